@@ -1,0 +1,1 @@
+"""The scalar search for the least feasible level. It sees floats only, and never CVXPY."""

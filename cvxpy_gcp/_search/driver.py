@@ -1,0 +1,127 @@
+"""The one loop: propose a level, solve, move the bracket, and decide whether to stop."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf, isfinite, isnan
+
+from .bracket import Bracket
+from .evidence import Evidence, Oracle, Reason
+from .rule import Progress, Rule
+
+HORIZON = 1e15  # in units of the data's own scale: beyond it, floats no longer see the data
+MAX_MISSES_IN_A_ROW = 8
+MAX_MISSES = 20
+
+Observer = Callable[[Evidence, str, Bracket], bool]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Reasons to stop before the bracket has closed."""
+
+    max_iters: int = 100
+    max_open_iters: int = 100
+    target: float = -inf  # a value of the objective
+
+
+def search(
+    oracle: Oracle, rule: Rule, bracket: Bracket, limits: Limits, observe: Observer
+) -> Reason:
+    """Narrow `bracket` in place. `observe` sees each solve, and returns True to stop."""
+    if bracket.floor > bracket.ceiling:
+        return Reason.INFEASIBLE
+    try:
+        reason = _Search(oracle, rule, bracket, limits, observe).run()
+    except KeyboardInterrupt:
+        reason = Reason.INTERRUPTED
+    bracket.confirm(oracle)
+    return reason
+
+
+class _Search:
+    def __init__(
+        self, oracle: Oracle, rule: Rule, bracket: Bracket, limits: Limits, observe: Observer
+    ) -> None:
+        self.oracle, self.rule, self.bracket = oracle, rule, bracket
+        self.limits, self.observe = limits, observe
+        self.progress = Progress(bracket)
+        self.solves = self.open_solves = self.misses = 0
+
+    def run(self) -> Reason:
+        bracket, evidence = self.bracket, None
+        while True:
+            if evidence is None or not evidence.aside:
+                level, kind = self.rule.propose(self.progress)
+                level = min(max(level, bracket.floor), bracket.ceiling)
+            evidence = self.oracle.probe(level, bracket.lower, bracket.upper)
+            self._learn(evidence)
+            stop = self.observe(evidence, "certificate" if evidence.aside else kind, bracket)
+            if reason := self._verdict(evidence) or self._limit(evidence, stop):
+                return reason
+
+    def _learn(self, evidence: Evidence) -> None:
+        bracket, progress = self.bracket, self.progress
+        lower, upper = bracket.lower, bracket.upper
+        bracket.absorb(self.rule.read(evidence, bracket))
+        if bracket.is_closed or self._reached_target() or bracket.upper < self._horizon(-1):
+            bracket.confirm(self.oracle)
+        self.solves += 1
+        self.open_solves += not isfinite(bracket.upper - bracket.lower)
+        if not evidence.aside:
+            missed = not self._taught(evidence, lower, upper)
+            progress.history.append(evidence)
+            progress.misses = progress.misses + 1 if missed else 0
+            self.misses += missed
+
+    def _taught(self, evidence: Evidence, lower: float, upper: float) -> bool:
+        """Did the solve move the bracket as far as its level, or point clearly somewhere else?"""
+        bracket, level = self.bracket, evidence.level
+        if not self.rule.needs_closed_bracket:
+            return not isnan(evidence.theta)
+        width = bracket.goal.width(level)
+        raised = bracket.lower > lower and bracket.lower >= level - width
+        lowered = bracket.upper < upper - 0.01 * width and bracket.upper <= level + width
+        points_away = evidence.root < level - 2 * width and evidence.root > bracket.lower + width
+        return raised or lowered or points_away
+
+    def _verdict(self, evidence: Evidence) -> Reason | None:
+        """An answer: optimal, infeasible or unbounded."""
+        bracket = self.bracket
+        bottomless = bracket.goal.value(bracket.floor) == -inf
+        if evidence.proof is Reason.INFEASIBLE or bracket.lower > bracket.ceiling:
+            return Reason.INFEASIBLE if bracket.best is None else None
+        if bottomless and (evidence.proof is Reason.UNBOUNDED or self._value() == -inf):
+            return Reason.UNBOUNDED
+        if not evidence.aside and self.rule.is_done(self.progress):
+            return Reason.STEP_TEST
+        if bracket.is_closed and (self.rule.needs_closed_bracket or bracket.upper == bracket.floor):
+            return Reason.CONVERGED
+        if bottomless and bracket.upper < self._horizon(-1):
+            return Reason.ALL_FEASIBLE
+        if bracket.best is None and bracket.lower > self._horizon(+1):
+            return Reason.ALL_INFEASIBLE
+        return None
+
+    def _limit(self, evidence: Evidence, stop: bool) -> Reason | None:
+        """A reason to give up without an answer."""
+        if self._reached_target():
+            return Reason.TARGET
+        if stop:
+            return Reason.CALLBACK
+        if self.progress.misses >= MAX_MISSES_IN_A_ROW or self.misses >= MAX_MISSES:
+            return Reason.SOLVER_FAILED if evidence.failed else Reason.STALLED
+        if self.solves >= self.limits.max_iters:
+            return Reason.CONVERGED if self.bracket.is_closed else Reason.MAX_ITERS
+        is_open = not isfinite(self.bracket.upper - self.bracket.lower)
+        if is_open and self.open_solves >= self.limits.max_open_iters:
+            return Reason.NO_INTERVAL
+        return None
+
+    def _value(self) -> float:
+        return self.bracket.goal.value(self.bracket.upper) if self.bracket.best else inf
+
+    def _reached_target(self) -> bool:
+        return self.bracket.best is not None and self._value() <= self.limits.target > -inf
+
+    def _horizon(self, side: float) -> float:
+        return side * HORIZON * self.bracket.goal.unit

@@ -1,0 +1,50 @@
+"""When a bracket counts as closed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf, isfinite
+
+ABSOLUTE = 1e-6
+RELATIVE = 1e-7
+FIVE_DIGITS = 5e-6
+ZERO = 1e-8  # of the data's own scale: an optimum this small has no digits to get right
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The accuracy asked for. It applies to the objective, an increasing function of the level."""
+
+    eps: float | None = None
+    unit: float = 1.0  # the size of a level that the data suggests
+    value: Callable[[float], float] = float
+    level: Callable[[float], float] = float  # the inverse of `value`
+    stepwise: bool = False
+
+    def tolerance(self, low: float, high: float) -> float:
+        """The widest closed bracket around the objective values from `low` to `high`."""
+        size = min(abs(low), abs(high))
+        if self.eps is not None:
+            return max(self.eps, 1e-15 * size)
+        if low <= 0 <= high:
+            return self._zero_tolerance()
+        return min(max(ABSOLUTE, RELATIVE * size), FIVE_DIGITS * size)
+
+    def is_met(self, lower: float, upper: float) -> bool:
+        low, high = self.value(lower), self.value(upper)
+        return upper < inf and isfinite(high - low) and high - low <= self.tolerance(low, high)
+
+    def width(self, level: float) -> float:
+        """How far apart the ends of a closed bracket at `level` may be."""
+        value, size = self.value(level), max(abs(level), self.unit)
+        if self.stepwise or not isfinite(value):
+            return RELATIVE * size
+        tolerance = self.tolerance(value, value)
+        if self.eps is None and abs(value) < self._zero_tolerance():
+            tolerance = self._zero_tolerance()
+        width = min(level - self.level(value - tolerance), self.level(value + tolerance) - level)
+        return min(max(width, 1e-15 * size), size)
+
+    def _zero_tolerance(self) -> float:
+        swings = [abs(self.value(level)) for level in (-self.unit, 0.0, self.unit)]
+        scale = max((swing for swing in swings if 0 < swing < inf), default=1.0)
+        return min(ABSOLUTE, ZERO * scale)

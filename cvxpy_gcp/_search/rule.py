@@ -1,0 +1,105 @@
+"""What every step rule shares. A rule only proposes levels; the driver owns the loop."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from math import copysign, inf, isfinite, sqrt
+
+from .bracket import Bracket
+from .evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Guesses, as levels. They steer the search and prove nothing."""
+
+    first: float | None = None
+    low: float = -inf
+    high: float = inf
+
+
+@dataclass
+class Progress:
+    """The search so far."""
+
+    bracket: Bracket
+    history: list[Evidence] = field(default_factory=list)
+    misses: int = 0  # the latest run of solves that taught nothing
+
+
+class Rule(ABC):
+    """Chooses the next level."""
+
+    name: str
+    needs_closed_bracket = True
+
+    def __init__(self, hints: Hints) -> None:
+        self.hints = hints
+        self._expansions = 0
+
+    def propose(self, progress: Progress) -> tuple[float, str]:
+        """The next level, and the kind of step that leads to it."""
+        if not progress.history:
+            return self.first_level(), "start"
+        if progress.misses:
+            return _nearby(progress), "retry"
+        return self.step(progress)
+
+    @abstractmethod
+    def step(self, progress: Progress) -> tuple[float, str]:
+        """As `propose`, after a solve that taught something."""
+
+    def first_level(self) -> float:
+        hints = self.hints
+        if hints.first is not None:
+            return hints.first
+        if isfinite(hints.high - hints.low):
+            return (hints.low + hints.high) / 2
+        return min(max(0.0, hints.low), hints.high)
+
+    def read(self, evidence: Evidence, bracket: Bracket) -> Evidence:
+        """The part of the evidence that this rule makes use of."""
+        return evidence
+
+    def is_done(self, progress: Progress) -> bool:
+        """A stopping test of the rule's own."""
+        return False
+
+    def interval(self, bracket: Bracket) -> tuple[float, float]:
+        """The bracket, cut by the hints that evidence has not yet run up against."""
+        lower, upper = bracket.lower, min(bracket.upper, bracket.ceiling)
+        low, high, width = self.hints.low, self.hints.high, bracket.goal.width
+        return (
+            low if lower < low and low + width(low) < upper else lower,
+            high if high < upper and high - width(high) > lower else upper,
+        )
+
+    def reach(self, level: float, unit: float) -> float:
+        """How far to go into an open end. The growth crosses 15 decades in seven steps."""
+        return max(abs(level), unit) * 2.0 ** min(self._expansions**2, 30)
+
+    def divide(self, lower: float, upper: float, progress: Progress) -> tuple[float, str]:
+        """A step that needs no slope: the midpoint, or a stride into the open end."""
+        if isfinite(upper - lower):
+            return (lower + upper) / 2, "bisection"
+        last = progress.history[-1]
+        if isfinite(lower) or isfinite(upper):
+            start, side = (lower, 1.0) if isfinite(lower) else (upper, -1.0)
+        else:
+            start, side = last.level, copysign(1.0, last.theta)
+        if side * last.theta > 0:
+            start = side * max(side * start, side * last.level)
+        level = start + side * self.reach(start, progress.bracket.goal.unit)
+        self._expansions += 1
+        return level, "expansion"
+
+
+def _nearby(progress: Progress) -> float:
+    """A level beside the one that taught nothing, and farther off each time."""
+    bracket, last = progress.bracket, progress.history[-1]
+    lower, upper = bracket.lower, min(bracket.upper, bracket.ceiling)
+    level = min(max(last.level, lower), upper)
+    side, room = (1.0, upper - level) if upper - level > level - lower else (-1.0, level - lower)
+    width, size = bracket.goal.width(level), max(abs(level), bracket.goal.unit)
+    strides = (0.1 * width, 0.5 * width, 5 * width, sqrt(width * size), 0.1 * size, size)
+    stride = strides[progress.misses - 1] if progress.misses <= len(strides) else 10 * size
+    return level + side * min(stride, room / 2)
