@@ -1,0 +1,1 @@
+"""Numerical cone programs, and the solvers that take them."""

@@ -1,0 +1,139 @@
+"""Clarabel and SCS, called directly: a step costs no CVXPY overhead."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+import scs
+
+from .._types import Array
+from .geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
+from .program import Block, Outcome, Program, Reply
+
+
+class Clarabel:
+    """The default solver. `careful` trades speed for stability, after a failure."""
+
+    name = "CLARABEL"
+    first_order = False
+    _OUTCOMES = (
+        (("Solved", "AlmostSolved"), Outcome.SOLVED),
+        (("PrimalInfeasible", "AlmostPrimalInfeasible"), Outcome.INFEASIBLE),
+        (("DualInfeasible", "AlmostDualInfeasible"), Outcome.UNBOUNDED),
+    )
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._options = options
+
+    def solve(self, program: Program, accuracy: float, careful: bool) -> Reply:
+        settings = self._settings(accuracy, careful)
+        size = program.matrix.shape[1]
+        cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
+        data = sp.csc_array((size, size)), program.cost, -program.matrix, program.offset
+        try:
+            solution = clarabel.DefaultSolver(*data, cones, settings).solve()
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # a Rust panic is not an Exception
+            return Reply(Outcome.FAILED, type(error).__name__)
+        status = str(solution.status)
+        outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
+        return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
+
+    def _settings(self, accuracy: float, careful: bool) -> Any:
+        chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10}
+        chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
+        if careful:
+            chosen |= {"max_step_fraction": 0.8, "max_iter": 400, "equilibrate_enable": False}
+            chosen |= {"chordal_decomposition_enable": False}
+        settings = clarabel.DefaultSettings()
+        for name, value in (chosen | self._options).items():
+            try:
+                setattr(settings, name, value)
+            except (AttributeError, TypeError, OverflowError) as error:
+                raise TypeError(
+                    f"{name}={value!r} is neither an option of method='decomposed' nor a valid "
+                    "Clarabel setting. Check its spelling and type, or name the solver it is for."
+                ) from error
+        return settings
+
+
+def _clarabel_cones(block: Block) -> list[Any]:
+    match block.geometry:
+        case Origin():
+            return [clarabel.ZeroConeT(block.number)]
+        case Ray():
+            return [clarabel.NonnegativeConeT(block.number)]
+        case Lorentz(dim):
+            return [clarabel.SecondOrderConeT(dim)] * block.number
+        case Triangle(order=order):
+            return [clarabel.PSDTriangleConeT(order)] * block.number
+        case PowerCone(alpha=alpha):
+            return [clarabel.PowerConeT(alpha)] * block.number
+        case _:
+            return [clarabel.ExponentialConeT()] * block.number
+
+
+class Scs:
+    """A first-order solver, for matrices too large for Clarabel. Each solve starts at the last."""
+
+    name = "SCS"
+    first_order = True
+    _OUTCOMES = (
+        ((1, 2), Outcome.SOLVED),
+        ((-2, -7), Outcome.INFEASIBLE),
+        ((-1, -6), Outcome.UNBOUNDED),
+    )
+    _INTERRUPTED = -5
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._options = dict(options)
+        if "eps" in options:  # CVXPY's spelling
+            self._options |= dict.fromkeys(("eps_abs", "eps_rel"), self._options.pop("eps"))
+        self._start: dict[str, Array] = {}
+
+    def solve(self, program: Program, accuracy: float, careful: bool) -> Reply:
+        order, cones = _scs_layout(program.blocks)
+        matrix = sp.csc_array(-program.matrix.tocsr()[order])
+        data = {"A": matrix, "b": program.offset[order], "c": program.cost}
+        settings: dict[str, Any] = {"verbose": False, "eps_infeas": 1e-9, "max_iters": 20_000}
+        settings |= {"eps_abs": accuracy, "eps_rel": accuracy}
+        if careful:
+            settings |= {"acceleration_lookback": 0, "max_iters": 100_000}
+        fits = self._start and (len(self._start["y"]), len(self._start["x"])) == matrix.shape
+        start = self._start if fits and not careful else {}
+        solver = scs.SCS(data, cones, **settings | self._options)
+        try:
+            solution = solver.solve(warm_start=bool(start), **start)
+        except (ValueError, RuntimeError, ArithmeticError) as error:
+            return Reply(Outcome.FAILED, type(error).__name__)
+        code = solution["info"]["status_val"]
+        if code == self._INTERRUPTED:
+            raise KeyboardInterrupt  # SCS swallows the signal
+        outcome = next((kind for codes, kind in self._OUTCOMES if code in codes), Outcome.FAILED)
+        self._start = {key: solution[key] for key in "xys"} if code == 1 else {}
+        dual = np.empty(len(order))
+        dual[order] = solution["y"]
+        return Reply(outcome, solution["info"]["status"].split(" (")[0], solution["x"], dual)
+
+
+def _scs_layout(blocks: list[Block]) -> tuple[Array, dict[str, Any]]:
+    """SCS wants the cones sorted by kind, and the lower triangle of a matrix."""
+    kinds = (Origin, Ray, Lorentz, Triangle, ExponentialCone, PowerCone)
+    cones: dict[str, Any] = {"z": 0, "l": 0, "q": [], "s": [], "ep": 0, "p": []}
+    order = []
+    for block in sorted(blocks, key=lambda block: kinds.index(type(block.geometry))):
+        rows = np.arange(block.rows.start, block.rows.stop).reshape(block.number, -1)
+        match block.geometry:
+            case Lorentz(dim):
+                cones["q"] += [dim] * block.number
+            case Triangle() as triangle:
+                cones["s"] += [triangle.order] * block.number
+                rows = rows[:, np.lexsort(triangle.factors()[::-1])]
+            case PowerCone(alpha=alpha):
+                cones["p"] += [alpha] * block.number
+            case geometry:
+                cones[list(cones)[kinds.index(type(geometry))]] += block.number
+        order.append(rows.ravel())
+    return np.concatenate(order), cones
