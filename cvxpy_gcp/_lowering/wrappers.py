@@ -1,0 +1,87 @@
+"""Monotone wrappers, turned by signs so that each is increasing, and chains of them."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .curves import Curve
+
+
+@dataclass(frozen=True)
+class Wrapper:
+    """The increasing function v -> outer * curve(inner * v). Equal keys mean equal functions."""
+
+    curve: Callable[[], Curve]  # read anew at each solve, because parameters change
+    outer: int
+    inner: int
+    key: Hashable  # None if it differs from entry to entry
+
+
+class _Link:
+    """A wrapper at the parameters' present values, extended to the whole line."""
+
+    def __init__(self, wrapper: Wrapper) -> None:
+        self.curve, self.outer, self.inner = wrapper.curve(), wrapper.outer, wrapper.inner
+        self.low, self.high = sorted(self.inner * end for end in (self.curve.low, self.curve.high))
+        self.is_step = self.curve.inverse_above is not None
+        self.least, self.most = self.value(np.float64(self.low)), self.value(np.float64(self.high))
+
+    def value(self, v: Any) -> Any:
+        return self.outer * self.curve.value(self.inner * np.clip(v, self.low, self.high))
+
+    def slope(self, v: Any) -> Any:
+        v = self.inner * np.clip(v, self.low, self.high)
+        return self.outer * self.inner * self.curve.slope(v)
+
+    def inverse(self, level: Any) -> Any:
+        """The largest argument whose value is at most `level`."""
+        invert = (self.outer < 0 and self.curve.inverse_above) or self.curve.inverse
+        v = self.inner * invert(self.outer * np.clip(level, self.least, self.most))
+        return np.where(level < self.least, -inf, np.where(level >= self.most, self.high, v))
+
+
+class Chain:
+    """A composition of wrappers, outermost first. It acts on floats and on arrays."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, wrappers: Iterable[Wrapper]) -> None:
+        self._links = [_Link(wrapper) for wrapper in wrappers]
+        self.is_identity = not self._links
+        self.is_stepwise = any(link.is_step for link in self._links)
+        self.is_affine = all(link.curve.is_affine for link in self._links)
+
+    @np.errstate(all="ignore")
+    def value(self, v: Any) -> Any:
+        for link in reversed(self._links):
+            v = link.value(v)
+        return v
+
+    @np.errstate(all="ignore")
+    def inverse(self, level: Any) -> Any:
+        for link in self._links:
+            level = np.where(level == -inf, -inf, link.inverse(level))
+        return level
+
+    @np.errstate(all="ignore")
+    def slope(self, v: Any) -> Any:
+        """The derivative at `v`; across a step, that of its envelope."""
+        slope = np.ones_like(v, float)
+        for link in reversed(self._links):
+            slope, v = slope * link.slope(v), link.value(v)
+        return slope
+
+    @np.errstate(all="ignore")
+    def next_value(self, level: float) -> float:
+        """The least value above `level` that the chain takes; `level` itself if it is smooth."""
+        v: Any = np.float64(level)
+        for depth, link in enumerate(self._links):
+            v = link.inverse(v)
+            if link.is_step:
+                is_reachable, v = v < link.high, v + 1e-3
+                for outer in reversed(self._links[: depth + 1]):
+                    v = outer.value(v)
+                return float(np.min(np.where(is_reachable, v, inf)))
+        return level
