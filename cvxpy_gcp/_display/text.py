@@ -1,0 +1,53 @@
+"""Reports and steps as plain text."""
+
+from typing import Any
+
+import cvxpy as cp
+
+COLUMNS = ("solve", "step", "level", "theta", "slope", "lower", "upper", "status", "seconds")
+_ROW = "{:>5}  {:<11}{:>15}{:>12}{:>12}{:>15}{:>15}  {:<22.22}{:>8}"
+
+
+def cells(number: int, step: Any) -> tuple[str, ...]:
+    """One step, in the order of `COLUMNS`."""
+    level, lower, upper = (_number(value, 8) for value in (step.level, step.lower, step.upper))
+    theta, slope = _number(step.theta, 3), _number(step.slope, 3)
+    return (
+        str(number),
+        step.kind,
+        level,
+        theta,
+        slope,
+        lower,
+        upper,
+        step.status,
+        f"{step.seconds:.3f}",
+    )
+
+
+def header() -> str:
+    return _ROW.format(*COLUMNS)
+
+
+def row(number: int, step: Any) -> str:
+    return _ROW.format(*cells(number, step))
+
+
+def summary(report: Any) -> str:
+    count, seconds = len(report.steps), sum(step.seconds for step in report.steps)
+    return (
+        f"{report.lower:.9g} <= {report.objective} <= {report.upper:.9g}\n"
+        f"{report.reason.value[0].upper()}{report.reason.value[1:]}, after {count} "
+        f"solve{'s' * (count != 1)} in {seconds:.3g} s (search: {report.search})."
+    )
+
+
+def label(problem: cp.Problem) -> str:
+    """The objective's name if the user gave one. Printing a large expression would be slow."""
+    objective = problem.objective.expr
+    is_named = isinstance(objective, cp.Variable) and objective.name() != f"var{objective.id}"
+    return objective.label or (objective.name() if is_named else "optimal value")
+
+
+def _number(value: float, digits: int) -> str:
+    return "-" if value != value else f"{value:.{digits}g}"

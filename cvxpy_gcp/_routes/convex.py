@@ -1,0 +1,121 @@
+"""A convex problem takes one solve, by CVXPY. An answer that does not check out is not used."""
+
+import time
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from math import inf, nan
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from .._conic.solvers import convex_defaults, is_solver_failure
+from .._journal import Journal
+from .._lowering.lower import sign_of
+from .._options import Options
+from .._report import Step
+from .._search.evidence import Reason
+from .._search.goal import Goal
+from .._subproblem.instance import objective_value
+from .._types import Array
+from .result import Result
+
+_PROOFS = {cp.INFEASIBLE: (Reason.INFEASIBLE, inf), cp.UNBOUNDED: (Reason.UNBOUNDED, -inf)}
+
+
+@dataclass(frozen=True)
+class _Saddle:
+    """A solution of: minimize x'Px / 2 + c'x + d subject to Ax + s = b, with s in the cones."""
+
+    x: Array
+    y: Array
+    s: Array
+
+    @classmethod
+    def of(cls, raw: Any, solver: str) -> "_Saddle | None":
+        if solver == cp.CLARABEL:
+            return cls(np.array(raw.x), np.array(raw.z), np.array(raw.s))
+        return cls(raw["x"], raw["y"], raw["s"]) if solver == cp.SCS else None
+
+    def _residual(self, data: dict[str, Any]) -> Array:
+        return np.where(np.isfinite(data["b"]), data["A"] @ self.x + self.s - data["b"], 0)
+
+    def error(self, data: dict[str, Any]) -> float:
+        """The duality gap, and what the residuals may hide."""
+        gradient = data["c"] + (data["P"] @ self.x if "P" in data else 0) + data["A"].T @ self.y
+        hidden = np.abs(gradient) @ np.abs(self.x) + np.abs(self.y) @ np.abs(self._residual(data))
+        return float(abs(self.y[self.y != 0] @ self.s[self.y != 0]) + hidden)
+
+    def lagrangian(self, data: dict[str, Any], offset: float) -> float:
+        if data["A"].shape != (len(self.y), len(self.x)):
+            return nan
+        curvature = self.x @ (data["P"] @ self.x) / 2 if "P" in data else 0.0
+        return float(curvature + data["c"] @ self.x + offset + self.y @ self._residual(data))
+
+
+class ConvexRoute:
+    """Solves a twin of the problem, so that the user's own keeps its caches."""
+
+    def __init__(self, problem: cp.Problem) -> None:
+        self._twin, self._sign = (
+            cp.Problem(problem.objective, problem.constraints),
+            sign_of(problem),
+        )
+
+    def solve(self, options: Options, journal: Journal) -> Result | None:
+        """None if the solver failed or fell short, which leaves the problem to the search."""
+        twin = self._twin
+        solver, settings = convex_defaults(options.solver, twin.is_mixed_integer())
+        settings |= options.solver_opts
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            data, chain, inverse = twin.get_problem_data(
+                solver, solver_opts=settings, **options.compile_opts
+            )
+            start, name, saddle = time.perf_counter(), chain.solver.name(), None
+            try:
+                verbose = settings.pop("verbose", False)
+                raw = chain.solve_via_data(twin, data, False, verbose, settings)
+                twin.unpack_results(raw, chain, inverse)
+                status, saddle = twin.status, _Saddle.of(raw, name)
+            except BaseException as error:
+                if not is_solver_failure(error):
+                    raise
+                status = cp.SOLVER_ERROR
+        seconds = time.perf_counter() - start
+        result = self._judge(status, saddle, data, options)
+        if result is not None and result.status == cp.OPTIMAL and saddle is not None:
+            result.prediction = partial(self._predict, saddle, solver, settings, options)
+        bounds = journal.bounds(result.lower, result.upper) if result else (-inf, inf)
+        level = self._sign * result.value if result else nan
+        journal.add(Step(level, nan, nan, "start", *bounds, status, name, seconds))
+        return result
+
+    def _judge(
+        self, status: str, saddle: _Saddle | None, data: dict[str, Any], options: Options
+    ) -> Result | None:
+        if status in _PROOFS:
+            reason, end = _PROOFS[status]
+            return Result(status, reason, "convex", end, end, end, self._twin.solution.dual_vars)
+        if status != cp.OPTIMAL and (status != cp.OPTIMAL_INACCURATE or saddle is None):
+            return None
+        value, error = objective_value(self._twin.objective.expr, self._sign), 0.0
+        if saddle is not None:
+            error = saddle.error(data)
+            costs = [np.abs(data["c"]).max(), abs(data["P"]).max() if "P" in data else 0.0]
+            goal = Goal(options.eps, unit=100 * max(costs) or 1.0)
+            if not error <= goal.tolerance(value - error, value + error):
+                return None
+        if value == inf:
+            return None
+        duals = self._twin.solution.dual_vars or {}
+        return Result(cp.OPTIMAL, Reason.CONVERGED, "convex", value, value - error, value, duals)
+
+    def _predict(self, saddle: _Saddle, solver: str, settings: Any, options: Options) -> float:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            data, _, inverse = self._twin.get_problem_data(
+                solver, solver_opts=settings, **options.compile_opts
+            )
+        return saddle.lagrangian(data, float(np.asarray(inverse[-1][cp.settings.OFFSET]).item()))

@@ -1,0 +1,122 @@
+"""The main route: a search over the levels of a compiled model."""
+
+from dataclasses import replace
+from functools import partial
+from math import isfinite
+
+import cvxpy as cp
+import numpy as np
+
+from .._journal import Journal
+from .._lowering.explain import brief
+from .._lowering.model import Model
+from .._lowering.wrappers import Chain
+from .._options import Options
+from .._search.bracket import Bracket
+from .._search.driver import search
+from .._search.evidence import Evidence, Reason
+from .._search.rule import Rule
+from .._subproblem.duals import dual_values
+from .._subproblem.instance import Compilation, Instance
+from .._subproblem.limits import level_range
+from .._subproblem.optimum import Optimum
+from .._subproblem.oracle import ConicOracle
+from .result import Result, conclude
+
+
+class PencilRoute:
+    """Keeps a problem's compilation, and its last optimum for a warm start."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._compilation: Compilation | None = None
+        self._last: Optimum | None = None
+
+    def instance(self, options: Options) -> Instance:
+        if self._compilation is None or self._compilation.options != options.compile_opts:
+            self._compilation = Compilation(self.model, options.compile_opts)
+        return self._compilation.instance(options.eps)
+
+    def solve(self, options: Options, journal: Journal) -> Result:
+        instance, sign = self.instance(options), self.model.sign
+        oracle = instance.oracle(options.solver, options.solver_opts, options.algorithm == "paper")
+        is_warm = options.warm_start and options.t0 is None
+        first = self._last.warm_start(instance, oracle) if is_warm and self._last else None
+        rule = options.rule(instance.goal, sign, first)
+        bracket = Bracket(instance.goal, instance.floor, instance.ceiling)
+        reason = search(oracle, rule, bracket, options.limits(sign), journal)
+        result, best = _finish(instance, oracle, bracket, reason, _describe(instance, rule))
+        result.warnings = _warnings(self.model, oracle, result)
+        if best is not None and result.status in cp.settings.SOLUTION_PRESENT:
+            self._last = optimum = Optimum.find(instance, oracle, best, best.upper)
+            if result.status == cp.OPTIMAL and optimum.multipliers is not None:
+                result.duals, result.prediction = dual_values(optimum), partial(_predict, optimum)
+        return result
+
+
+def _finish(
+    instance: Instance, oracle: ConicOracle, bracket: Bracket, reason: Reason, name: str
+) -> tuple[Result, Evidence | None]:
+    """Put the answer into the variables."""
+    if reason is Reason.STEP_TEST and _ends_at_root(last := oracle.last, instance):
+        value = instance.assign(last, last.level)
+        result = conclude(reason, bracket, name, None)
+        upper = Journal.upper_value(bracket)
+        result = replace(result, status=cp.OPTIMAL, value=value, upper=upper)
+        return result, replace(last, upper=last.level)
+    best = bracket.best
+    value = instance.assign(best, best.upper) if best and isfinite(best.upper) else None
+    if reason is Reason.STALLED and _is_at_a_pole(bracket):
+        reason = Reason.ALL_FEASIBLE
+    return conclude(reason, bracket, name, value), best
+
+
+def _ends_at_root(last: Evidence, instance: Instance) -> bool:
+    """The paper's tests also hold where theta is flat at zero, far from the optimum."""
+    reach = 10 * instance.goal.width(last.level)
+    if last.point is None or not abs(last.theta) + last.error <= -last.slope * reach:
+        return False
+    return not instance.model.is_strict or abs(last.upper - last.level) <= reach
+
+
+def _is_at_a_pole(bracket: Bracket) -> bool:
+    """As with log(x) on x >= 0: the level reached its floor, where the objective is -inf."""
+    goal, floor = bracket.goal, bracket.floor
+    is_near = bracket.lower - floor <= bracket.upper - floor <= 1e-9 * goal.unit
+    return is_near and not isfinite(goal.value(bracket.lower))
+
+
+def _describe(instance: Instance, rule: Rule) -> str:
+    if rule.name != "Newton":
+        return rule.name
+    if instance.is_stepwise:
+        return "discrete"
+    return "Dinkelbach" if len(instance.pencil.integers) else rule.name
+
+
+def _warnings(model: Model, oracle: ConicOracle, result: Result) -> list[str]:
+    found = []
+    b = [branch.b for branch in model.branches if branch.b is not None]
+    if not model.is_strict and oracle.strategy.left_domain and all(e.is_affine() for e in b):
+        found.append(
+            "The problem as written is not quasiconvex: the constraints let b(x), the level's "
+            f"coefficient, leave its cone. It was solved with b(x) in K added, for b(x) = "
+            f"{brief(', '.join(map(brief, b[:3])))}. Add that constraint, or check the "
+            "objective's sense."
+        )
+    if oracle.strategy.every_level_is_met and result.status == cp.UNBOUNDED:
+        found.append(
+            "A point with b(x) = 0 meets every level, so the problem is unbounded. Rule it out "
+            "with a normalization, such as P >> I or sum(x) == 1."
+        )
+    return found
+
+
+def _predict(optimum: Optimum) -> float:
+    instance = optimum.instance
+    assembler, model = instance.assembler, instance.model
+    matrix = assembler.compiled.matrix()
+    if matrix is None:
+        return np.nan
+    level = optimum.predict(assembler.pencil(matrix, instance.symmetry), level_range(model)[0])
+    return float(np.asarray(Chain(model.outer).value(np.float64(level))).item())

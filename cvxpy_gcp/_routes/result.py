@@ -1,0 +1,60 @@
+"""What a route returns, and the status that a search has earned."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf, nan
+from typing import Any
+
+import cvxpy as cp
+
+from .._search.bracket import Bracket
+from .._search.evidence import Reason
+
+_PROOFS = {
+    Reason.INFEASIBLE: (cp.INFEASIBLE, inf),
+    Reason.ALL_INFEASIBLE: (cp.INFEASIBLE_INACCURATE, inf),
+    Reason.UNBOUNDED: (cp.UNBOUNDED, -inf),
+    Reason.ALL_FEASIBLE: (cp.UNBOUNDED_INACCURATE, -inf),
+}
+_GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.STEP_TEST)
+
+Prediction = Callable[[], float]
+
+
+@dataclass
+class Result:
+    """Values are of sign * objective. If there is a point, the variables hold it."""
+
+    status: str
+    reason: Reason
+    search: str
+    value: float
+    lower: float
+    upper: float
+    duals: dict[int, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    # The optimal value to first order, for the parameters' values at the time of the call.
+    prediction: Prediction | None = None
+
+
+def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None) -> Result:
+    """`value` is that of the best point, if there is one."""
+    goal = bracket.goal
+    lower = goal.value(bracket.lower)
+    if reason in _PROOFS:
+        status, end = _PROOFS[reason]
+        if reason is Reason.ALL_INFEASIBLE:
+            return Result(status, reason, search, end, lower, inf)
+        upper = goal.value(bracket.upper) if reason is Reason.ALL_FEASIBLE else end
+        return Result(status, reason, search, end, end, upper)
+    if value is None:
+        return Result(cp.SOLVER_ERROR, reason, search, nan, lower, inf)
+    tolerance = goal.tolerance(min(lower, value), value)
+    if value < lower - tolerance and not goal.stepwise:
+        lower = goal.value(bracket.floor)  # the point refutes the bound
+    if -inf < lower and value - lower <= tolerance:
+        reason = reason if reason is Reason.INTERRUPTED else Reason.CONVERGED
+        return Result(cp.OPTIMAL, reason, search, value, lower, value)
+    reason = Reason.STALLED if reason is Reason.CONVERGED else reason
+    status = cp.OPTIMAL_INACCURATE if reason in _GAVE_UP else cp.USER_LIMIT
+    return Result(status, reason, search, value, lower, value)

@@ -1,0 +1,1 @@
+"""Theta, for a model: compile once, assemble and scale per solve, and judge every reply."""

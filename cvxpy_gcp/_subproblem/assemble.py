@@ -1,0 +1,169 @@
+"""Arranges the compiled rows as a pencil, at the parameters' present values."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from .._conic.geometry import Geometry, Origin, Ray
+from .._conic.program import Entries, lay_out
+from .._lowering.model import Branch, Model, Sublevel
+from .._lowering.wrappers import Chain
+from .._membership import dense
+from .._types import Array, Sparse
+from .compile import Compiled
+from .pencil import Bend, Pencil
+
+
+@dataclass
+class Placed:
+    """A branch's rows in the pencil or in X, and the maps that take them from the compiled rows."""
+
+    branch: Branch
+    geometry: Geometry
+    rows: slice
+    b: Entries
+    a: Entries
+
+    @property
+    def height(self) -> int:
+        return self.rows.stop - self.rows.start
+
+    @property
+    def cones(self) -> tuple[Geometry, int]:
+        return self.geometry, self.height // self.geometry.dim
+
+
+class Assembler:
+    """Knows where every branch goes. X holds: constraints, sublevels, symmetry, booleans, tau."""
+
+    def __init__(self, model: Model, compiled: Compiled) -> None:
+        self.model, self.compiled = model, compiled
+        # Equal cones go side by side, so that they are handled as one batch.
+        in_batches = sorted(model.branches, key=lambda b: repr(b.cone._geometry(b.a.shape)))
+        self.branches = self._place(in_batches, 0)
+        self.sublevels = self._place(
+            [sublevel.branch for sublevel in model.sublevels], len(compiled.constraint_rows)
+        )
+
+    def pencil(self, matrix: Sparse, symmetry: Entries) -> Pencil:
+        b, a, bends = [], [], []
+        for placed in self.branches:
+            b.append(placed.b)
+            chain = Chain(placed.branch.wrappers)
+            if not chain.is_identity and chain.is_affine and (slope := chain.slope(0.0)) > 0:
+                # c * a / b + d is the ratio (c * a + d * b) / b.
+                a += [_times(placed.a, slope), _times(placed.b, chain.value(0.0))]
+                continue
+            a.append(placed.a)
+            if not chain.is_identity:
+                bends.append(Bend(placed.rows, chain))
+        height = self.branches[-1].rows.stop
+        x, constraints = self._constraints(matrix, symmetry)
+        exact = [placed.branch.cone._holds_b_exactly for placed in self.branches]
+        return Pencil(
+            b=_select(b, height, matrix),
+            a=_select(a, height, matrix),
+            cones=lay_out(placed.cones for placed in self.branches),
+            x=x,
+            constraints=lay_out(constraints),
+            width=self.compiled.width,
+            integers=np.union1d(self.compiled.booleans, self.compiled.integers),
+            bends=bends,
+            holds_b_exactly=np.repeat(exact, [placed.height for placed in self.branches]),
+            is_strict=self.model.is_strict,
+            units=np.ones(height),
+        )
+
+    def symmetry(self, matrix: Sparse) -> Entries:
+        """Equations between mirrored entries, for those that differ by more than rounding."""
+        branches = [placed.branch for placed in self.branches + self.sublevels]
+        parts = [part for branch in branches if branch.symmetric for part in (branch.b, branch.a)]
+        above, below = [np.zeros(0, int)], [np.zeros(0, int)]
+        if parts:
+            generic = np.random.default_rng(0).uniform(1, 2, matrix.shape[1])
+            values, sizes = matrix @ generic, abs(matrix) @ generic
+        for part in parts:
+            assert part is not None
+            rows = self.compiled.rows(part, part.size).indices.reshape(part.shape)
+            value, size, diagonal = values[rows], sizes[rows], np.sqrt(sizes[rows.diagonal()])
+            rounding = 1e-6 * (size + size.T + np.outer(diagonal, diagonal)) + 1e-13 * size.max()
+            differs = np.triu(np.abs(value - value.T) > rounding)
+            above.append(rows[differs])
+            below.append(rows.T[differs])
+        first, second = np.concatenate(above), np.concatenate(below)
+        each, ones = np.arange(len(first)), np.ones(len(first))
+        return Entries.join([Entries(each, first, ones), Entries(each, second, -ones)])
+
+    def _place(self, branches: list[Branch], start: int) -> list[Placed]:
+        placed = []
+        for branch in branches:
+            shape = branch.a.shape
+            packing = branch.cone._packing(shape)
+            if branch.symmetric:  # read the lower triangle only, as CVXPY's evaluation does
+                lower = len(packing.rows) // 2
+                packing = _times(Entries(*(part[lower:] for part in packing)), 2.0)
+            b, a = (self.compiled.rows(part, branch.a.size) for part in (branch.b, branch.a))
+            rows = packing.rows + start
+            maps = (
+                Entries(rows, r.indices[packing.columns], r.sign * packing.values) for r in (b, a)
+            )
+            stop = int(rows.max()) + 1
+            placed.append(Placed(branch, branch.cone._geometry(shape), slice(start, stop), *maps))
+            start = stop
+        return placed
+
+    def _constraints(
+        self, matrix: Sparse, symmetry: Entries
+    ) -> tuple[Entries, list[tuple[Geometry, int]]]:
+        compiled = self.compiled
+        start = len(compiled.constraint_rows)
+        maps = [Entries(np.arange(start), compiled.constraint_rows, np.ones(start))]
+        cones = list(compiled.cones)
+        for sublevel, placed in zip(self.model.sublevels, self.sublevels):
+            maps += self._at_fixed_level(sublevel, placed)
+            cones.append(placed.cones)
+            start = placed.rows.stop
+        equations, booleans = len(symmetry.rows) // 2, compiled.booleans
+        selected = _select([*maps, symmetry.shifted(start)], start + equations, matrix)
+        start, count, tau = start + equations, len(booleans), compiled.width - 1
+        bounds = Entries(
+            start + np.concatenate([np.arange(2 * count), np.arange(count, 2 * count + 1)]),
+            np.concatenate([booleans, booleans, np.full(count + 1, tau)]),
+            np.repeat([1.0, -1.0, 1.0], [count, count, count + 1]),
+        )
+        return Entries.join([selected, bounds]), [
+            *cones,
+            (Origin(), equations),
+            (Ray(), 2 * count + 1),
+        ]
+
+    def _at_fixed_level(self, sublevel: Sublevel, placed: Placed) -> list[Entries]:
+        """An infinite level holds always or never, like plus or minus the cone's axis."""
+        levels = np.zeros(placed.rows.stop)
+        levels[placed.rows] = fixed_levels(sublevel)
+        is_finite, rows = np.isfinite(levels), np.arange(placed.rows.start, placed.rows.stop)
+        axis = np.resize(placed.geometry.axis, placed.height)
+        constant = np.where(is_finite[rows], 0, np.sign(levels[rows]) * axis)
+        return [
+            placed.b.scaled(np.where(is_finite, levels, 0)),
+            placed.a.scaled(-1.0 * is_finite),
+            Entries(rows, np.full(len(rows), self.compiled.height), constant),
+        ]
+
+
+def fixed_levels(sublevel: Sublevel) -> Array:
+    """The level of each of a sublevel's cones, inside its wrappers."""
+    bound = dense(sublevel.bound.value)
+    bounds = bound.ravel() if bound.size == 1 else np.broadcast_to(bound, sublevel.source.shape)
+    owned = bounds.ravel("F")[sublevel.owners if bound.size > 1 else 0 * sublevel.owners]
+    levels = Chain(sublevel.branch.wrappers).inverse(owned)
+    return np.where(levels < sublevel.branch.lowest, -inf, levels)
+
+
+def _times(entries: Entries, factor: float) -> Entries:
+    return entries._replace(values=entries.values * factor)
+
+
+def _select(maps: list[Entries], height: int, matrix: Sparse) -> Entries:
+    return Entries.of(Entries.join(maps).csr((height, matrix.shape[0])) @ matrix)

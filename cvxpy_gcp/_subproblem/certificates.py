@@ -1,0 +1,66 @@
+"""What a solver's dual vector proves, measured here and not taken on the solver's word."""
+
+from math import inf
+
+import numpy as np
+
+from .._conic.program import Program, Reply
+from .._types import Array
+from .pencil import depths
+from .programs import Setting
+
+UNCERTIFIED_ERROR = 2e-6  # of a solver that gives no duals, in the zoomed units of theta
+
+
+def proven_value(program: Program, reply: Reply) -> float:
+    """A lower bound on the program's value: the dual objective, less what its residual may hide.
+
+    The residual acts on the true solution, taken to be no larger than a few times the reply's.
+    """
+    assert reply.primal is not None
+    if reply.dual is None or len(program.integers):
+        return float(reply.primal[0]) - UNCERTIFIED_ERROR
+    residual, size = np.abs(program.cost - program.matrix.T @ reply.dual), np.abs(reply.primal)
+    rounding = 1e-15 * (np.abs(program.offset) @ np.abs(reply.dual) + max(size.max(), 1))
+    hidden = 2 * residual @ size + residual.max() * max(size.max(), 1)
+    return float(-program.offset @ reply.dual - hidden - rounding)
+
+
+def proves_infeasibility(program: Program, reply: Reply) -> bool:
+    """Does Farkas's certificate rule out every point within a million natural units?"""
+    if reply.dual is None:
+        return True  # CVXPY passes on only the verdict of other solvers
+    gain = -program.offset @ reply.dual
+    return bool(gain > 0 and np.abs(program.matrix.T @ reply.dual).max() <= 1e-6 * gain)
+
+
+def violation(program: Program, primal: Array) -> float:
+    return -float(depths(program.blocks, program.matrix @ primal + program.offset).min())
+
+
+def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
+    """If <dual, b> is one constant on the normalized points, its inverse. Theta is then linear.
+
+    So it is for a single ratio, a common denominator or a constant b.
+    """
+    weighted = setting.b.transposed().times(dual, len(normal))
+    overlap = weighted @ normal
+    if not overlap > 0:
+        return None
+    gain = normal @ normal / overlap
+    return gain if np.all(np.abs(gain * weighted - normal) <= 1e-12 * np.abs(normal)) else None
+
+
+def least_gain(setting: Setting, dual: Array) -> float:
+    """The least of <eta, b> / <dual, b> over the cone.
+
+    The dual proves <dual, t*b - a> <= -theta * <eta, b> on X, so no level is below t + theta * this.
+    """
+    pencil, most = setting.pencil, 0.0
+    eta, dual = setting.frame.eta + pencil.axis * ~pencil.support, dual * pencil.support
+    for block in pencil.cones:
+        if not block.geometry.self_dual:
+            return 0.0
+        ratios = block.geometry.least_level(block.of(eta), block.of(dual), np.ones(block.number))
+        most = max(most, ratios.max())
+    return 1 / most if 0 < most < inf else 0.0

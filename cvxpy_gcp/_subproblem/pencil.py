@@ -1,0 +1,108 @@
+"""The problem in numbers: g(t) * Bz - Az in K, and Xz in the cones of the constraints."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._conic.program import Block, Entries
+from .._lowering.wrappers import Chain
+from .._types import Array
+
+
+class Bend(NamedTuple):
+    """Rows whose level is not t, but the inverse of `chain` at t."""
+
+    rows: slice
+    chain: Chain
+
+
+class Factors:
+    """The row scalings that leave cones unchanged: row k takes sqrt(d[first[k]] * d[second[k]])."""
+
+    def __init__(self, blocks: list[Block], per_cone: int = 1) -> None:
+        firsts, seconds, self.count = [np.zeros(0, int)], [np.zeros(0, int)], 0
+        for block in blocks:
+            first, second = block.geometry.factors()
+            each = max(second.max() + 1, per_cone if block.geometry.dim > 1 else 1)
+            starts = self.count + each * np.arange(block.number)[:, None]
+            firsts.append((starts + first).ravel())
+            seconds.append((starts + second).ravel())
+            self.count += each * block.number
+        self.first, self.second = np.concatenate(firsts), np.concatenate(seconds)
+
+    def largest(self, rows: Array) -> Array:
+        """For each factor, the largest value on the rows that it alone scales."""
+        largest = np.zeros(self.count)
+        np.maximum.at(largest, self.first, np.where(self.first == self.second, rows, 0.0))
+        return largest
+
+    def rows(self, factors: Array) -> Array:
+        return np.sqrt(factors[self.first] * factors[self.second])
+
+
+@dataclass
+class Pencil:
+    """All rows act on z = (x, tau). The last row of X is tau >= 0."""
+
+    b: Entries
+    a: Entries
+    cones: list[Block]
+    x: Entries
+    constraints: list[Block]
+    width: int
+    integers: Array
+    bends: list[Bend]
+    holds_b_exactly: Array  # by row
+    is_strict: bool
+    units: Array  # by row: the size of a level that the data suggests
+
+    @property
+    def height(self) -> int:
+        return self.cones[-1].rows.stop
+
+    @property
+    def x_height(self) -> int:
+        return self.constraints[-1].rows.stop
+
+    @cached_property
+    def factors(self) -> Factors:
+        return Factors(self.cones)
+
+    @cached_property
+    def axis(self) -> Array:
+        return np.concatenate([np.tile(b.geometry.axis, b.number) for b in self.cones])
+
+    @cached_property
+    def support(self) -> Array:
+        """The rows of the face that holds every b. No level can help the others."""
+        is_filled = (np.bincount(self.b.rows, minlength=self.height) > 0) | ~self.holds_b_exactly
+        return self.factors.rows(self.factors.largest(is_filled)) > 0
+
+    def levels(self, level: float) -> Array:
+        """g(t), by row. It is infinite where a row holds whatever x is."""
+        levels = np.full(self.height, float(level))
+        for rows, chain in self.bends:
+            levels[rows] = chain.inverse(levels[rows])
+        return np.maximum(levels, -1e100)
+
+    def rates(self, levels: Array) -> Array:
+        """g'(t) by row, from g(t); zero where there is none."""
+        rates = np.ones(self.height)
+        for rows, chain in self.bends:
+            slopes = chain.slope(levels[rows])
+            rates[rows] = np.divide(1, slopes, out=0 * rates[rows], where=slopes > 1e-150)
+        return np.where(np.isfinite(levels), rates, 0.0)
+
+
+def depths(blocks: list[Block], vector: Array) -> Array:
+    """How deep each cone's part of the vector lies inside it, repeated on the cone's rows."""
+    return np.concatenate(
+        [np.repeat(b.geometry.depth(b.of(vector)), b.geometry.dim) for b in blocks]
+    )
+
+
+def cone_maxima(blocks: list[Block], vector: Array) -> Array:
+    """The largest entry of each cone, repeated on its rows."""
+    return np.concatenate([np.repeat(b.of(vector).max(1), b.geometry.dim) for b in blocks])

@@ -1,0 +1,81 @@
+"""One solve at one level, read as theta, slope, a lower bound and a point."""
+
+from dataclasses import dataclass
+from math import inf, nan, nextafter
+
+import numpy as np
+
+from .._conic.program import Outcome, Program, Reply
+from .._types import Array
+from . import certificates
+from .points import Iterate, Verdict
+from .programs import Form, Scheme, Setting, split_dual
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Theta and its error are in the program's own units."""
+
+    iterate: Iterate
+    verdict: Verdict
+    dual: Array | None  # of the pencil's rows
+    x_dual: Array | None
+    b_dual: Array | None  # of b in K, if that was imposed
+    theta: float  # -inf if r is on its floor
+    error: float
+    slope: float
+    lower: float
+    is_linear: bool  # theta is exactly linear, so this dual is the optimum's
+    form: Form
+
+    @property
+    def setting(self) -> Setting:
+        return self.iterate.setting
+
+    @property
+    def is_positive(self) -> bool:
+        return self.theta > self.error
+
+    @property
+    def is_negative(self) -> bool:
+        return self.theta < -self.error
+
+
+def read(
+    setting: Setting,
+    program: Program,
+    reply: Reply,
+    scheme: Scheme,
+    tolerance: float,
+) -> Reading:
+    assert reply.primal is not None
+    pencil, level = setting.pencil, setting.level
+    form, normal, floor, _ = scheme
+    z = np.append(reply.primal[1:], 1.0) if form is Form.AFFINE else reply.primal[1:]
+    z[pencil.integers] = np.round(z[pencil.integers])
+    iterate = Iterate(setting, z, tolerance)
+    dual = x_dual = b_dual = None
+    if reply.dual is not None and not len(pencil.integers):
+        dual, x_dual, b_dual = split_dual(pencil, reply.dual, scheme)
+    verdict = iterate.verdict(x_dual)
+    theta = float(reply.primal[0])
+    proven = certificates.proven_value(program, reply) if reply.outcome is Outcome.SOLVED else -inf
+    error = max(abs(theta - proven), 1e-15)
+    if floor is not None and theta < -0.999 * floor:
+        return Reading(iterate, verdict, None, None, None, -inf, 0.0, nan, -inf, False, form)
+    lower, is_linear = (nextafter(level, inf) if proven > 0 else -inf), False
+    if dual is None:  # the secant to the point's own level, which makes Newton's step Dinkelbach's
+        slope = -theta / (verdict.level - level) if verdict.level != level else nan
+    else:
+        rates = pencil.rates(np.where(setting.is_live, setting.levels, inf))
+        slope = -float(dual @ (rates * iterate.b / setting.units))
+        if not pencil.bends and form is not Form.DEFINITE and proven > -inf:
+            gain = certificates.exact_gain(setting, dual, normal)
+            is_linear = gain is not None
+            if gain is None and proven > 0 and form is Form.MEAN:
+                gain = certificates.least_gain(setting, dual)
+            if gain:
+                lower = max(lower, level + proven * gain * setting.units[0])
+    return Reading(
+        iterate, verdict, dual, x_dual, b_dual, theta, error, slope, lower, is_linear, form
+    )
