@@ -2,7 +2,7 @@
 
 import cvxpy as _cp
 
-from . import cones
+from . import cones, sos
 from ._membership import in_cone
 from ._newton import decomposed_newton
 from ._problem import GeneralizedConeProblem, Level
@@ -20,6 +20,7 @@ __all__ = [
     "decomposed_newton",
     "in_cone",
     "sensitivity",
+    "sos",
     "sweep",
 ]
 
