@@ -1,6 +1,6 @@
 """The default rule: Newton's method, aimed to close the bracket and safeguarded by bisection."""
 
-from math import copysign, inf, isfinite, log2, nan, sqrt
+from math import copysign, inf, isnan, log2, nan, sqrt
 
 from .bracket import Bracket
 from .evidence import Evidence
@@ -10,7 +10,7 @@ GRACE = 5  # Newton steps allowed before the bracket has to halve with every sec
 
 
 class Auto(Rule):
-    """Follows the most trustworthy tangent, and bisects when there is none or it gains little."""
+    """Follows the latest tangent, and bisects when there is none or it gains too little."""
 
     name = "Newton"
 
@@ -23,13 +23,14 @@ class Auto(Rule):
 
     def step(self, progress: Progress) -> tuple[float, str]:
         bracket = progress.bracket
-        if not self._is_behind_bisection(bracket):
-            tangent = self._best_tangent(progress)
-            if tangent is not None and self._is_contracting(tangent):
-                return self._aim(tangent.root, bracket)
-            if self._should_challenge(progress, tangent):
-                self._challenged = bracket.upper
-                return bracket.upper - 0.8 * bracket.goal.width(bracket.upper), "dinkelbach"
+        tangents = [evidence for evidence in progress.history if not isnan(evidence.root)]
+        if self._is_behind_bisection(bracket):
+            return self._divide(progress)
+        if tangents and self._is_plausible(tangents, bracket) and self._is_contracting(tangents[-1]):
+            return _aim(tangents, progress)
+        if self._should_challenge(bracket):
+            self._challenged = bracket.upper
+            return _just_below(bracket)
         return self._divide(progress)
 
     def _is_behind_bisection(self, bracket: Bracket) -> bool:
@@ -41,57 +42,72 @@ class Auto(Rule):
             self._first_width = width
         return self._bracketed_steps > GRACE + 2 * log2(self._first_width / width)
 
-    def _best_tangent(self, progress: Progress) -> Evidence | None:
-        """Of the recent tangents that point into the bracket, the one with the shortest stride."""
-        bracket = progress.bracket
-
-        def is_plausible(tangent: Evidence) -> bool:
-            stride = abs(tangent.root - tangent.level)
-            if not stride < 30 * self.reach(tangent.level, bracket.goal.unit):
-                return False  # the slope of a flat stretch is noise
-            is_last = tangent is progress.history[-1]
-            margin = 0.5 * stride + bracket.goal.width(tangent.root) if is_last else 0.0
-            return bracket.lower - margin < tangent.root < bracket.upper + margin
-
-        tangents = filter(is_plausible, progress.history[-3:])
-        return min(tangents, key=lambda tangent: abs(tangent.root - tangent.level), default=None)
+    def _is_plausible(self, tangents: list[Evidence], bracket: Bracket) -> bool:
+        """Does the tangent point at the bracket? To overrule a hint, two must agree."""
+        last = tangents[-1]
+        if not last.stride < 30 * self.reach(last.level, bracket.goal.unit):
+            return False  # the slope of a flat stretch is noise
+        margin = 0.3 * last.stride + bracket.goal.width(last.root)
+        low, high = self.interval(bracket)
+        is_seconded = len(tangents) > 1 and abs(tangents[-2].root - last.root) < margin
+        is_within_hints = low <= min(max(last.root, bracket.lower), bracket.upper) <= high
+        is_near = bracket.lower - margin < last.root < bracket.upper + margin
+        return is_near and (is_within_hints or is_seconded or last.root > bracket.ceiling)
 
     def _is_contracting(self, tangent: Evidence) -> bool:
-        self._strides.append(abs(tangent.root - tangent.level))
-        return len(self._strides) < 3 or self._strides[-1] <= 0.6 * self._strides[-3]
+        self._strides.append(tangent.stride)
+        return len(self._strides) < 4 or self._strides[-1] <= 0.3 * self._strides[-4]
 
-    def _aim(self, root: float, bracket: Bracket) -> tuple[float, str]:
-        """Close the bracket if one end is at the root. Else land just short of the root.
-
-        Below the root theta is finite, and one solve gives both a dual bound and a point.
-        """
-        lower, upper, width = bracket.lower, bracket.upper, bracket.goal.width(root)
-        if upper - root < 0.5 * width:
-            return max(upper - 0.8 * bracket.goal.width(upper), lower), "dinkelbach"
-        if root - lower < 0.5 * width:
-            return lower + 0.8 * bracket.goal.width(lower), "closing"
-        stride = self._strides[-1]
-        previous = self._strides[-2] if len(self._strides) > 1 else 0.0
-        contraction = stride / previous if previous else 1.0
-        error = stride * min(contraction**2, 0.02)
-        return max(root - max(error, 0.4 * width), (lower + root) / 2), "newton"
-
-    def _should_challenge(self, progress: Progress, tangent: Evidence | None) -> bool:
-        """Dinkelbach's step: try to beat a new point that is better than its solve asked for."""
-        best, bracket = progress.bracket.best, progress.bracket
-        if best is None or best.upper == self._challenged or tangent is not None:
+    def _should_challenge(self, bracket: Bracket) -> bool:
+        """At a jump of theta, a point that beats the level it was asked for is often optimal."""
+        best = bracket.best
+        if best is None or best.upper == self._challenged or bracket.lower == -inf:
             return False
-        return best.upper < best.level - bracket.goal.width(best.level) and bracket.lower > -inf
+        return best.is_stepwise and best.upper < best.level - bracket.goal.width(best.level)
 
     def _divide(self, progress: Progress) -> tuple[float, str]:
         bracket = progress.bracket
         lower, upper = self.interval(bracket)
         if bracket.upper == inf and upper == bracket.ceiling < inf:
             return upper, "closing"  # only a solve at the limit itself can prove infeasibility
+        self._strides.clear()
         near, far = sorted((abs(lower), abs(upper)))
         near = max(near, bracket.goal.unit)
-        if 100 * near < far < inf:
+        if progress.history[-1].is_stepwise and 0 <= lower and 4 * near < far:
+            return max(2 * lower - 2, lower), "expansion"  # a short length is found as quickly
+        if 10 * near < far < inf and (lower, upper) != (self.hints.low, self.hints.high):
             return copysign(sqrt(near * far), lower + upper), "bisection"
-        if not isfinite(upper - lower):
-            self._strides.clear()
         return self.divide(lower, upper, progress)
+
+
+def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
+    """Close the bracket if one end is at the root. Else land just short of the root.
+
+    Below the root theta is finite, and one solve gives both a dual bound and a point.
+    """
+    bracket, last = progress.bracket, tangents[-1]
+    lower, upper, root = bracket.lower, bracket.upper, last.root
+    width = bracket.goal.width(root)
+    overshoots = next(k for k, seen in enumerate(reversed(progress.history)) if seen is last)
+    if abs(upper - root) < 0.5 * width and not overshoots:
+        return _just_below(bracket)
+    if root - lower < 0.5 * width:
+        return lower + 0.8 * bracket.goal.width(lower), "closing"
+    shortfall = _expected_overshoot(tangents)
+    if overshoots or root > upper:  # the root was too high, by at least this much
+        shortfall = max(shortfall, 2 * (root - upper), 0.02 * 5**overshoots * last.stride * overshoots)
+    level = min(root - shortfall - 0.4 * width, upper - 0.8 * width)
+    return max(level, (lower + min(root, upper)) / 2), "newton"
+
+
+def _expected_overshoot(tangents: list[Evidence]) -> float:
+    """Newton's error is quadratic in the stride, and the last two roots give its constant."""
+    last = tangents[-1]
+    if len(tangents) < 2 or not (before := abs(last.root - tangents[-2].level)) > 2 * last.stride:
+        return 0.02 * last.stride if last.theta > 0 else 0.0
+    error = (tangents[-2].root - last.root) * last.stride**2 / (before**2 - last.stride**2)
+    return min(2 * abs(error), 0.3 * last.stride) if error > 0 else 0.0
+
+
+def _just_below(bracket: Bracket) -> tuple[float, str]:
+    return max(bracket.upper - 0.8 * bracket.goal.width(bracket.upper), bracket.lower), "dinkelbach"

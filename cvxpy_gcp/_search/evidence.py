@@ -39,6 +39,7 @@ class Evidence:
     proof: Reason | None = None  # of infeasibility or unboundedness
     aside: bool = False  # the solve went to a certificate, and left the level untried
     failed: bool = False
+    is_stepwise: bool = False  # theta has jumps
     status: str = ""
     solver: str = ""
     seconds: float = 0.0
@@ -48,6 +49,11 @@ class Evidence:
         """Where the tangent crosses zero, or NaN if there is no descending tangent."""
         usable = isfinite(self.theta) and -inf < self.slope < 0
         return self.level - self.theta / self.slope if usable else nan
+
+    @property
+    def stride(self) -> float:
+        """The length of Newton's step."""
+        return abs(self.root - self.level)
 
 
 class Oracle(Protocol):

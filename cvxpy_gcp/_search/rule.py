@@ -74,8 +74,8 @@ class Rule(ABC):
         )
 
     def reach(self, level: float, unit: float) -> float:
-        """How far to go into an open end. The growth crosses 15 decades in seven steps."""
-        return max(abs(level), unit) * 2.0 ** min(self._expansions**2, 30)
+        """How far to go into an open end. The growth crosses 15 decades in six steps."""
+        return max(abs(level), unit) * 2.0 ** min(2**self._expansions // 2, 32)
 
     def divide(self, lower: float, upper: float, progress: Progress) -> tuple[float, str]:
         """A step that needs no slope: the midpoint, or a stride into the open end."""

@@ -45,7 +45,7 @@ class Instance:
         self.scaled = scale(self.pencil)
         self.floor, self.ceiling = level_range(self.model)
         self.outer = outer = Chain(self.model.outer)
-        self.is_stepwise = outer.is_stepwise or any(c.is_stepwise for _, c in self.pencil.bends)
+        self.is_stepwise = outer.is_stepwise or self.pencil.is_stepwise
         unit = 1.0 if self.pencil.bends else float(self.scaled.pencil.units[0])
         self.goal = Goal(eps, unit)
         if not outer.is_identity:

@@ -78,7 +78,13 @@ class ConicOracle:
 
     def _stamp(self, level: float, reply: Reply) -> Evidence:
         solvers = self.solvers
-        return Evidence(level, status=reply.status, solver=solvers.name, seconds=solvers.seconds)
+        return Evidence(
+            level,
+            is_stepwise=self.pencil.is_stepwise,
+            status=reply.status,
+            solver=solvers.name,
+            seconds=solvers.seconds,
+        )
 
     def _with_point(self, evidence: Evidence, reading: Reading, worth: float) -> Evidence:
         level, upper = evidence.level, reading.verdict.level

@@ -66,6 +66,10 @@ class Pencil:
     def x_height(self) -> int:
         return self.constraints[-1].rows.stop
 
+    @property
+    def is_stepwise(self) -> bool:
+        return any(chain.is_stepwise for _, chain in self.bends)
+
     @cached_property
     def factors(self) -> Factors:
         return Factors(self.cones)

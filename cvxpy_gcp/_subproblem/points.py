@@ -22,6 +22,7 @@ class Flaw(Enum):
 class Verdict(NamedTuple):
     level: float
     flaw: Flaw | None = None
+    noise: float = 0.0  # what the residuals may have gained, in units of theta
 
 
 class Iterate:
@@ -45,11 +46,12 @@ class Iterate:
             return Verdict(inf, Flaw.OUTSIDE_X)
         if pencil.is_strict and (b_depth <= 1e-12 * b_size).any():
             return Verdict(inf, Flaw.SINGULAR)
-        noise = violations.max() + (0.0 if x_dual is None else np.abs(x_dual) @ violations)
-        level = self._least_level(noise + 1e-15 * np.abs(self.z).max())
+        noise = (violations * self.setting.x_weights).max()
+        noise += 0.0 if x_dual is None else 2 * np.abs(x_dual) @ violations
+        level = self._least_level(noise + 1e-15 * np.abs(self.z / self.setting.frame.columns).max())
         if level == inf or not (pencil.is_strict or self._meets(level)):
-            return Verdict(inf, Flaw.SINGULAR)
-        return Verdict(level)
+            return Verdict(inf, Flaw.SINGULAR, noise)
+        return Verdict(level, None, noise)
 
     def shortfall(self) -> float | None:
         """How far the point is from meeting the setting's own level; None if beyond tolerance.

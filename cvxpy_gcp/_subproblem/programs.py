@@ -7,6 +7,7 @@ own theta with the same root.
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._conic.geometry import Origin, Ray
 from .._conic.program import Block, Entries, Program, lay_out
 from .._types import Array
 from .frame import Frame
-from .pencil import Pencil
+from .pencil import Pencil, cone_maxima
 
 INTEGER_ZOOM = 1e3  # magnifies theta past a mixed-integer solver's absolute tolerances
 
@@ -62,6 +63,14 @@ class Setting:
     def divisors(self) -> Array:
         return self.frame.sizes * self.units
 
+    @cached_property
+    def x_weights(self) -> Array:
+        """Brings the largest entry of each cone of X back to one, after the frame's columns."""
+        x, largest = self.pencil.x, np.zeros(self.pencil.x_height)
+        np.maximum.at(largest, x.rows, np.abs(x.values) * self.frame.columns[x.columns])
+        largest = cone_maxima(self.pencil.constraints, largest)
+        return 1 / np.where(largest > 0, largest, 1.0)
+
     @property
     def b(self) -> Entries:
         return self.pencil.b.scaled(1 / self.frame.sizes)
@@ -80,7 +89,7 @@ class _Builder:
     """Collects rows. Those of the pencil come first, then those of X."""
 
     def __init__(self, setting: Setting, rows: Entries, xi: Array) -> None:
-        self.pencil = pencil = setting.pencil
+        self._setting, pencil = setting, setting.pencil
         self._parts: list[Entries] = []
         self._offsets: list[Array] = []
         self._blocks: list[Block] = []
@@ -88,7 +97,7 @@ class _Builder:
         (filled,) = np.nonzero(xi)
         r = Entries(filled, np.full(len(filled), -1), xi[filled])
         self.add(pencil.cones, Entries.join([rows, r]))
-        self.add(pencil.constraints, pencil.x)
+        self.add(pencil.constraints, pencil.x.scaled(setting.x_weights))
 
     def add(self, blocks: list[Block], entries: Entries, offset: Array | float = 0.0) -> None:
         height = blocks[-1].rows.stop
@@ -104,12 +113,14 @@ class _Builder:
     def program(self, tau: float | None, integers: Array, copies: int = 1) -> Program:
         """If `tau` is given, the last variable is fixed at it and left out."""
         rows, columns, values = Entries.join(self._parts)
-        offset, width = np.concatenate(self._offsets), copies * self.pencil.width + 1
+        scales = np.concatenate([[1.0], *[self._setting.frame.columns] * copies])
+        offset, width = np.concatenate(self._offsets), len(scales)
         if tau is not None:
             width -= 1
             is_free = columns < width
             offset += tau * np.bincount(rows[~is_free], values[~is_free], self._height)
             rows, columns, values = rows[is_free], columns[is_free], values[is_free]
+        values = values * scales[columns]
         matrix = sp.csc_array((values, (rows, columns)), shape=(self._height, width))
         blocks = lay_out((block.geometry, block.number) for block in self._blocks)
         return Program(matrix, offset, blocks, integers + 1)
@@ -131,11 +142,13 @@ def level_program(setting: Setting, xi: Array, scheme: Scheme) -> Program:
     return builder.program(1.0 if form is Form.AFFINE else None, pencil.integers)
 
 
-def split_dual(pencil: Pencil, dual: Array, scheme: Scheme) -> tuple[Array, Array, Array]:
+def split_dual(setting: Setting, dual: Array, scheme: Scheme) -> tuple[Array, Array, Array]:
     """A level program's duals: of the pencil, of X, and of b in K."""
+    pencil = setting.pencil
     first, second = pencil.height, pencil.height + pencil.x_height
     of_b = np.zeros(first) if scheme.margin is None else dual[second : second + first]
-    return dual[:first], dual[first:second], of_b * pencil.support * pencil.holds_b_exactly
+    of_x = dual[first:second] * setting.x_weights
+    return dual[:first], of_x, of_b * pencil.support * pencil.holds_b_exactly
 
 
 def vanishing_program(setting: Setting, is_direction: bool) -> Program:

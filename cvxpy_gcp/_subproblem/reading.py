@@ -34,7 +34,7 @@ class Reading:
 
     @property
     def is_positive(self) -> bool:
-        return self.theta > self.error
+        return self.lower > self.setting.level
 
     @property
     def is_negative(self) -> bool:
@@ -51,16 +51,17 @@ def read(
     assert reply.primal is not None
     pencil, level = setting.pencil, setting.level
     form, normal, floor, _ = scheme
-    z = np.append(reply.primal[1:], 1.0) if form is Form.AFFINE else reply.primal[1:]
+    z, free = np.ones(pencil.width), len(reply.primal) - 1  # tau may have been left out
+    z[:free] = reply.primal[1:] * setting.frame.columns[:free]
     z[pencil.integers] = np.round(z[pencil.integers])
     iterate = Iterate(setting, z, tolerance)
     dual = x_dual = b_dual = None
     if reply.dual is not None and not len(pencil.integers):
-        dual, x_dual, b_dual = split_dual(pencil, reply.dual, scheme)
+        dual, x_dual, b_dual = split_dual(setting, reply.dual, scheme)
     verdict = iterate.verdict(x_dual)
     theta = float(reply.primal[0])
     proven = certificates.proven_value(program, reply) if reply.outcome is Outcome.SOLVED else -inf
-    error = max(abs(theta - proven), 1e-15)
+    error = max(abs(theta - proven), verdict.noise, 1e-15)
     if floor is not None and theta < -0.999 * floor:
         return Reading(iterate, verdict, None, None, None, -inf, 0.0, nan, -inf, False, form)
     lower, is_linear = (nextafter(level, inf) if proven > 0 else -inf), False

@@ -29,14 +29,14 @@ class Strategy:
 
     def __init__(self, pencil: Pencil, xi: Array | None) -> None:
         self.pencil, self.is_adaptive = pencil, xi is None
-        self.frame = Frame.initial(pencil) if xi is None else Frame.fixed(xi)
+        self.frame = Frame.initial(pencil) if xi is None else Frame.fixed(pencil, xi)
         self._forms = self._applicable_forms()
         self.form = self._forms[0]
         self.sharpness = 0.01  # the solver's accuracy, as a share of the bracket's
         self.left_domain = self.every_level_is_met = False
         self._margin: float | None = None
         self._needs_floor = self._is_bounded = False
-        self._voids = self._failures = self._floor_hits = 0
+        self._detours = self._failures = self._flat_above = self._flat_below = 0
         self._wanted: set[Question] = set()
         self._asked: list[Question] = []
 
@@ -83,8 +83,7 @@ class Strategy:
         if reading.verdict.flaw in (Flaw.OUTSIDE_X, Flaw.OUTSIDE_DOMAIN):
             return False
         if self.pencil.is_strict:
-            is_stepwise = any(chain.is_stepwise for _, chain in self.pencil.bends)
-            return is_stepwise and reading.verdict.flaw is None
+            return self.pencil.is_stepwise and reading.verdict.flaw is None
         return self.form is Form.AFFINE
 
     def next_question(self, lower: float, upper: float) -> Question | None:
@@ -119,16 +118,23 @@ class Strategy:
             return
         if not self.is_adaptive:
             return
-        has_point = evidence.upper <= level + width
-        self._voids = 0 if evidence.upper < inf else self._voids + 1
-        is_at_root = not abs(evidence.root - level) > 2 * width
-        is_stuck = not reading.is_positive and not has_point
-        if is_stuck or (is_at_root and not reading.is_positive and not reading.is_negative):
-            self.sharpness = max(self.sharpness / 30, 1e-5)
-        if (is_stuck and (is_at_root or not reading.is_negative)) or self._voids > 2:
+        if reading.error * reading.setting.units.max() > 0.1 * width:
+            self.sharpness = max(self.sharpness / 10, 1e-5)
+        is_stuck = not reading.is_positive and evidence.upper > level + width
+        if is_stuck and not (reading.is_negative and evidence.stride > 2 * width):
             self._change_form(flaw)
-        elif reading.theta > -inf and flaw is not Flaw.OUTSIDE_DOMAIN:
-            self._centre(reading.iterate.z, reading.dual, min(max(abs(reading.theta), 1e-3), 0.1))
+            return
+        caution = min(max(abs(reading.theta), 1e-3), 0.1)
+        if self.form is Form.MEAN and flaw is not None:
+            # Far below the optimum, a singular b or a direction can win. One solve with tau = 1
+            # finds a point to start again from.
+            self._change_form(Flaw.OUTSIDE_X)
+            self._detours += 1
+            return
+        if self.form is Form.AFFINE and flaw is None and self._detours in (1, 3):
+            self.form, self._detours = Form.MEAN, self._detours + 1
+        if flaw is not Flaw.OUTSIDE_DOMAIN and (reading.theta > -inf or self.form is Form.MEAN):
+            self._centre(reading.iterate.z, reading.dual, caution)
 
     def learn_unbounded(self) -> None:
         self._needs_floor = True
@@ -148,11 +154,17 @@ class Strategy:
 
     def _note_questions(self, reading: Reading, evidence: Evidence) -> None:
         size = max(abs(evidence.level), float(self.pencil.units.max()))
-        is_flat = not abs(evidence.root - evidence.level) < 1e3 * size
-        self._floor_hits += reading.theta == -inf
-        if reading.is_positive and is_flat:
+        if evidence.stride < 1e3 * size:
+            return
+        if reading.is_positive:
+            self._flat_below += 1
+        elif reading.form is Form.MEAN or evidence.upper == inf:
+            self._flat_above += 3
+        else:
+            self._flat_above += 1  # as on any homogeneous problem, so wait for more
+        if self._flat_below > 1:
             self._wanted.add(Question.HORIZON)
-        if not reading.is_positive and (self._floor_hits > 1 or (is_flat and reading.theta > -inf)):
+        if self._flat_above > 3:
             self._wanted |= {Question.DIRECTION, Question.VANISHING}
 
     def _change_form(self, flaw: Flaw | None) -> None:
@@ -163,11 +175,9 @@ class Strategy:
             self.form = forms[(forms.index(self.form) + 1) % len(forms)]
         if len(self.pencil.integers) and self.pencil.is_strict and flaw is Flaw.SINGULAR:
             self._margin = INTEGER_MARGIN
-        self.frame, self._voids = Frame.initial(self.pencil), 0
+        self.frame = Frame.initial(self.pencil)
 
     def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
-        pencil = self.pencil
-        if self.form is Form.DEFINITE or not pencil.holds_b_exactly.all():
-            return
-        b = pencil.b.times(z / np.abs(z).max() if self.form is Form.MEAN else z, pencil.height)
-        self.frame = self.frame.centred(pencil, b, dual, caution)
+        if self.form is not Form.DEFINITE:
+            z = z / np.abs(z).max() if self.form is Form.MEAN else z
+            self.frame = self.frame.centred(self.pencil, z, dual, caution)
