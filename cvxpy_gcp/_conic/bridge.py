@@ -50,8 +50,8 @@ class Bridge:
         self._solver, self._options = solver, options
         self._templates: dict[tuple[Any, ...], _Template] = {}
 
-    def solve(self, program: Program, accuracy: float, careful: bool) -> Reply:
-        settings = accurate_settings(self.name, 1e-7 if careful else accuracy)
+    def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
+        settings = accurate_settings(self.name, 1e-7 if variant % 2 else accuracy)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             template = self._template(program)

@@ -11,9 +11,22 @@ from .._types import Array
 from .geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
 from .program import Block, Outcome, Program, Reply
 
+# No one setting is the most accurate on every problem, so the search goes through these in turn.
+_REFINE = {
+    "iterative_refinement_abstol": 1e-15,
+    "iterative_refinement_reltol": 1e-15,
+    "iterative_refinement_stop_ratio": 2.0,
+    "chordal_decomposition_enable": False,
+}
+_CLARABEL_VARIANTS: tuple[dict[str, Any], ...] = (
+    _REFINE | {"static_regularization_constant": 1e-10},
+    _REFINE | {"equilibrate_enable": False},
+    _REFINE | {"max_step_fraction": 0.8, "max_iter": 400},
+)
+
 
 class Clarabel:
-    """The default solver. `careful` trades speed for stability, after a failure."""
+    """The default solver."""
 
     name = "CLARABEL"
     first_order = False
@@ -26,8 +39,8 @@ class Clarabel:
     def __init__(self, options: dict[str, Any]) -> None:
         self._options = options
 
-    def solve(self, program: Program, accuracy: float, careful: bool) -> Reply:
-        settings = self._settings(accuracy, careful)
+    def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
+        settings = self._settings(accuracy, variant)
         size = program.matrix.shape[1]
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
         data = sp.csc_array((size, size)), program.cost, -program.matrix, program.offset
@@ -41,12 +54,12 @@ class Clarabel:
         outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 
-    def _settings(self, accuracy: float, careful: bool) -> Any:
+    def _settings(self, accuracy: float, variant: int) -> Any:
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10}
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
-        if careful:
-            chosen |= {"max_step_fraction": 0.8, "max_iter": 400, "equilibrate_enable": False}
-            chosen |= {"chordal_decomposition_enable": False}
+        if variant:
+            chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)]
+        import os; chosen |= eval(os.environ.get("CO","{}")) #TMP
         settings = clarabel.DefaultSettings()
         for name, value in (chosen | self._options).items():
             try:
@@ -93,7 +106,8 @@ class Scs:
             self._options |= dict.fromkeys(("eps_abs", "eps_rel"), self._options.pop("eps"))
         self._start: dict[str, Array] = {}
 
-    def solve(self, program: Program, accuracy: float, careful: bool) -> Reply:
+    def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
+        careful = variant % 2 == 1
         order, cones = _scs_layout(program.blocks)
         matrix = sp.csc_array(-program.matrix.tocsr()[order])
         data = {"A": matrix, "b": program.offset[order], "c": program.cost}

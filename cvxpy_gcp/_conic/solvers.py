@@ -22,36 +22,34 @@ class Backend(Protocol):
     name: str
     first_order: bool
 
-    def solve(self, program: Program, accuracy: float, careful: bool) -> Reply: ...
+    def solve(self, program: Program, accuracy: float, variant: int) -> Reply: ...
 
 
 class Solvers:
-    """A ladder of solvers and settings. The search stays on a rung for as long as it holds."""
+    """The solvers that may be used, each with several variants of its settings."""
 
     def __init__(
         self, solver: Any, options: dict[str, Any], blocks: list[Block], has_integers: bool
     ) -> None:
         names = _choose(solver, bool(options), blocks, has_integers)
-        backends = [_backend(names[0], options), *(_backend(name, {}) for name in names[1:])]
-        self._rungs = [(backend, careful) for backend in backends for careful in (False, True)]
-        self._rung = self._failures = 0
+        self._backends = [_backend(names[0], options), *(_backend(name, {}) for name in names[1:])]
+        self._variant = self._failures = 0
         self._chosen_accuracy = max((options.get(name, 0.0) for name in _TOLERANCES), default=0.0)
         self.seconds = 0.0  # of the last solve
 
     @property
     def name(self) -> str:
-        return self._rungs[self._rung][0].name
+        return self._backends[0].name
 
     def accuracy(self, needed: float) -> float:
         """What to ask for. An interior-point method gains digits cheaply, so it gets at least 8."""
-        if self._rungs[self._rung][0].first_order:
+        if self._backends[0].first_order:
             return max(min(needed, 1e-5), 1e-11, self._chosen_accuracy)
         return max(min(needed, 1e-8), 1e-13, self._chosen_accuracy)
 
     def solve(self, program: Program, accuracy: float) -> Reply:
-        backend, careful = self._rungs[self._rung]
         start = time.perf_counter()
-        reply = backend.solve(program, accuracy, careful)
+        reply = self._backends[0].solve(program, accuracy, self._variant)
         self.seconds = time.perf_counter() - start
         if reply.outcome in (Outcome.SOLVED, Outcome.STOPPED):
             vectors = [reply.primal] if reply.dual is None else [reply.primal, reply.dual]
@@ -59,11 +57,18 @@ class Solvers:
                 return Reply(Outcome.FAILED, f"{reply.status}, not finite")
         return reply
 
+    def vary(self) -> None:
+        """Try other settings from now on."""
+        self._variant += 1
+
     def escalate(self) -> None:
-        """Note a failure. The first is retried as it was, at a nearby level."""
+        """Note a failure. First a nearby level is tried, then other settings, then another solver."""
         self._failures += 1
-        if self._failures > 1:
-            self._rung = (self._rung + 1) % len(self._rungs)
+        if self._failures % 4 == 0 and len(self._backends) > 1:
+            self._backends.reverse()
+            self._variant = 0
+        elif self._failures > 1:
+            self.vary()
 
 
 def _choose(solver: Any, has_options: bool, blocks: list[Block], has_integers: bool) -> list[Any]:

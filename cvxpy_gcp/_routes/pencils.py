@@ -104,7 +104,7 @@ def _warnings(model: Model, oracle: ConicOracle, result: Result) -> list[str]:
             f"{brief(', '.join(map(brief, b[:3])))}. Add that constraint, or check the "
             "objective's sense."
         )
-    if oracle.strategy.every_level_is_met and result.status == cp.UNBOUNDED:
+    if oracle.extremes.every_level_is_met and result.status == cp.UNBOUNDED:
         found.append(
             "A point with b(x) = 0 meets every level, so the problem is unbounded. Rule it out "
             "with a normalization, such as P >> I or sum(x) == 1."

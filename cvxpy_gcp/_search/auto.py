@@ -45,7 +45,7 @@ class Auto(Rule):
     def _is_plausible(self, tangents: list[Evidence], bracket: Bracket) -> bool:
         """Does the tangent point at the bracket? To overrule a hint, two must agree."""
         last = tangents[-1]
-        if not last.stride < 30 * self.reach(last.level, bracket.goal.unit):
+        if not last.stride < 100 * self.reach(last.level, bracket.goal.unit):
             return False  # the slope of a flat stretch is noise
         margin = 0.3 * last.stride + bracket.goal.width(last.root)
         low, high = self.interval(bracket)
@@ -73,7 +73,7 @@ class Auto(Rule):
         self._strides.clear()
         near, far = sorted((abs(lower), abs(upper)))
         near = max(near, bracket.goal.unit)
-        if progress.history[-1].is_stepwise and 0 <= lower and 4 * near < far:
+        if progress.history[-1].is_stepwise and lower >= 0 and 2 * near < far:
             return max(2 * lower - 2, lower), "expansion"  # a short length is found as quickly
         if 10 * near < far < inf and (lower, upper) != (self.hints.low, self.hints.high):
             return copysign(sqrt(near * far), lower + upper), "bisection"

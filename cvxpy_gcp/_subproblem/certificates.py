@@ -22,7 +22,7 @@ def proven_value(program: Program, reply: Reply) -> float:
         return float(reply.primal[0]) - UNCERTIFIED_ERROR
     residual, size = np.abs(program.cost - program.matrix.T @ reply.dual), np.abs(reply.primal)
     rounding = 1e-15 * (np.abs(program.offset) @ np.abs(reply.dual) + max(size.max(), 1))
-    hidden = 2 * residual @ size + residual.max() * max(size.max(), 1)
+    hidden = 2 * residual @ size + 3 * residual.max() * max(size.max(), 1)
     return float(-program.offset @ reply.dual - hidden - rounding)
 
 

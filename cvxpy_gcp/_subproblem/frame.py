@@ -69,13 +69,13 @@ class Frame:
 
 
 def _columns(pencil: Pencil, z: Array, sizes: Array) -> Array:
-    """Each entry's size at the point, or the size at which it would begin to matter."""
+    """Each entry's size at the point, or a tenth of the size at which it would matter."""
     if len(pencil.integers):
         return np.ones(pencil.width)
     size, weights = np.abs(z), np.zeros(pencil.width)
     typical = max(size[pencil.b.columns].max(), size[-1])
     np.maximum.at(weights, pencil.b.columns, np.abs(pencil.b.values) / sizes[pencil.b.rows])
-    return np.maximum(size, typical / np.maximum(1, typical * weights))
+    return np.maximum(size, 0.1 * typical / np.maximum(1, typical * weights))
 
 
 def _normalized(weights: Array, xi: Array) -> Array:

@@ -91,6 +91,12 @@ class Pencil:
             levels[rows] = chain.inverse(levels[rows])
         return np.maximum(levels, -1e100)
 
+    def next_step(self, level: float) -> float:
+        """If every branch is a step function, nothing changes before one of them steps."""
+        if sum(rows.stop - rows.start for rows, _ in self.bends) < self.height:
+            return level
+        return min(chain.next_value(level) for _, chain in self.bends)
+
     def rates(self, levels: Array) -> Array:
         """g'(t) by row, from g(t); zero where there is none."""
         rates = np.ones(self.height)

@@ -1,6 +1,7 @@
 """Verifies an iterate, and computes its own level f(x) outside the solver."""
 
 from enum import Enum, auto
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -9,6 +10,10 @@ import numpy as np
 from .._types import Array
 from .pencil import cone_maxima, depths
 from .programs import Setting
+
+
+FEASIBILITY = 2e-8  # of a point, in the natural units of each constraint
+_ROUNDING = 1e-15
 
 
 class Flaw(Enum):
@@ -48,10 +53,18 @@ class Iterate:
             return Verdict(inf, Flaw.SINGULAR)
         noise = (violations * self.setting.x_weights).max()
         noise += 0.0 if x_dual is None else 2 * np.abs(x_dual) @ violations
-        level = self._least_level(noise + 1e-15 * np.abs(self.z / self.setting.frame.columns).max())
+        level = self._least_level(noise + _ROUNDING * np.abs(self.z / self.setting.frame.columns).max())
         if level == inf or not (pencil.is_strict or self._meets(level)):
             return Verdict(inf, Flaw.SINGULAR, noise)
         return Verdict(level, None, noise)
+
+    @cached_property
+    def is_nearly_singular(self) -> bool:
+        pencil = self.setting.pencil
+        if not pencil.holds_b_exactly.all():
+            return False
+        size = np.abs(self.b).max()
+        return bool(depths(pencil.cones, self.b + size * pencil.axis * ~pencil.support).min() < 1e-5 * size)
 
     def shortfall(self) -> float | None:
         """How far the point is from meeting the setting's own level; None if beyond tolerance.
@@ -60,7 +73,8 @@ class Iterate:
         """
         setting = self.setting
         rows = (setting.levels * self.b - self.a) * setting.is_live
-        shortfalls = np.maximum(-depths(setting.pencil.cones, rows), 0)
+        rounding = _ROUNDING * cone_maxima(setting.pencil.cones, np.abs(self.a))
+        shortfalls = np.maximum(rounding - depths(setting.pencil.cones, rows), 0)
         allowed = self._tolerance * self.z[-1] * setting.pencil.units / setting.frame.sizes
         is_close = np.all(shortfalls <= cone_maxima(setting.pencil.cones, allowed))
         return float(shortfalls.max()) if is_close else None
@@ -72,12 +86,9 @@ class Iterate:
             return None
         x, height = pencil.x, pencil.x_height
         products = x.values * self.z[x.columns]
-        violations = np.maximum(
-            -depths(pencil.constraints, np.bincount(x.rows, products, height)), 0
-        )
-        if violations.max() <= self._tolerance * tau:
-            return violations
         terms = cone_maxima(pencil.constraints, np.bincount(x.rows, np.abs(products), height))
+        depth = depths(pencil.constraints, np.bincount(x.rows, products, height))
+        violations = np.maximum(_ROUNDING * terms - depth, 0)
         allowed = self._tolerance * np.minimum(tau + terms, 1e3 * tau)
         return violations if np.all(violations <= allowed) else None
 

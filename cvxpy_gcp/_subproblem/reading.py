@@ -37,6 +37,12 @@ class Reading:
         return self.lower > self.setting.level
 
     @property
+    def is_degenerate(self) -> bool:
+        """Is the iterate a direction, or is its b singular?"""
+        z = self.iterate.z
+        return z[-1] < 1e-6 * np.abs(z).max() or self.iterate.is_nearly_singular
+
+    @property
     def is_negative(self) -> bool:
         return self.theta < -self.error
 
@@ -78,5 +84,4 @@ def read(
             if gain:
                 lower = max(lower, level + proven * gain * setting.units[0])
     return Reading(
-        iterate, verdict, dual, x_dual, b_dual, theta, error, slope, lower, is_linear, form
-    )
+        iterate, verdict, dual, x_dual, b_dual, theta, error, slope, lower, is_linear, form)
