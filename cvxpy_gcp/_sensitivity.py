@@ -47,14 +47,9 @@ def sensitivity(problem: cp.Problem, parameter: cp.Parameter) -> Any:
     if not any(parameter is known for known in problem.parameters()):
         raise ValueError(f"{parameter} is not one of the problem's cp.Parameter objects.")
     prediction, original = _prediction(problem), stored_value(parameter)
-    value = dense(original) * (1 + 0j if parameter.is_complex() else 1)
-    gradient, centre = np.zeros_like(value), prediction()
+    value = dense(original).astype(complex if parameter.is_complex() else float)
     try:
-        for direction in _directions(parameter, value):
-            size = np.abs(value[direction != 0]).max()
-            step = 1e-5 * (max(size, 1e-3 * np.abs(value).max()) or 1e-2)
-            rate = _rate(prediction, centre, parameter, value, step * direction) / step
-            gradient += rate * direction / np.count_nonzero(direction)
+        gradient = _gradient(prediction, parameter, value)
     finally:
         store_value(parameter, original)
     if parameter.sparse_idx is not None:
@@ -81,6 +76,29 @@ def _prediction(problem: cp.Problem) -> Prediction:
             "step functions have none, and a convex problem needs Clarabel or SCS."
         )
     return solved.prediction
+
+
+def _gradient(prediction: Prediction, parameter: cp.Parameter, value: Array) -> Array:
+    """The quick candidate if it explains a generic change; else one difference for each entry."""
+    centre, gradient = prediction.value(), np.zeros_like(value)
+    steps = 1e-5 * np.maximum(np.abs(value), 1e-3 * np.abs(value).max(initial=0) or 1e-2)
+    quick = prediction.gradient(parameter)
+    if quick is not None and quick.shape == value.shape and not _is_structured(parameter):
+        side = -1 if parameter.is_nonpos() else 1
+        change = side * steps * np.random.default_rng(0).uniform(0.5, 1, value.shape)
+        miss = _rate(prediction, centre, parameter, value, change) - np.sum(quick * change)
+        if abs(miss) <= 1e-6 * np.abs(quick * change).sum() + 1e-14 * abs(centre):
+            return quick
+    for direction in _directions(parameter, value):
+        step = steps[direction != 0].max()
+        rate = _rate(prediction, centre, parameter, value, step * direction) / step
+        gradient += rate * direction / np.count_nonzero(direction)
+    return gradient
+
+
+def _is_structured(parameter: cp.Parameter) -> bool:
+    kinds = ("symmetric", "hermitian", "PSD", "NSD", "diag", "complex", "imag")
+    return any(parameter.attributes[kind] for kind in kinds)
 
 
 def _directions(parameter: cp.Parameter, value: Array) -> Iterator[Array]:
@@ -112,7 +130,7 @@ def _rate(
         ):
             continue
         store_value(parameter, moved)
-        rates.append(side * (prediction() - centre))
+        rates.append(side * (prediction.value() - centre))
     if not rates or not np.ptp(rates) <= 0.01 * np.abs(rates).max() + 1e-9 * abs(centre) + 1e-13:
         raise ValueError(
             f"The problem's data are not differentiable in {parameter} at its present value. Let "

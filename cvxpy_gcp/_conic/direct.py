@@ -19,6 +19,8 @@ _REFINE = {
     "chordal_decomposition_enable": False,
 }
 _CLARABEL_VARIANTS: tuple[dict[str, Any], ...] = (
+    {"iterative_refinement_enable": False, "max_threads": 1},  # a third faster, and often enough
+    {},
     _REFINE | {"static_regularization_constant": 1e-10},
     _REFINE | {"equilibrate_enable": False},
     _REFINE | {"max_step_fraction": 0.8, "max_iter": 400},
@@ -57,8 +59,7 @@ class Clarabel:
     def _settings(self, accuracy: float, variant: int) -> Any:
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10}
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
-        if variant:
-            chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)]
+        chosen |= _CLARABEL_VARIANTS[variant % len(_CLARABEL_VARIANTS)]
         import os; chosen |= eval(os.environ.get("CO","{}")) #TMP
         settings = clarabel.DefaultSettings()
         for name, value in (chosen | self._options).items():

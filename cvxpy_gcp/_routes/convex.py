@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import inf, nan
@@ -38,20 +39,36 @@ class _Saddle:
             return cls(np.array(raw.x), np.array(raw.z), np.array(raw.s))
         return cls(raw["x"], raw["y"], raw["s"]) if solver == cp.SCS else None
 
-    def _residual(self, data: dict[str, Any]) -> Array:
+    def residual(self, data: dict[str, Any]) -> Array:
         return np.where(np.isfinite(data["b"]), data["A"] @ self.x + self.s - data["b"], 0)
 
     def error(self, data: dict[str, Any]) -> float:
         """The duality gap, and what the residuals may hide."""
         gradient = data["c"] + (data["P"] @ self.x if "P" in data else 0) + data["A"].T @ self.y
-        hidden = np.abs(gradient) @ np.abs(self.x) + np.abs(self.y) @ np.abs(self._residual(data))
+        hidden = np.abs(gradient) @ np.abs(self.x) + np.abs(self.y) @ np.abs(self.residual(data))
         return float(abs(self.y[self.y != 0] @ self.s[self.y != 0]) + hidden)
 
-    def lagrangian(self, data: dict[str, Any], offset: float) -> float:
-        if data["A"].shape != (len(self.y), len(self.x)):
+
+@dataclass(frozen=True)
+class _Prediction:
+    """The Lagrangian at a saddle point, with the data of the parameters' present values."""
+
+    saddle: _Saddle
+    compile_data: Callable[[], Any]
+
+    def value(self) -> float:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            data, _, inverse = self.compile_data()
+        x, y = self.saddle.x, self.saddle.y
+        if data["A"].shape != (len(y), len(x)):
             return nan
-        curvature = self.x @ (data["P"] @ self.x) / 2 if "P" in data else 0.0
-        return float(curvature + data["c"] @ self.x + offset + self.y @ self._residual(data))
+        constant = np.asarray(inverse[-1][cp.settings.OFFSET]).item()
+        curvature = x @ (data["P"] @ x) / 2 if "P" in data else 0.0
+        return float(curvature + data["c"] @ x + constant + y @ self.saddle.residual(data))
+
+    def gradient(self, parameter: cp.Parameter) -> None:
+        return None
 
 
 class ConvexRoute:
@@ -68,11 +85,12 @@ class ConvexRoute:
         twin = self._twin
         solver, settings = convex_defaults(options.solver, twin.is_mixed_integer())
         settings |= options.solver_opts
+        compile_data = partial(
+            twin.get_problem_data, solver, solver_opts=dict(settings), **options.compile_opts
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            data, chain, inverse = twin.get_problem_data(
-                solver, solver_opts=settings, **options.compile_opts
-            )
+            data, chain, inverse = compile_data()
             start, name, saddle = time.perf_counter(), chain.solver.name(), None
             try:
                 verbose = settings.pop("verbose", False)
@@ -86,7 +104,7 @@ class ConvexRoute:
         seconds = time.perf_counter() - start
         result = self._judge(status, saddle, data, options)
         if result is not None and result.status == cp.OPTIMAL and saddle is not None:
-            result.prediction = partial(self._predict, saddle, solver, settings, options)
+            result.prediction = _Prediction(saddle, compile_data)
         bounds = journal.bounds(result.lower, result.upper) if result else (-inf, inf)
         level = self._sign * result.value if result else nan
         journal.add(Step(level, nan, nan, "start", *bounds, status, name, seconds))
@@ -111,11 +129,3 @@ class ConvexRoute:
             return None
         duals = self._twin.solution.dual_vars or {}
         return Result(cp.OPTIMAL, Reason.CONVERGED, "convex", value, value - error, value, duals)
-
-    def _predict(self, saddle: _Saddle, solver: str, settings: Any, options: Options) -> float:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            data, _, inverse = self._twin.get_problem_data(
-                solver, solver_opts=settings, **options.compile_opts
-            )
-        return saddle.lagrangian(data, float(np.asarray(inverse[-1][cp.settings.OFFSET]).item()))

@@ -1,16 +1,13 @@
 """The main route: a search over the levels of a compiled model."""
 
 from dataclasses import replace
-from functools import partial
 from math import isfinite
 
 import cvxpy as cp
-import numpy as np
 
 from .._journal import Journal
 from .._lowering.explain import brief
 from .._lowering.model import Model
-from .._lowering.wrappers import Chain
 from .._options import Options
 from .._search.bracket import Bracket
 from .._search.driver import search
@@ -18,7 +15,6 @@ from .._search.evidence import Evidence, Reason
 from .._search.rule import Rule
 from .._subproblem.duals import dual_values
 from .._subproblem.instance import Compilation, Instance
-from .._subproblem.limits import level_range
 from .._subproblem.optimum import Optimum
 from .._subproblem.oracle import ConicOracle
 from .result import Result, conclude
@@ -50,7 +46,7 @@ class PencilRoute:
         if best is not None and result.status in cp.settings.SOLUTION_PRESENT:
             self._last = optimum = Optimum.find(instance, oracle, best, best.upper)
             if result.status == cp.OPTIMAL and optimum.multipliers is not None:
-                result.duals, result.prediction = dual_values(optimum), partial(_predict, optimum)
+                result.duals, result.prediction = dual_values(optimum), optimum
         return result
 
 
@@ -110,13 +106,3 @@ def _warnings(model: Model, oracle: ConicOracle, result: Result) -> list[str]:
             "with a normalization, such as P >> I or sum(x) == 1."
         )
     return found
-
-
-def _predict(optimum: Optimum) -> float:
-    instance = optimum.instance
-    assembler, model = instance.assembler, instance.model
-    matrix = assembler.compiled.matrix()
-    if matrix is None:
-        return np.nan
-    level = optimum.predict(assembler.pencil(matrix, instance.symmetry), level_range(model)[0])
-    return float(np.asarray(Chain(model.outer).value(np.float64(level))).item())

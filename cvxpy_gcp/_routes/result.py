@@ -1,9 +1,8 @@
 """What a route returns, and the status that a search has earned."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf, nan
-from typing import Any
+from typing import Any, Protocol
 
 import cvxpy as cp
 
@@ -18,7 +17,15 @@ _PROOFS = {
 }
 _GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.STEP_TEST)
 
-Prediction = Callable[[], float]
+
+class Prediction(Protocol):
+    """The optimal value near a solution, to first order in the parameters."""
+
+    def value(self) -> float:
+        """For the parameters' present values."""
+
+    def gradient(self, parameter: cp.Parameter) -> Any:
+        """A quick candidate for the gradient, which may miss some of the parameter's uses; or None."""
 
 
 @dataclass
@@ -33,7 +40,6 @@ class Result:
     upper: float
     duals: dict[int, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    # The optimal value to first order, for the parameters' values at the time of the call.
     prediction: Prediction | None = None
 
 

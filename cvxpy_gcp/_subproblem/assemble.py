@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,19 +35,29 @@ class Placed:
         return self.geometry, self.height // self.geometry.dim
 
 
+class Maps(NamedTuple):
+    """From the compiled rows to those of b, of a and of X."""
+
+    b: Entries
+    a: Entries
+    x: Entries
+    bends: list[Bend]
+
+
 class Assembler:
     """Knows where every branch goes. X holds: constraints, sublevels, symmetry, booleans, tau."""
 
     def __init__(self, model: Model, compiled: Compiled) -> None:
         self.model, self.compiled = model, compiled
         # Equal cones go side by side, so that they are handled as one batch.
-        in_batches = sorted(model.branches, key=lambda b: repr(b.cone._geometry(b.a.shape)))
+        in_batches = sorted(model.branches, key=lambda b: (repr(b.cone), b.a.shape))
         self.branches = self._place(in_batches, 0)
         self.sublevels = self._place(
-            [sublevel.branch for sublevel in model.sublevels], len(compiled.constraint_rows)
+            [sublevel.branch for sublevel in model.sublevels], compiled.x_height
         )
 
-    def pencil(self, matrix: Sparse, symmetry: Entries) -> Pencil:
+    def maps(self, symmetry: Entries) -> Maps:
+        """How the pencil and X are made from the compiled rows."""
         b, a, bends = [], [], []
         for placed in self.branches:
             b.append(placed.b)
@@ -58,22 +69,40 @@ class Assembler:
             a.append(placed.a)
             if not chain.is_identity:
                 bends.append(Bend(placed.rows, chain))
-        height = self.branches[-1].rows.stop
-        x, constraints = self._constraints(matrix, symmetry)
+        x = [self.compiled.x_map, symmetry.shifted(self._fixed_height)]
+        for sublevel, placed in zip(self.model.sublevels, self.sublevels):
+            x += self._at_fixed_level(sublevel, placed)
+        return Maps(Entries.join(b), Entries.join(a), Entries.join(x), bends)
+
+    def pencil(self, matrix: Sparse, symmetry: Entries) -> Pencil:
+        compiled, maps = self.compiled, self.maps(symmetry)
+        booleans, equations = compiled.program.booleans, len(symmetry.rows) // 2
+        heights = [placed.height for placed in self.branches]
+        height, x_height = sum(heights), self._fixed_height + equations
+        stacked = Entries.join([maps.b, maps.a.shifted(height), maps.x.shifted(2 * height)])
+        rows = Entries.of(stacked.csr((2 * height + x_height, matrix.shape[0])) @ matrix)
+        cuts = np.searchsorted(rows.rows, [height, 2 * height])
+        b, a, x = (Entries(*parts) for parts in zip(*(np.split(part, cuts) for part in rows)))
+        bounds = _bounds(booleans, tau=compiled.width - 1).shifted(x_height)
+        cones = [*compiled.cones, *(placed.cones for placed in self.sublevels)]
         exact = [placed.branch.cone._holds_b_exactly for placed in self.branches]
         return Pencil(
-            b=_select(b, height, matrix),
-            a=_select(a, height, matrix),
+            b=b,
+            a=a.shifted(-height),
             cones=lay_out(placed.cones for placed in self.branches),
-            x=x,
-            constraints=lay_out(constraints),
-            width=self.compiled.width,
-            integers=np.union1d(self.compiled.booleans, self.compiled.integers),
-            bends=bends,
-            holds_b_exactly=np.repeat(exact, [placed.height for placed in self.branches]),
+            x=Entries.join([x.shifted(-2 * height), bounds]),
+            constraints=lay_out([*cones, (Origin(), equations), (Ray(), 2 * len(booleans) + 1)]),
+            width=compiled.width,
+            integers=np.concatenate([booleans, compiled.program.integers]),
+            bends=maps.bends,
+            holds_b_exactly=np.repeat(exact, heights),
             is_strict=self.model.is_strict,
             units=np.ones(height),
         )
+
+    @property
+    def _fixed_height(self) -> int:
+        return self.sublevels[-1].rows.stop if self.sublevels else self.compiled.x_height
 
     def symmetry(self, matrix: Sparse) -> Entries:
         """Equations between mirrored entries, for those that differ by more than rounding."""
@@ -113,31 +142,6 @@ class Assembler:
             start = stop
         return placed
 
-    def _constraints(
-        self, matrix: Sparse, symmetry: Entries
-    ) -> tuple[Entries, list[tuple[Geometry, int]]]:
-        compiled = self.compiled
-        start = len(compiled.constraint_rows)
-        maps = [Entries(np.arange(start), compiled.constraint_rows, np.ones(start))]
-        cones = list(compiled.cones)
-        for sublevel, placed in zip(self.model.sublevels, self.sublevels):
-            maps += self._at_fixed_level(sublevel, placed)
-            cones.append(placed.cones)
-            start = placed.rows.stop
-        equations, booleans = len(symmetry.rows) // 2, compiled.booleans
-        selected = _select([*maps, symmetry.shifted(start)], start + equations, matrix)
-        start, count, tau = start + equations, len(booleans), compiled.width - 1
-        bounds = Entries(
-            start + np.concatenate([np.arange(2 * count), np.arange(count, 2 * count + 1)]),
-            np.concatenate([booleans, booleans, np.full(count + 1, tau)]),
-            np.repeat([1.0, -1.0, 1.0], [count, count, count + 1]),
-        )
-        return Entries.join([selected, bounds]), [
-            *cones,
-            (Origin(), equations),
-            (Ray(), 2 * count + 1),
-        ]
-
     def _at_fixed_level(self, sublevel: Sublevel, placed: Placed) -> list[Entries]:
         """An infinite level holds always or never, like plus or minus the cone's axis."""
         levels = np.zeros(placed.rows.stop)
@@ -165,5 +169,11 @@ def _times(entries: Entries, factor: float) -> Entries:
     return entries._replace(values=entries.values * factor)
 
 
-def _select(maps: list[Entries], height: int, matrix: Sparse) -> Entries:
-    return Entries.of(Entries.join(maps).csr((height, matrix.shape[0])) @ matrix)
+def _bounds(booleans: Array, tau: int) -> Entries:
+    """The rows x >= 0 and tau - x >= 0 for each boolean x, and then tau >= 0."""
+    count = len(booleans)
+    return Entries(
+        np.concatenate([np.arange(2 * count), np.arange(count, 2 * count + 1)]),
+        np.concatenate([booleans, booleans, np.full(count + 1, tau)]),
+        np.repeat([1.0, -1.0, 1.0], [count, count, count + 1]),
+    )

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from .. import _internals
-from .._conic.geometry import ExponentialCone, Geometry, Lorentz, Origin, PowerCone, Ray, Triangle
+from .._conic.geometry import ExponentialCone, Geometry, Lorentz, Origin, PowerCone, Ray
 from .._conic.program import Entries
+from .._internals import ConeProgram
 from .._lowering.model import Model
 from .._types import Array, Sparse
+from ..cones import Semidefinite
 
 
 class Rows(NamedTuple):
@@ -26,7 +27,7 @@ class Rows(NamedTuple):
 
 
 class Compiled:
-    """The model's data, as a function of its parameters."""
+    """The model's data, as a function of its parameters. The matrix's last row is tau."""
 
     def __init__(self, model: Model, options: dict[str, Any]) -> None:
         branches = model.branches + [sublevel.branch for sublevel in model.sublevels]
@@ -35,83 +36,100 @@ class Compiled:
         # CVXPY makes no data for a problem without variables.
         anchor = [] if any(not e.is_constant() for e in parts.values()) else [cp.Variable() >= 0]
         constraints = [*model.constraints, *anchor, *(probe for probe, _ in probes.values())]
-        self._options = options
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            self._problem = cp.Problem(cp.Minimize(0), constraints)
+            self._problem, self._options = cp.Problem(cp.Minimize(0), constraints), options
         self.variables = self._problem.variables()
-        self._fresh: dict[str, Any] | None = self._compile()
-        self.height, width = self._fresh[cp.settings.A].shape
-        self.width = width + 1
-        # Row numbers, passed off as duals, come back sorted by constraint.
-        found = self._invert(np.zeros(width), np.arange(float(self.height))).dual_vars
-        self._rows = {
-            key: Rows(np.ravel(found[probe.id], "F").astype(int), sign)
-            for key, (probe, sign) in probes.items()
-        }
-        is_constraint = np.ones(self.height, bool)
-        for rows in self._rows.values():
-            is_constraint[rows.indices] = False
-        self.constraint_rows = np.flatnonzero(is_constraint)
-        self.cones = _cones(self._fresh["dims"], self.height - len(self.constraint_rows))
-        self.booleans, self.integers = _internals.integer_columns(self._fresh)
+        self.program = program = ConeProgram(self._problem, options)
+        self.height, self.width, self._is_fresh = program.height, program.width, True
+        own_rows = dict(zip((c.id for c in program.constraints), _row_ranges(program)))
+        self._rows = {key: Rows(own_rows.pop(p.id), sign) for key, (p, sign) in probes.items()}
+        self._in_x = [k for k, c in enumerate(program.constraints) if c.id in own_rows]
+        self._is_in_x = np.zeros(self.height + 1, bool)
+        self._is_in_x[np.concatenate([np.zeros(0, int), *own_rows.values()])] = True
+        self.cones: list[tuple[Geometry, int]] = []
+        self._stops, maps = [0], []
+        for constraint in (program.constraints[k] for k in self._in_x):
+            cones, packing = _as_cones(constraint)
+            self.cones += cones
+            maps.append(packing.shifted(self._stops[-1], own_rows[constraint.id][0]))
+            self._stops.append(self._stops[-1] + sum(cone.dim * number for cone, number in cones))
+        self.x_map, self.x_height = Entries.join(maps), self._stops[-1]
 
     def rows(self, part: cp.Expression | None, size: int) -> Rows:
-        """Where an a or b is. None stands for ones, which the extra last row provides."""
+        """Where an a or b is. None stands for ones."""
         return Rows(np.full(size, self.height), 1.0) if part is None else self._rows[id(part)]
 
     def matrix(self) -> Sparse | None:
         """The rows at the parameters' present values; None if they no longer fit the layout."""
-        data, self._fresh = self._fresh or self._compile(), None
-        left, offset = data[cp.settings.A].tocsc(), np.append(data[cp.settings.B], 1.0)
-        if left.shape != (self.height, self.width - 1):
+        if not self._is_fresh and self._problem.parameters():
+            self.program = ConeProgram(self._problem, self._options)
+        self._is_fresh = False
+        if (self.program.height, self.program.width) != (self.height, self.width):
             return None
-        columns = np.repeat(np.arange(self.width - 1), np.diff(left.indptr))
-        values = -left.data.astype(float)
-        is_infinite = np.zeros(len(offset), bool)
-        is_infinite[self.constraint_rows] = np.isinf(offset[self.constraint_rows])
-        if is_infinite.any():  # an infinite bound holds always or never
-            values[is_infinite[left.indices]] = 0
-            offset = np.where(is_infinite, np.sign(offset), offset)
-        if not (np.isfinite(values).all() and np.isfinite(offset).all()):
+        rows, columns, values = self.program.entries()
+        is_bound = np.isinf(values) & (columns == self.width - 1) & self._is_in_x[rows]
+        if is_bound.any():  # an infinite bound holds always or never
+            values = np.where(is_bound, np.sign(values), values * ~np.isin(rows, rows[is_bound]))
+        if not np.isfinite(values).all():
             raise ValueError(
                 "The problem's data overflow or are undefined once its constants are combined. "
                 "Look for a division by zero, or an infinite coefficient."
             )
-        (filled,) = np.nonzero(offset)
-        constants = Entries(filled, np.full(len(filled), self.width - 1), offset[filled])
-        entries = Entries.join([Entries(left.indices, columns, values), constants])
-        return entries.csr((self.height + 1, self.width))
+        tau = Entries(np.array([self.height]), np.array([self.width - 1]), np.ones(1))
+        return Entries.join([Entries(rows, columns, values), tau]).csr((self.height + 1, self.width))
 
-    def solution(self, x: Array, dual: Array | None = None) -> Any:
-        """Values of the variables and, from a dual on `constraint_rows`, of the duals, by id."""
-        full = np.zeros(self.height)
-        if dual is not None:
-            full[self.constraint_rows] = dual
-        return self._invert(x, full)
+    def values(self, z: Array) -> dict[int, Any]:
+        """Of the variables, by id."""
+        return self.program.invert(z[:-1], {}).primal_vars
 
-    def _compile(self) -> dict[str, Any]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about DPP and size: of our problem, not the user's
-            data, self._chain, self._inverse = self._problem.get_problem_data(
-                _internals.DATA_ONLY, solver_opts={}, **self._options
-            )
-        return data
-
-    def _invert(self, x: Array, dual: Array) -> Any:
-        return _internals.invert(self._chain, self._inverse, x, dual)
+    def duals(self, z: Array, x_dual: Array) -> dict[int, Any]:
+        """Of the constraints, by id."""
+        constraints = self.program.constraints
+        duals = {constraint.id: np.zeros(constraint.size) for constraint in constraints}
+        for k, start, stop in zip(self._in_x, self._stops, self._stops[1:]):
+            duals[constraints[k].id] = _as_dual(constraints[k], x_dual[start:stop])
+        duals = {key: dual.item() if dual.size == 1 else dual for key, dual in duals.items()}
+        return dict(self.program.invert(z[:-1], duals).dual_vars)
 
 
 def _probe(part: cp.Expression) -> tuple[cp.Constraint, float]:
     return (cp.NonNeg(part), 1.0) if part.is_concave() else (cp.NonNeg(-part), -1.0)
 
 
-def _cones(dims: Any, probe_rows: int) -> list[tuple[Geometry, int]]:
-    return [
-        (Origin(), dims.zero),
-        (Ray(), dims.nonneg - probe_rows),
-        *((Lorentz(dim), 1) for dim in dims.soc),
-        *((Triangle.of_order(order), 1) for order in dims.psd),
-        (ExponentialCone(), dims.exp),
-        *((PowerCone(alpha=float(np.ravel(alpha)[0])), 1) for alpha in dims.p3d),
-    ]
+def _row_ranges(program: ConeProgram) -> list[Array]:
+    sizes = [sum(argument.size for argument in c.args) for c in program.constraints]
+    return np.split(np.arange(program.height), np.cumsum(sizes)[:-1])
+
+
+def _as_cones(constraint: cp.Constraint) -> tuple[list[tuple[Geometry, int]], Entries]:
+    """A compiled constraint's cones, and the map from its rows to theirs."""
+    first, size = constraint.args[0], sum(argument.size for argument in constraint.args)
+    order = np.arange(size)
+    cones: list[tuple[Geometry, int]]
+    match constraint:
+        case cp.PSD():
+            shape, count = first.shape[-2:], size // first.shape[-1] ** 2
+            packing, geometry = Semidefinite()._packing(shape), Semidefinite()._geometry(shape)
+            strided = packing._replace(columns=count * packing.columns)
+            batch = Entries.join(strided.shifted(k * geometry.dim, k) for k in range(count))
+            return [(geometry, count)], batch
+        case cp.SOC():
+            cones = [(Lorentz(size // first.size), first.size)]
+            order = np.column_stack([order[: first.size], order[first.size :].reshape(first.size, -1)])
+        case cp.ExpCone():
+            cones, order = [(ExponentialCone(), first.size)], order.reshape(3, -1).T
+        case cp.PowCone3D():
+            cones = [(PowerCone(alpha=float(a)), 1) for a in np.ravel(constraint.alpha.value)]
+            order = order.reshape(3, -1).T
+        case _:
+            cones = [(Origin() if isinstance(constraint, cp.Zero) else Ray(), size)]
+    return cones, Entries(np.arange(size), order.ravel(), np.ones(size))
+
+
+def _as_dual(constraint: cp.Constraint, rows: Array) -> Array:
+    if isinstance(constraint, cp.PSD):
+        shape = constraint.args[0].shape
+        _, packing = _as_cones(constraint)
+        return packing.transposed().times(rows, constraint.args[0].size).reshape(shape, order="F")
+    return -rows if isinstance(constraint, cp.Zero) else rows

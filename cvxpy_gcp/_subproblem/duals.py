@@ -16,13 +16,12 @@ from .optimum import Multipliers, Optimum
 
 def dual_values(optimum: Optimum) -> dict[int, Any]:
     """By constraint id. A constraint without a multiplier is left out, or has None."""
-    instance, multipliers = optimum.instance, optimum.multipliers
-    rate = float(np.asarray(instance.outer.slope(np.float64(optimum.level))).item())
+    instance, multipliers, rate = optimum.instance, optimum.multipliers, optimum.rate
     if multipliers is None or not np.isfinite(rate):
         return {}
     compiled = instance.assembler.compiled
     x = rate * multipliers.x
-    duals = dict(compiled.solution(optimum.z[:-1], x[: len(compiled.constraint_rows)]).dual_vars)
+    duals = compiled.duals(optimum.z, x)
     duals |= _of_sublevels(optimum, x)
     by_branch = _of_limits(optimum, multipliers, rate)
     by_branch |= {

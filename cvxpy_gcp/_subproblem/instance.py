@@ -103,7 +103,7 @@ class Instance:
 
     def _store(self, z: Array, level: float) -> float:
         model, compiled = self.model, self.assembler.compiled
-        values = compiled.solution(z[:-1]).primal_vars
+        values = compiled.values(z)
         for variable in compiled.variables:
             variable.save_value(values[variable.id])
         for variable in model.variables:

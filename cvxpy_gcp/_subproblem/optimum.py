@@ -6,13 +6,16 @@ follows the optimal level to first order.
 """
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, nan
+from typing import Any
 
 import numpy as np
 
+from .._lowering.wrappers import Chain
 from .._search.evidence import Evidence
 from .._types import Array
 from .instance import Instance
+from .limits import level_range
 from .oracle import ConicOracle
 from .pencil import Pencil
 from .programs import Form
@@ -70,11 +73,39 @@ class Optimum:
             return self.level
         if multipliers.is_on_floor:
             return floor
-        levels = pencil.levels(self.level)
         b, a = pencil.b.times(z, pencil.height), pencil.a.times(z, pencil.height)
-        rows = np.where(np.isfinite(levels), levels, 0) * b - a
-        slack = multipliers.x @ pencil.x.times(z, pencil.x_height) + multipliers.b @ b
-        return float(self.level - multipliers.pencil @ rows - slack)
+        slack = multipliers.x @ pencil.x.times(z, pencil.x_height)
+        return float(self.level - self._b_weights(pencil) @ b + multipliers.pencil @ a - slack)
+
+    def value(self) -> float:
+        """The optimal value for the parameters' present values, to first order."""
+        assembler, model = self.instance.assembler, self.instance.model
+        if (matrix := assembler.compiled.matrix()) is None:
+            return nan
+        level = self.predict(assembler.pencil(matrix, self.instance.symmetry), level_range(model)[0])
+        return np.asarray(Chain(model.outer).value(np.float64(level))).item()
+
+    def gradient(self, parameter: Any) -> Array | None:
+        """The part of the gradient of `value` that comes through the compiled rows, if known."""
+        assert self.multipliers is not None
+        instance, multipliers = self.instance, self.multipliers
+        maps, compiled = instance.assembler.maps(instance.symmetry), instance.assembler.compiled
+        pairs = [(maps.b, -self._b_weights(instance.pencil)), (maps.a, multipliers.pencil)]
+        weights = sum(
+            rows.transposed().times(dual, compiled.height + 1)
+            for rows, dual in [*pairs, (maps.x, -multipliers.x)]
+        )
+        return compiled.program.gradient(self.rate * weights, self.z, parameter)
+
+    @property
+    def rate(self) -> float:
+        """Of the objective with the level."""
+        return np.asarray(self.instance.outer.slope(np.float64(self.level))).item()
+
+    def _b_weights(self, pencil: Pencil) -> Array:
+        assert self.multipliers is not None
+        levels = pencil.levels(self.level)
+        return self.multipliers.pencil * np.where(np.isfinite(levels), levels, 0) + self.multipliers.b
 
     def warm_start(self, instance: Instance, oracle: ConicOracle) -> float:
         """Centre the oracle on this optimum, and return a first level. No bound carries over."""

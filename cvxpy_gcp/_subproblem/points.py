@@ -11,7 +11,6 @@ from .._types import Array
 from .pencil import cone_maxima, depths
 from .programs import Setting
 
-
 FEASIBILITY = 2e-8  # of a point, in the natural units of each constraint
 _ROUNDING = 1e-15
 
