@@ -146,7 +146,9 @@ def perron_root(draw):
     n = draw.size(2, 15)
     A, x = 10 ** draw.rng.uniform(-2, 0, (n, n)), draw.variable(n, nonneg=True)
     root = np.abs(np.linalg.eigvals(A)).max()
-    constraints = draw.pick(lambda: [], lambda: [draw.at_most(x, 1)], lambda: [draw.at_most(1, x)])()
+    constraints = draw.pick(
+        lambda: [], lambda: [draw.at_most(x, 1)], lambda: [draw.at_most(1, x)]
+    )()
     if draw.rng.random() < 0.5:
         return draw.case(cp.max(draw.ratio(A @ x, x)), constraints, root)
     return draw.case(-cp.min(draw.ratio(x, A @ x)), constraints, -1 / root)
@@ -206,7 +208,9 @@ def product(draw):
     (p, q, budget), x = draw.rng.uniform(0.2, 5, 3), draw.variable(2, nonneg=True)
     constraints = [draw.at_most(p * x[0] + q * x[1], budget)]
     if draw.rng.random() < 0.5:
-        return draw.case(-((draw.value_unit * x[0]) * x[1]), constraints, -(budget**2) / (4 * p * q))
+        return draw.case(
+            -((draw.value_unit * x[0]) * x[1]), constraints, -(budget**2) / (4 * p * q)
+        )
     truth = 2 * budget / (3 * p) * np.sqrt(budget / (3 * q))
     return draw.case(-((draw.value_unit * x[0]) * cp.sqrt(x[1])), constraints, -truth)
 
@@ -230,7 +234,9 @@ def sharpe(draw):
     best, constraints = mean @ np.linalg.solve(C, mean), [draw.equal(gain, mean @ w)]
     if draw.rng.random() < 0.5:
         risk = cp.norm(np.linalg.cholesky(C).T @ w)
-        return draw.case(draw.ratio(risk, gain), [*constraints, draw.equal(cp.sum(w), 1)], best**-0.5)
+        return draw.case(
+            draw.ratio(risk, gain), [*constraints, draw.equal(cp.sum(w), 1)], best**-0.5
+        )
     return draw.case(draw.ratio(cp.quad_form(w, C) + 1, gain), constraints, 2 * best**-0.5)
 
 
@@ -238,7 +244,11 @@ def sharpe(draw):
 def energy_efficiency(draw):
     """Water-filling leaves a search over the water's level."""
     n = draw.size(1, 10)
-    gain, idle, power = draw.rng.uniform(0.5, 8, n), draw.rng.uniform(0.5, 3), draw.variable(n, nonneg=True)
+    gain, idle, power = (
+        draw.rng.uniform(0.5, 8, n),
+        draw.rng.uniform(0.5, 3),
+        draw.variable(n, nonneg=True),
+    )
 
     def efficiency(level):
         best = np.maximum(level - 1 / gain, 0)
@@ -261,7 +271,10 @@ def three_dimensional_cone(draw):
     """b(x) is deep in the cone, and -a(x) is outside it."""
     rng, cone, x = draw.rng, draw.pick(*_MARGINS), draw.variable()
     axis, a = {
-        gcp.cones.SecondOrder: ([1, 0, 0], np.c_[np.zeros(2), rng.uniform(0.3, 2, 2), rng.normal(size=2)]),
+        gcp.cones.SecondOrder: (
+            [1, 0, 0],
+            np.c_[np.zeros(2), rng.uniform(0.3, 2, 2), rng.normal(size=2)],
+        ),
         gcp.cones.Exponential: ([-1, 1, 1], -rng.uniform([2, 0.3, 0.1], [4, 1, 0.3], (2, 3))),
         gcp.cones.Power: ([1, 1, 0], np.c_[np.zeros((2, 2)), rng.uniform(0.5, 3, 2)]),
     }[type(cone)]
@@ -272,7 +285,11 @@ def three_dimensional_cone(draw):
         return brentq(lambda t: _MARGINS[cone](weights @ (t * b - a)), 1e-6, 1e3, xtol=1e-14)
 
     def holders(t):
-        return [gcp.in_cone(draw.rows() * (t * (b[0] + x * (b[1] - b[0])) - a[0] - x * (a[1] - a[0])), cone)]
+        return [
+            gcp.in_cone(
+                draw.rows() * (t * (b[0] + x * (b[1] - b[0])) - a[0] - x * (a[1] - a[0])), cone
+            )
+        ]
 
     return draw.cone_case(holders, [draw.at_most(0, x), draw.at_most(x, 1)], _least(level, 0, 1))
 
@@ -311,7 +328,11 @@ def wrapped_branches(draw):
 @kind
 def steps(draw):
     """Against a fine grid: each best value holds on an interval."""
-    x, (p, q), grid = draw.variable(nonneg=True), draw.rng.uniform(2, 30, 2), np.linspace(0, 5, 400_001)
+    x, (p, q), grid = (
+        draw.variable(nonneg=True),
+        draw.rng.uniform(2, 30, 2),
+        np.linspace(0, 5, 400_001),
+    )
     first, second = (draw.pick((cp.ceil, np.ceil), (cp.floor, np.floor)) for _ in range(2))
     objective = cp.maximum(first[0](p * x / (x + 2)), 2 * second[0](q / (x + 1)))
     truth = np.maximum(first[1](p * grid / (grid + 2)), 2 * second[1](q / (grid + 1))).min()
@@ -353,7 +374,10 @@ def quasiconvex_constraint(draw):
 def rational_maximum(draw):
     """In one indeterminate, nonnegative polynomials are sums of squares."""
     poly, (y,), unit = np.polynomial.Polynomial, sos.indeterminates("y", 1), draw.rows() ** 0.25
-    p, q = poly(draw.rng.normal(size=5)), poly(draw.rng.normal(size=3)) ** 2 + poly([0.3, 0, 0, 0, 0.3])
+    p, q = (
+        poly(draw.rng.normal(size=5)),
+        poly(draw.rng.normal(size=3)) ** 2 + poly([0.3, 0, 0, 0, 0.3]),
+    )
     critical = (p.deriv() * q - p * q.deriv()).trim(1e-12).roots().real
     truth = max((p(critical) / q(critical)).max(), p.coef[4] / q.coef[4])
     a, b = (sum(c * (unit * y) ** k for k, c in enumerate(r.coef)) for r in (p, q))
@@ -386,7 +410,9 @@ def infeasible_or_unbounded(draw):
     (a, b), x = draw.rng.uniform(0.5, 2, (2, n)), draw.variable(n, nonneg=True)
     way = draw.pick("empty", "empty with a ray", "ray", "pole", "zero")
     if way == "zero":
-        return draw.cone_case(lambda t: [draw.at_most(a @ x, t * (b @ x))], [draw.at_most(x, 1)], -np.inf)
+        return draw.cone_case(
+            lambda t: [draw.at_most(a @ x, t * (b @ x))], [draw.at_most(x, 1)], -np.inf
+        )
     if way == "pole":
         return draw.case(draw.ratio(a @ x - 1, b @ x), [draw.at_most(x, 1)], -np.inf)
     if way == "ray":

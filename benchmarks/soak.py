@@ -58,7 +58,9 @@ def main():
     verdicts, solves, odd = defaultdict(Counter), defaultdict(list), defaultdict(list)
     bar = ProgressBar(len(trials))
     with ProcessPoolExecutor() as pool:
-        for (name, seed), (verdict, count) in zip(trials, pool.map(trial, *zip(*trials), chunksize=10)):
+        for (name, seed), (verdict, count) in zip(
+            trials, pool.map(trial, *zip(*trials), chunksize=10)
+        ):
             for row in (name, "all"):
                 verdicts[row][verdict] += 1
                 solves[row].append(count)

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._types import Array, Sparse
 from .geometry import ExponentialCone, Lorentz, Origin, PowerCone, Triangle
 from .program import Block, Entries, Outcome, Program, Reply
 
@@ -68,11 +68,11 @@ class Bridge:
         return Reply(outcome, status, template.variables.value, template.dual())
 
     def _template(self, program: Program) -> "_Template":
-        matrix = program.matrix
+        matrix = program.csc()
         key = (matrix.indices.tobytes(), matrix.indptr.tobytes(), *program.blocks)
         is_new = key not in self._templates
         if is_new:
-            self._templates[key] = _Template(program)
+            self._templates[key] = _Template(program, matrix)
         template = self._templates[key]
         template.values.value, template.offset.value = matrix.data, program.offset
         if is_new:
@@ -84,15 +84,15 @@ class Bridge:
 class _Template:
     """A CVXPY problem with a program's sparsity pattern."""
 
-    def __init__(self, program: Program) -> None:
-        height, width = program.matrix.shape
-        columns = np.repeat(np.arange(width), np.diff(program.matrix.indptr))
+    def __init__(self, program: Program, matrix: Sparse) -> None:
+        height, width = matrix.shape
+        columns = np.repeat(np.arange(width), np.diff(matrix.indptr))
         count, integers = len(columns), program.integers
         self.variables = cp.Variable(width, integer=(integers,) if len(integers) else False)
         self.values, self.offset = cp.Parameter(count), cp.Parameter(height)
         ones, each = np.ones(count), np.arange(count)
         gather = Entries(each, columns, ones).csr((count, width))
-        total = Entries(program.matrix.indices, each, ones).csr((height, count))
+        total = Entries(matrix.indices, each, ones).csr((height, count))
         rows = total @ cp.multiply(self.values, gather @ self.variables) + self.offset
         self._blocks = program.blocks
         self._constraints = [_constrain(block, rows[block.rows]) for block in program.blocks]

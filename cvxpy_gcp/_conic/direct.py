@@ -1,5 +1,6 @@
 """Clarabel and SCS, called directly: a step costs no CVXPY overhead."""
 
+from functools import lru_cache
 from typing import Any
 
 import clarabel
@@ -7,10 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 import scs
 
-from .._types import Array
+from .._types import Array, Sparse
 from .geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
 from .program import Block, Outcome, Program, Reply
 
+# Refinement takes a third of the time, and is seldom needed. A second thread only costs here.
+_QUICK = {"iterative_refinement_enable": False, "max_threads": 1}
 # No one setting is the most accurate on every problem, so the search goes through these in turn.
 _REFINE = {
     "iterative_refinement_abstol": 1e-15,
@@ -19,7 +22,6 @@ _REFINE = {
     "chordal_decomposition_enable": False,
 }
 _CLARABEL_VARIANTS: tuple[dict[str, Any], ...] = (
-    {"iterative_refinement_enable": False, "max_threads": 1},  # a third faster, and often enough
     {},
     _REFINE | {"static_regularization_constant": 1e-10},
     _REFINE | {"equilibrate_enable": False},
@@ -43,9 +45,8 @@ class Clarabel:
 
     def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
         settings = self._settings(accuracy, variant)
-        size = program.matrix.shape[1]
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
-        data = sp.csc_array((size, size)), program.cost, -program.matrix, program.offset
+        data = _zero_matrix(program.width), program.cost, program.csc(-1), program.offset
         try:
             solution = clarabel.DefaultSolver(*data, cones, settings).solve()
         except (KeyboardInterrupt, SystemExit):
@@ -59,8 +60,7 @@ class Clarabel:
     def _settings(self, accuracy: float, variant: int) -> Any:
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10}
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
-        chosen |= _CLARABEL_VARIANTS[variant % len(_CLARABEL_VARIANTS)]
-        import os; chosen |= eval(os.environ.get("CO","{}")) #TMP
+        chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)] if variant else _QUICK
         settings = clarabel.DefaultSettings()
         for name, value in (chosen | self._options).items():
             try:
@@ -71,6 +71,11 @@ class Clarabel:
                     "Clarabel setting. Check its spelling and type, or name the solver it is for."
                 ) from error
         return settings
+
+
+@lru_cache(maxsize=8)
+def _zero_matrix(size: int) -> Sparse:
+    return sp.csc_array((size, size))
 
 
 def _clarabel_cones(block: Block) -> list[Any]:
@@ -110,12 +115,12 @@ class Scs:
     def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
         careful = variant % 2 == 1
         order, cones = _scs_layout(program.blocks)
-        matrix = sp.csc_array(-program.matrix.tocsr()[order])
+        matrix = program.csc(-1, order)
         data = {"A": matrix, "b": program.offset[order], "c": program.cost}
         settings: dict[str, Any] = {"verbose": False, "eps_infeas": 1e-9, "max_iters": 20_000}
         settings |= {"eps_abs": accuracy, "eps_rel": accuracy}
         if careful:
-            settings |= {"acceleration_lookback": 0, "max_iters": 100_000}
+            settings |= {"acceleration_lookback": 0, "max_iters": 40_000}
         fits = self._start and (len(self._start["y"]), len(self._start["x"])) == matrix.shape
         start = self._start if fits and not careful else {}
         solver = scs.SCS(data, cones, **settings | self._options)

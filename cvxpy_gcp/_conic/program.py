@@ -65,7 +65,9 @@ class Entries(NamedTuple):
         return Entries(self.rows + rows, self.columns + columns, self.values)
 
     def times(self, vector: Array, height: int) -> Array:
-        return np.bincount(self.rows, self.values * vector[self.columns], height).astype(float)
+        return np.bincount(self.rows, self.values * vector[self.columns], height).astype(
+            float, copy=False
+        )
 
     def transposed(self) -> "Entries":
         return Entries(self.columns, self.rows, self.values)
@@ -78,14 +80,40 @@ class Entries(NamedTuple):
 class Program:
     """Minimize the first variable, subject to `matrix @ variables + offset` in the cones."""
 
-    matrix: Sparse  # CSC
+    entries: Entries  # of the matrix
+    width: int
     offset: Array
     blocks: list[Block]
     integers: Array  # indices of variables
 
     @property
     def cost(self) -> Array:
-        return np.eye(1, self.matrix.shape[1])[0]
+        return unit_vector(0, self.width)
+
+    def csc(self, sign: float = 1.0, order: Array | None = None) -> Sparse:
+        """The matrix times `sign`, with its rows in `order`."""
+        rows, columns, values = self.entries
+        rows = rows if order is None else np.argsort(order)[rows]
+        by_column = np.argsort(columns.astype(np.min_scalar_type(self.width)), kind="stable")
+        starts = np.zeros(self.width + 1, np.int32)
+        np.cumsum(np.bincount(columns, minlength=self.width), out=starts[1:])
+        arrays = sign * values[by_column], rows[by_column].astype(np.int32), starts
+        matrix = sp.csc_array(arrays, shape=(len(self.offset), self.width))
+        matrix.sum_duplicates()
+        return matrix
+
+    def rows(self, primal: Array) -> Array:
+        return self.entries.times(primal, len(self.offset)) + self.offset
+
+    def pull(self, dual: Array) -> Array:
+        """The transposed matrix times a dual."""
+        return self.entries.transposed().times(dual, self.width)
+
+
+def unit_vector(index: int, size: int) -> Array:
+    vector = np.zeros(size)
+    vector[index] = 1
+    return vector
 
 
 class Outcome(Enum):

@@ -26,7 +26,11 @@ class Auto(Rule):
         tangents = [evidence for evidence in progress.history if not isnan(evidence.root)]
         if self._is_behind_bisection(bracket):
             return self._divide(progress)
-        if tangents and self._is_plausible(tangents, bracket) and self._is_contracting(tangents[-1]):
+        if (
+            tangents
+            and self._is_plausible(tangents, bracket)
+            and self._is_contracting(tangents[-1])
+        ):
             return _aim(tangents, progress)
         if self._should_challenge(bracket):
             self._challenged = bracket.upper
@@ -95,7 +99,9 @@ def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
         return lower + 0.8 * bracket.goal.width(lower), "closing"
     shortfall = _expected_overshoot(tangents)
     if overshoots or root > upper:  # the root was too high, by at least this much
-        shortfall = max(shortfall, 2 * (root - upper), 0.02 * 5**overshoots * last.stride * overshoots)
+        shortfall = max(
+            shortfall, 2 * (root - upper), 0.02 * 5**overshoots * last.stride * overshoots
+        )
     level = min(root - shortfall - 0.4 * width, upper - 0.8 * width)
     return max(level, (lower + min(root, upper)) / 2), "newton"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf, isfinite
 
 ABSOLUTE = 1e-6
@@ -33,6 +34,7 @@ class Goal:
         low, high = self.value(lower), self.value(upper)
         return upper < inf and isfinite(high - low) and high - low <= self.tolerance(low, high)
 
+    @lru_cache(maxsize=16)  # noqa: B019 (a few entries, and each step asks several times)
     def width(self, level: float) -> float:
         """How far apart the ends of a closed bracket at `level` may be."""
         value, size = self.value(level), max(abs(level), self.unit)

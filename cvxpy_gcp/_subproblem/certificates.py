@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 
+from .._conic.polish import polished
 from .._conic.program import Program, Reply
 from .._types import Array
 from .pencil import depths
@@ -13,17 +14,27 @@ UNCERTIFIED_ERROR = 2e-6  # of a solver that gives no duals, in the zoomed units
 
 
 def proven_value(program: Program, reply: Reply) -> float:
-    """A lower bound on the program's value: the dual objective, less what its residual may hide.
+    """A lower bound on the program's value."""
+    primal, dual = reply.primal, reply.dual
+    assert primal is not None
+    if dual is None or len(program.integers):
+        return float(primal[0]) - UNCERTIFIED_ERROR
+    value = _dual_bound(program, primal, dual)
+    if value <= 0 < primal[0] - 1e-10 and (better := polished(program, dual)) is not None:
+        return max(value, _dual_bound(program, primal, better))
+    return value
 
-    The residual acts on the true solution, taken to be no larger than a few times the reply's.
+
+def _dual_bound(program: Program, primal: Array, dual: Array) -> float:
+    """The dual objective, less what its residual may hide.
+
+    The residual acts on the true solution, taken to differ from the reply's by its own size.
     """
-    assert reply.primal is not None
-    if reply.dual is None or len(program.integers):
-        return float(reply.primal[0]) - UNCERTIFIED_ERROR
-    residual, size = np.abs(program.cost - program.matrix.T @ reply.dual), np.abs(reply.primal)
-    rounding = 1e-15 * (np.abs(program.offset) @ np.abs(reply.dual) + max(size.max(), 1))
-    hidden = 2 * residual @ size + 3 * residual.max() * max(size.max(), 1)
-    return float(-program.offset @ reply.dual - hidden - rounding)
+    residual, size = program.cost - program.pull(dual), max(np.abs(primal).max(), 1)
+    terms = residual * primal
+    hidden = max(-terms.sum(), 0) + 2 * np.sqrt(terms @ terms) + np.abs(residual).max() * size
+    rounding = 1e-15 * (np.abs(program.offset) @ np.abs(dual) + size)
+    return float(-program.offset @ dual - hidden - rounding)
 
 
 def proves_infeasibility(program: Program, reply: Reply) -> bool:
@@ -31,11 +42,11 @@ def proves_infeasibility(program: Program, reply: Reply) -> bool:
     if reply.dual is None:
         return True  # CVXPY passes on only the verdict of other solvers
     gain = -program.offset @ reply.dual
-    return bool(gain > 0 and np.abs(program.matrix.T @ reply.dual).max() <= 1e-6 * gain)
+    return bool(gain > 0 and np.abs(program.pull(reply.dual)).max() <= 1e-6 * gain)
 
 
 def violation(program: Program, primal: Array) -> float:
-    return -float(depths(program.blocks, program.matrix @ primal + program.offset).min())
+    return -float(depths(program.blocks, program.rows(primal)).min())
 
 
 def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:

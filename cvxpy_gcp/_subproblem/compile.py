@@ -77,7 +77,9 @@ class Compiled:
                 "Look for a division by zero, or an infinite coefficient."
             )
         tau = Entries(np.array([self.height]), np.array([self.width - 1]), np.ones(1))
-        return Entries.join([Entries(rows, columns, values), tau]).csr((self.height + 1, self.width))
+        return Entries.join([Entries(rows, columns, values), tau]).csr(
+            (self.height + 1, self.width)
+        )
 
     def values(self, z: Array) -> dict[int, Any]:
         """Of the variables, by id."""
@@ -116,7 +118,9 @@ def _as_cones(constraint: cp.Constraint) -> tuple[list[tuple[Geometry, int]], En
             return [(geometry, count)], batch
         case cp.SOC():
             cones = [(Lorentz(size // first.size), first.size)]
-            order = np.column_stack([order[: first.size], order[first.size :].reshape(first.size, -1)])
+            order = np.column_stack(
+                [order[: first.size], order[first.size :].reshape(first.size, -1)]
+            )
         case cp.ExpCone():
             cones, order = [(ExponentialCone(), first.size)], order.reshape(3, -1).T
         case cp.PowCone3D():

@@ -82,7 +82,9 @@ class Optimum:
         assembler, model = self.instance.assembler, self.instance.model
         if (matrix := assembler.compiled.matrix()) is None:
             return nan
-        level = self.predict(assembler.pencil(matrix, self.instance.symmetry), level_range(model)[0])
+        level = self.predict(
+            assembler.pencil(matrix, self.instance.symmetry), level_range(model)[0]
+        )
         return np.asarray(Chain(model.outer).value(np.float64(level))).item()
 
     def gradient(self, parameter: Any) -> Array | None:
@@ -105,7 +107,9 @@ class Optimum:
     def _b_weights(self, pencil: Pencil) -> Array:
         assert self.multipliers is not None
         levels = pencil.levels(self.level)
-        return self.multipliers.pencil * np.where(np.isfinite(levels), levels, 0) + self.multipliers.b
+        return (
+            self.multipliers.pencil * np.where(np.isfinite(levels), levels, 0) + self.multipliers.b
+        )
 
     def warm_start(self, instance: Instance, oracle: ConicOracle) -> float:
         """Centre the oracle on this optimum, and return a first level. No bound carries over."""

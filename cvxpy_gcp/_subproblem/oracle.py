@@ -54,7 +54,10 @@ class ConicOracle:
         strategy = self.strategy
         setting = Setting.at(level, self.pencil, strategy.frame)
         (xi, worth), scheme = self._direction(setting), strategy.scheme(setting, lower)
-        program, accuracy = level_program(setting, xi, scheme), self._accuracy(setting)
+        program, accuracy = (
+            level_program(setting, xi, scheme),
+            self._accuracy(setting, upper - lower),
+        )
         reply = self.solvers.solve(program, accuracy)
         evidence = self._stamp(level, reply)
         if reply.outcome not in (Outcome.SOLVED, Outcome.STOPPED):
@@ -66,7 +69,7 @@ class ConicOracle:
             self.solvers.vary()
         self.readings.append(reading)
         strategy.learn(reading, evidence, width)
-        return replace(evidence, failed=reading.error > max(1e-4, abs(reading.theta)))
+        return replace(evidence, failed=reading.error > max(1e-2, abs(reading.theta)))
 
     def _direction(self, setting: Setting) -> tuple[Array, float]:
         """The column of r, and the reported theta for r = 1."""
@@ -77,10 +80,13 @@ class ConicOracle:
         largest = np.abs(xi).max() or 1.0
         return xi / largest, 1 / largest
 
-    def _accuracy(self, setting: Setting) -> float:
+    def _accuracy(self, setting: Setting, gap: float) -> float:
+        """What closing the bracket needs; less while a wide bracket says that it cannot close yet."""
         unit = max(abs(setting.level), self.goal.unit)
         # At level zero the optimum's size is not yet known.
         width = self.goal.width(setting.level or 0.1 * unit)
+        if 1e5 * width < gap < inf and not any(reading.is_linear for reading in self.readings):
+            width = 1e-5 * gap
         return self.solvers.accuracy(self.strategy.sharpness * width / unit)
 
     def _stamp(self, level: float, reply: Reply) -> Evidence:
@@ -138,4 +144,7 @@ class ConicOracle:
 def _is_spoilt_by_noise(reading: Reading, evidence: Evidence, width: float) -> bool:
     if reading.verdict.flaw is Flaw.OUTSIDE_X:
         return not reading.is_degenerate
-    return evidence.slope < -1e-3 and evidence.stride < 10 * width < -50 * evidence.error / evidence.slope
+    return (
+        evidence.slope < -1e-3
+        and evidence.stride < 10 * width < -50 * evidence.error / evidence.slope
+    )

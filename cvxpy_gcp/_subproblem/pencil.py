@@ -108,11 +108,16 @@ class Pencil:
 
 def depths(blocks: list[Block], vector: Array) -> Array:
     """How deep each cone's part of the vector lies inside it, repeated on the cone's rows."""
-    return np.concatenate(
-        [np.repeat(b.geometry.depth(b.of(vector)), b.geometry.dim) for b in blocks]
-    )
+    found = np.empty(len(vector))
+    for block in blocks:
+        block.of(found)[:] = block.geometry.depth(block.of(vector))[:, None]
+    return found
 
 
 def cone_maxima(blocks: list[Block], vector: Array) -> Array:
     """The largest entry of each cone, repeated on its rows."""
-    return np.concatenate([np.repeat(b.of(vector).max(1), b.geometry.dim) for b in blocks])
+    found = np.array(vector, float)
+    for block in blocks:
+        if block.geometry.dim > 1:
+            block.of(found)[:] = block.of(vector).max(1, keepdims=True)
+    return found

@@ -52,7 +52,9 @@ class Iterate:
             return Verdict(inf, Flaw.SINGULAR)
         noise = (violations * self.setting.x_weights).max()
         noise += 0.0 if x_dual is None else 2 * np.abs(x_dual) @ violations
-        level = self._least_level(noise + _ROUNDING * np.abs(self.z / self.setting.frame.columns).max())
+        level = self._least_level(
+            noise + _ROUNDING * np.abs(self.z / self.setting.frame.columns).max()
+        )
         if level == inf or not (pencil.is_strict or self._meets(level)):
             return Verdict(inf, Flaw.SINGULAR, noise)
         return Verdict(level, None, noise)
@@ -63,7 +65,9 @@ class Iterate:
         if not pencil.holds_b_exactly.all():
             return False
         size = np.abs(self.b).max()
-        return bool(depths(pencil.cones, self.b + size * pencil.axis * ~pencil.support).min() < 1e-5 * size)
+        return bool(
+            depths(pencil.cones, self.b + size * pencil.axis * ~pencil.support).min() < 1e-5 * size
+        )
 
     def shortfall(self) -> float | None:
         """How far the point is from meeting the setting's own level; None if beyond tolerance.

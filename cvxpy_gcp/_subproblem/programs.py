@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._conic.geometry import Origin, Ray
 from .._conic.program import Block, Entries, Program, lay_out
@@ -71,7 +70,7 @@ class Setting:
         largest = cone_maxima(self.pencil.constraints, largest)
         return 1 / np.where(largest > 0, largest, 1.0)
 
-    @property
+    @cached_property
     def b(self) -> Entries:
         return self.pencil.b.scaled(1 / self.frame.sizes)
 
@@ -102,7 +101,7 @@ class _Builder:
     def add(self, blocks: list[Block], entries: Entries, offset: Array | float = 0.0) -> None:
         height = blocks[-1].rows.stop
         self._parts.append(entries.shifted(self._height, 1))
-        self._offsets.append(np.zeros(height) + offset)
+        self._offsets.append(np.full(height, offset))
         self._blocks += blocks
         self._height += height
 
@@ -120,10 +119,9 @@ class _Builder:
             is_free = columns < width
             offset += tau * np.bincount(rows[~is_free], values[~is_free], self._height)
             rows, columns, values = rows[is_free], columns[is_free], values[is_free]
-        values = values * scales[columns]
-        matrix = sp.csc_array((values, (rows, columns)), shape=(self._height, width))
+        entries = Entries(rows, columns, values * scales[columns])
         blocks = lay_out((block.geometry, block.number) for block in self._blocks)
-        return Program(matrix, offset, blocks, integers + 1)
+        return Program(entries, width, offset, blocks, integers + 1)
 
 
 def level_program(setting: Setting, xi: Array, scheme: Scheme) -> Program:

@@ -84,4 +84,5 @@ def read(
             if gain:
                 lower = max(lower, level + proven * gain * setting.units[0])
     return Reading(
-        iterate, verdict, dual, x_dual, b_dual, theta, error, slope, lower, is_linear, form)
+        iterate, verdict, dual, x_dual, b_dual, theta, error, slope, lower, is_linear, form
+    )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._conic.program import unit_vector
 from .._search.evidence import Evidence
 from .._types import Array
 from .frame import Frame
@@ -95,7 +96,7 @@ class Strategy:
             self._change_form()
 
     def _normal(self, setting: Setting) -> Array:
-        tau = np.eye(1, self.pencil.width, self.pencil.width - 1)[0]
+        tau = unit_vector(-1, self.pencil.width)
         if self.form is not Form.MEAN:
             return tau
         normal = setting.b.transposed().times(self.frame.eta, self.pencil.width)
@@ -137,15 +138,20 @@ class Strategy:
         pencil, old = self.pencil, self.frame
         z = z / np.abs(z).max() if self.form is Form.MEAN else z
         self.frame = frame = old.centred(pencil, z, dual, caution)
-        if self.form is Form.DEFINITE:  # b is held above the frame, which must therefore stand still
+        if (
+            self.form is Form.DEFINITE
+        ):  # b is held above the frame, which must therefore stand still
             self.frame = replace(old, columns=frame.columns)
         elif self.form is Form.AFFINE and dual is not None:
             # Where the solutions are unbounded, each iterate is larger than its frame. Following
             # them would run away, so the part of b that the dual weighs sets the size.
             weights = dual / old.sizes
-            share = weights @ pencil.b.times(z, pencil.height) / (weights @ (frame.xi * frame.sizes))
+            share = (
+                weights @ pencil.b.times(z, pencil.height) / (weights @ (frame.xi * frame.sizes))
+            )
             if 0 < share < 0.3:
-                self.frame = old.centred(pencil, z * max(share / 0.3, 1e-6), dual, caution)
+                shrunk = old.centred(pencil, z * max(share / 0.3, 1e-6), dual, caution)
+                self.frame = replace(shrunk, columns=frame.columns)
 
 
 def _applicable_forms(pencil: Pencil) -> list[Form]:
