@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 
-from . import _internals
 from ._checks import check_parameters
 from ._lowering.cone_form import StructureError
 from ._options import Options
 from ._routes.pencils import PencilRoute
 from ._search.evidence import Reason
 from ._state import ConeForm, state_of
+from ._subproblem.symbolic import subproblem
 
 
 class Level(cp.Variable):
@@ -106,20 +106,7 @@ class GeneralizedConeProblem(cp.Problem, ConeForm):
         >>> round(float(problem.subproblem(1.0).solve()), 5)
         4.0
         """
-        model, r = self._route().model, cp.Variable(name="r")
-        level = self._level(t)
-        constraints = []
-        for branch in model.branches:
-            xi = branch.membership.real_xi() if branch.membership else 1.0
-            constraints.append(branch.cone._constrain(level * branch.b - branch.a + r * xi))
-        quasiconvex = {}
-        for sublevel in model.sublevels:
-            if sublevel.branch.membership is None:
-                quasiconvex[sublevel.source.id] = sublevel.source
-            else:
-                constraints.append(sublevel.branch.cone._constrain(-sublevel.branch.a))
-        constraints += model.constraints + _internals.sublevel_constraints([*quasiconvex.values()])
-        return cp.Problem(cp.Minimize(r), constraints)
+        return subproblem(self._route().model, self._level(t))
 
     def theta(self, t: float, solver: Any = None, **solver_options: Any) -> Theta:
         """The value of ``subproblem(t)``, and its slope from the duals. No variable changes.

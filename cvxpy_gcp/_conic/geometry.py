@@ -194,16 +194,18 @@ def _leftmost_root(B: Array, A: Array, level: float) -> float:
     size_a, size_b = np.abs(A).max(), np.abs(B).max()
     if size_b == 0:
         return -np.inf if np.linalg.eigvalsh(A)[-1] <= 0 else np.inf
-    stride, feasible = 1e-6 * (abs(level) + size_a / size_b), np.inf
+    stride, feasible, went_right = 1e-6 * (abs(level) + size_a / size_b), np.inf, False
     for _ in range(60):
         spectrum, basis = np.linalg.eigh(level * B - A)
         depth, slope = spectrum[0], basis[:, 0] @ B @ basis[:, 0]
-        if depth >= 0 and stride > 0:
+        if depth >= 0 and not went_right:
             feasible, level, stride = level, level - stride, 100 * stride
+        elif slope < -1e-6 * size_b and not went_right:  # the feasible levels end further left
+            level -= depth / slope + 1e-3 * stride
         elif slope <= 1e-14 * size_b:
             break
         elif depth >= -1e-15 * (abs(level) * size_b + size_a):
             return min(level - min(depth, 0) / slope, feasible)
         else:
-            level, stride = level - depth / slope, 0.0
+            level, went_right = level - depth / slope, True
     return feasible

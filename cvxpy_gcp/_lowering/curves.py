@@ -1,7 +1,7 @@
 """Monotone functions of one argument, in numbers: one rule per atom."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -25,8 +25,8 @@ _ROUNDING = 1e-9
 class Curve:
     """A monotone function on [low, high].
 
-    A step function has two inverses: `inverse` is the largest argument with at most a given value,
-    and `inverse_above` the least with at least that value. Its `slope` is that of its envelope.
+    For a step function, `inverse` is the largest argument with at most a given value, and `slope`
+    is that of its envelope. `from_above` takes its place where large values are sought.
     """
 
     value: Function
@@ -34,8 +34,9 @@ class Curve:
     slope: Function
     low: float = -inf
     high: float = inf
-    inverse_above: Function | None = None
     is_affine: bool = False
+    is_step: bool = False
+    from_above: "Curve | None" = None
 
 
 def curve_of(atom: cp.Expression, index: int) -> Curve:
@@ -124,10 +125,6 @@ def _fixed(curve: Curve) -> Callable[[cp.Expression, int], Curve]:
     return lambda atom, index: curve
 
 
-def _as_evaluated(v: Any) -> Any:
-    return np.where(np.abs(v) < 1e15, np.round(v, round(-np.log10(ATOM_EVAL_TOL))), v)
-
-
 def _length(atom: cp.Expression, index: int) -> Curve:
     """The length is the largest of these entrywise steps, applied to abs(x)."""
     position = np.arange(1.0, atom.args[0].size + 1)
@@ -135,29 +132,30 @@ def _length(atom: cp.Expression, index: int) -> Curve:
         value=lambda v: np.where(v > _ZERO, position, 0.0),
         inverse=lambda y: np.where(y + _ROUNDING >= position, inf, 0.0),
         slope=lambda v: 0.0,
-        inverse_above=lambda y: np.full_like(position, np.nan),  # length is not quasiconcave
         low=0.0,
+        is_step=True,
     )
 
 
+def _mirrored(curve: Curve) -> Curve:
+    return replace(curve, value=lambda v: -curve.value(-v), inverse=lambda y: -curve.inverse(-y))
+
+
+# {ceil(v) <= k} is closed, and only the solver's noise is forgiven. {floor(v) <= k} is open, and
+# is closed off where CVXPY's own evaluation, which rounds first, still agrees.
 _CEIL = Curve(
-    value=lambda v: np.ceil(_as_evaluated(v)),
+    value=lambda v: np.ceil(v - np.clip(1e-7 * np.abs(v), 1e-7, ATOM_EVAL_TOL / 3)),
     inverse=lambda y: np.floor(y + _ROUNDING),
-    inverse_above=lambda y: np.ceil(y - _ROUNDING) - 1 + ATOM_EVAL_TOL,
     slope=lambda v: 1.0,
+    is_step=True,
 )
-_FLOOR = Curve(
-    value=lambda v: np.floor(_as_evaluated(v)),
+_FLOOR = replace(
+    _CEIL,
+    value=lambda v: np.floor(v + ATOM_EVAL_TOL / 2),
     inverse=lambda y: np.floor(y + _ROUNDING) + 1 - ATOM_EVAL_TOL,
-    inverse_above=lambda y: np.ceil(y - _ROUNDING),
-    slope=lambda v: 1.0,
 )
-_SIGN = Curve(
-    value=lambda v: np.where(v > _ZERO, 1.0, -1.0),
-    inverse=np.zeros_like,
-    inverse_above=lambda y: np.full_like(y, 100 * _ZERO),
-    slope=lambda v: 0.0,
-)
+_SIGN = Curve(lambda v: np.where(v > _ZERO, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True)
+_POSITIVE = replace(_SIGN, inverse=lambda y: np.full_like(y, 100 * _ZERO))
 _SOFTPLUS = Curve(lambda v: np.logaddexp(0, v), lambda y: y + np.log(-np.expm1(-y)), expit)
 
 STEPS = (cp.ceil, cp.floor, cp.sign, cp.length)
@@ -171,8 +169,8 @@ CURVES: dict[Any, Callable[[cp.Expression, int], Curve]] = {
     cp.log: _fixed(Curve(np.log, np.exp, lambda v: 1 / v, low=0.0)),
     cp.log1p: _fixed(Curve(np.log1p, np.expm1, lambda v: 1 / (1 + v), low=-1.0)),
     cp.logistic: _fixed(_SOFTPLUS),
-    cp.ceil: _fixed(_CEIL),
-    cp.floor: _fixed(_FLOOR),
-    cp.sign: _fixed(_SIGN),
+    cp.ceil: _fixed(replace(_CEIL, from_above=_mirrored(_FLOOR))),
+    cp.floor: _fixed(replace(_FLOOR, from_above=_mirrored(_CEIL))),
+    cp.sign: _fixed(replace(_SIGN, from_above=_POSITIVE)),
     cp.length: _length,
 }

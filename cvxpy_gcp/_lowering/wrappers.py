@@ -25,8 +25,9 @@ class _Link:
 
     def __init__(self, wrapper: Wrapper) -> None:
         self.curve, self.outer, self.inner = wrapper.curve(), wrapper.outer, wrapper.inner
+        if self.outer < 0:
+            self.curve = self.curve.from_above or self.curve
         self.low, self.high = sorted(self.inner * end for end in (self.curve.low, self.curve.high))
-        self.is_step = self.curve.inverse_above is not None
         self.least, self.most = self.value(np.float64(self.low)), self.value(np.float64(self.high))
 
     def value(self, v: Any) -> Any:
@@ -38,8 +39,7 @@ class _Link:
 
     def inverse(self, level: Any) -> Any:
         """The largest argument whose value is at most `level`."""
-        invert = (self.outer < 0 and self.curve.inverse_above) or self.curve.inverse
-        v = self.inner * invert(self.outer * np.clip(level, self.least, self.most))
+        v = self.inner * self.curve.inverse(self.outer * np.clip(level, self.least, self.most))
         return np.where(level < self.least, -inf, np.where(level >= self.most, self.high, v))
 
 
@@ -50,7 +50,7 @@ class Chain:
     def __init__(self, wrappers: Iterable[Wrapper]) -> None:
         self._links = [_Link(wrapper) for wrapper in wrappers]
         self.is_identity = not self._links
-        self.is_stepwise = any(link.is_step for link in self._links)
+        self.is_stepwise = any(link.curve.is_step for link in self._links)
         self.is_affine = all(link.curve.is_affine for link in self._links)
 
     @np.errstate(all="ignore")
@@ -74,12 +74,20 @@ class Chain:
         return slope
 
     @np.errstate(all="ignore")
+    def domain_start(self) -> float:
+        """Below this the chain is undefined, or no smaller."""
+        start = -inf
+        for link in self._links:
+            start = max(link.low, link.inverse(np.float64(start)).item() if start > -inf else start)
+        return start
+
+    @np.errstate(all="ignore")
     def next_value(self, level: float) -> float:
         """The least value above `level` that the chain takes; `level` itself if it is smooth."""
         v: Any = np.float64(level)
         for depth, link in enumerate(self._links):
             v = link.inverse(v)
-            if link.is_step:
+            if link.curve.is_step:
                 is_reachable, v = v < link.high, v + 1e-3
                 for outer in reversed(self._links[: depth + 1]):
                     v = outer.value(v)

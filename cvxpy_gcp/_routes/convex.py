@@ -42,6 +42,17 @@ class _Saddle:
     def residual(self, data: dict[str, Any]) -> Array:
         return np.where(np.isfinite(data["b"]), data["A"] @ self.x + self.s - data["b"], 0)
 
+    def is_ray(self, data: dict[str, Any], status: str) -> bool:
+        """Is it the certificate that the status claims? Its terms must really cancel."""
+        A = data["A"]
+        if status == cp.INFEASIBLE:
+            gain = -data["b"][self.y != 0] @ self.y[self.y != 0]
+            residual, terms = A.T @ self.y, abs(A).T @ np.abs(self.y)
+        else:
+            gain, residual, terms = -data["c"] @ self.x, A @ self.x + self.s, abs(A) @ np.abs(self.x)
+        largest = np.abs(residual).max(initial=0)
+        return bool(gain > 0 and largest <= 1e-6 * min(gain, terms.max(initial=0)))
+
     def error(self, data: dict[str, Any]) -> float:
         """The duality gap, and what the residuals may hide."""
         gradient = data["c"] + (data["P"] @ self.x if "P" in data else 0) + data["A"].T @ self.y
@@ -113,7 +124,7 @@ class ConvexRoute:
     def _judge(
         self, status: str, saddle: _Saddle | None, data: dict[str, Any], options: Options
     ) -> Result | None:
-        if status in _PROOFS:
+        if status in _PROOFS and (saddle is None or saddle.is_ray(data, status)):
             reason, end = _PROOFS[status]
             return Result(status, reason, "convex", end, end, end, self._twin.solution.dual_vars)
         if status != cp.OPTIMAL and (status != cp.OPTIMAL_INACCURATE or saddle is None):

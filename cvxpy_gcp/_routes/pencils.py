@@ -1,7 +1,7 @@
 """The main route: a search over the levels of a compiled model."""
 
 from dataclasses import replace
-from math import isfinite
+from math import inf, isfinite
 
 import cvxpy as cp
 
@@ -62,8 +62,8 @@ def _finish(
         return result, replace(last, upper=last.level)
     best = bracket.best
     value = instance.assign(best, best.upper) if best and isfinite(best.upper) else None
-    if reason is Reason.STALLED and _is_at_a_pole(bracket):
-        reason = Reason.ALL_FEASIBLE
+    if reason is Reason.STALLED and bracket.is_narrow and instance.goal.value(bracket.lower) == -inf:
+        reason = Reason.ALL_FEASIBLE  # as with log(x - 1) on x >= 1
     return conclude(reason, bracket, name, value), best
 
 
@@ -73,13 +73,6 @@ def _ends_at_root(last: Evidence, instance: Instance) -> bool:
     if last.point is None or not abs(last.theta) + last.error <= -last.slope * reach:
         return False
     return not instance.model.is_strict or abs(last.upper - last.level) <= reach
-
-
-def _is_at_a_pole(bracket: Bracket) -> bool:
-    """As with log(x) on x >= 0: the level reached its floor, where the objective is -inf."""
-    goal, floor = bracket.goal, bracket.floor
-    is_near = bracket.lower - floor <= bracket.upper - floor <= 1e-9 * goal.unit
-    return is_near and not isfinite(goal.value(bracket.lower))
 
 
 def _describe(instance: Instance, rule: Rule) -> str:
@@ -100,7 +93,7 @@ def _warnings(model: Model, oracle: ConicOracle, result: Result) -> list[str]:
             f"{brief(', '.join(map(brief, b[:3])))}. Add that constraint, or check the "
             "objective's sense."
         )
-    if oracle.extremes.every_level_is_met and result.status == cp.UNBOUNDED:
+    if oracle.extremes.every_level_is_met and model.branches[0].membership and result.status == cp.UNBOUNDED:
         found.append(
             "A point with b(x) = 0 meets every level, so the problem is unbounded. Rule it out "
             "with a normalization, such as P >> I or sum(x) == 1."

@@ -55,7 +55,8 @@ def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None)
         return Result(status, reason, search, end, end, upper)
     if value is None:
         return Result(cp.SOLVER_ERROR, reason, search, nan, lower, inf)
-    tolerance = goal.tolerance(min(lower, value), value)
+    # The value may be a little better than its level, which allows for the solver's noise.
+    tolerance = goal.tolerance(min(lower, value), max(value, goal.value(bracket.upper)))
     if value < lower - tolerance and not goal.stepwise:
         lower = goal.value(bracket.floor)  # the point refutes the bound
     if -inf < lower and value - lower <= tolerance:

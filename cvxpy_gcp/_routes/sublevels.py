@@ -48,7 +48,10 @@ class SublevelRoute:
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
         """Until there is a point, the constraints are tried alone."""
         objective = self._objective
-        bound = objective <= level if self._sign > 0 else objective >= -level
+        # CVXPY's rules expect a parameter, and read its sign.
+        value = self._sign * level
+        limit = cp.Parameter(value=value, nonneg=value >= 0, nonpos=value < 0)
+        bound = objective <= limit if self._sign > 0 else objective >= limit
         evidence = self._solve([bound] if self._has_point else [], level)
         if evidence.status == cp.INFEASIBLE:
             if self._has_point:
@@ -72,14 +75,14 @@ class SublevelRoute:
                 f"Neither CVXPY nor cvxpy_gcp knows the sublevel sets of {self._atom} as it is "
                 "used here. Write it with other atoms, or as a gcp.GeneralizedConeProblem."
             ) from error
-        solver, settings = convex_defaults(self._options.solver, self._is_integer)
+        solver, _ = convex_defaults(self._options.solver, self._is_integer)
         for variable in self._variables:
             variable.save_value(variable.project(np.zeros(variable.shape)))
         problem, start = cp.Problem(cp.Minimize(0), constraints), time.perf_counter()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                problem.solve(solver=solver, **settings | self._options.solver_opts)
+                problem.solve(solver=solver, **self._options.solver_opts)
         except BaseException as error:
             if not is_solver_failure(error):
                 raise

@@ -51,7 +51,7 @@ class Auto(Rule):
         last = tangents[-1]
         if not last.stride < 100 * self.reach(last.level, bracket.goal.unit):
             return False  # the slope of a flat stretch is noise
-        margin = 0.3 * last.stride + bracket.goal.width(last.root)
+        margin = 0.3 * last.stride + bracket.width(last.root)
         low, high = self.interval(bracket)
         is_seconded = len(tangents) > 1 and abs(tangents[-2].root - last.root) < margin
         is_within_hints = low <= min(max(last.root, bracket.lower), bracket.upper) <= high
@@ -67,7 +67,7 @@ class Auto(Rule):
         best = bracket.best
         if best is None or best.upper == self._challenged or bracket.lower == -inf:
             return False
-        return best.is_stepwise and best.upper < best.level - bracket.goal.width(best.level)
+        return best.next_step < best.level - bracket.width(best.level)
 
     def _divide(self, progress: Progress) -> tuple[float, str]:
         bracket = progress.bracket
@@ -77,7 +77,7 @@ class Auto(Rule):
         self._strides.clear()
         near, far = sorted((abs(lower), abs(upper)))
         near = max(near, bracket.goal.unit)
-        if progress.history[-1].is_stepwise and lower >= 0 and 2 * near < far:
+        if not isnan(progress.history[-1].next_step) and lower >= 1 and 2 * near < far:
             return max(2 * lower - 2, lower), "expansion"  # a short length is found as quickly
         if 10 * near < far < inf and (lower, upper) != (self.hints.low, self.hints.high):
             return copysign(sqrt(near * far), lower + upper), "bisection"
@@ -91,12 +91,12 @@ def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
     """
     bracket, last = progress.bracket, tangents[-1]
     lower, upper, root = bracket.lower, bracket.upper, last.root
-    width = bracket.goal.width(root)
+    width = bracket.width(root)
     overshoots = next(k for k, seen in enumerate(reversed(progress.history)) if seen is last)
     if abs(upper - root) < 0.5 * width and not overshoots:
         return _just_below(bracket)
     if root - lower < 0.5 * width:
-        return lower + 0.8 * bracket.goal.width(lower), "closing"
+        return lower + 0.8 * bracket.width(lower), "closing"
     shortfall = _expected_overshoot(tangents)
     if overshoots or root > upper:  # the root was too high, by at least this much
         shortfall = max(
@@ -116,4 +116,4 @@ def _expected_overshoot(tangents: list[Evidence]) -> float:
 
 
 def _just_below(bracket: Bracket) -> tuple[float, str]:
-    return max(bracket.upper - 0.8 * bracket.goal.width(bracket.upper), bracket.lower), "dinkelbach"
+    return max(bracket.upper - 0.8 * bracket.width(bracket.upper), bracket.lower), "dinkelbach"

@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import inf
 
 from .evidence import Evidence, Oracle
-from .goal import Goal
+from .goal import ABSOLUTE, ZERO, Goal
 
 
 class Bracket:
@@ -35,6 +35,17 @@ class Bracket:
     @property
     def is_closed(self) -> bool:
         return self.goal.is_met(min(self.lower, self.upper), self.upper)
+
+    @property
+    def is_narrow(self) -> bool:
+        """As narrow as a solver can make it, which an infinitely steep objective finds too wide."""
+        return self.upper - self.lower <= ZERO * self.goal.unit
+
+    def width(self, level: float) -> float:
+        """How far apart the ends may be at `level`, for the bracket to be closed."""
+        goal = self.goal
+        is_tiny = abs(goal.value(level)) < ABSOLUTE
+        return goal.width(level, is_tiny and goal.value(self.lower) <= 0 <= goal.value(self.upper))
 
     def absorb(self, evidence: Evidence) -> None:
         if evidence.lower > -inf:

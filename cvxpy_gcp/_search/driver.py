@@ -9,6 +9,7 @@ from .evidence import Evidence, Oracle, Reason
 from .rule import Progress, Rule
 
 HORIZON = 1e15  # in units of the data's own scale: beyond it, floats no longer see the data
+FAR = 1e3  # a divergence as slow as that of sqrt(x) exhausts the solver soon after this
 MAX_MISSES_IN_A_ROW = 8
 MAX_MISSES = 20
 
@@ -46,6 +47,7 @@ class _Search:
         self.limits, self.observe = limits, observe
         self.progress = Progress(bracket)
         self.solves = self.open_solves = self.misses = 0
+        self.has_looked_closer = False
 
     def run(self) -> Reason:
         bracket, evidence = self.bracket, None
@@ -63,7 +65,8 @@ class _Search:
         bracket, progress = self.bracket, self.progress
         lower, upper = bracket.lower, bracket.upper
         bracket.absorb(self.rule.read(evidence, bracket))
-        if bracket.is_closed or self._reached_target() or bracket.upper < self._horizon(-1):
+        is_decisive = bracket.is_closed or bracket.is_narrow or bracket.upper < self._horizon(-1)
+        if is_decisive or self._reached_target():
             bracket.confirm(self.oracle)
         self.solves += 1
         self.open_solves += not isfinite(bracket.upper - bracket.lower)
@@ -78,8 +81,9 @@ class _Search:
         bracket, level = self.bracket, evidence.level
         if not self.rule.needs_closed_bracket:
             return not isnan(evidence.theta)
-        width = bracket.goal.width(level)
-        raised = bracket.lower > lower and bracket.lower >= level - width
+        width = bracket.width(level)
+        is_new = all(seen.level < level - 1e-3 * width for seen in self._below_optimum())
+        raised = bracket.lower > lower and bracket.lower >= level - width and is_new
         lowered = bracket.upper < upper - 0.01 * width and bracket.upper <= level + width
         points_away = evidence.root < level - 2 * width and evidence.root > bracket.lower + width
         return raised or lowered or points_away
@@ -90,13 +94,18 @@ class _Search:
         bottomless = bracket.goal.value(bracket.floor) == -inf
         if evidence.proof is Reason.INFEASIBLE or bracket.lower > bracket.ceiling:
             return Reason.INFEASIBLE if bracket.best is None else None
-        if bottomless and (evidence.proof is Reason.UNBOUNDED or self._value() == -inf):
+        if bottomless and (evidence.proof is Reason.UNBOUNDED or bracket.upper == -inf):
             return Reason.UNBOUNDED
         if not evidence.aside and self.rule.is_done(self.progress):
             return Reason.STEP_TEST
         if bracket.is_closed and (self.rule.needs_closed_bracket or bracket.upper == bracket.floor):
-            return Reason.CONVERGED
-        if bottomless and bracket.upper < self._horizon(-1):
+            if self.has_looked_closer or not bracket.goal.may_hide_digits(bracket.lower, bracket.upper):
+                return Reason.CONVERGED
+            self.has_looked_closer = True
+        if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf):
+            return Reason.ALL_FEASIBLE
+        is_far_out = bracket.lower == -inf and bracket.upper < -FAR * bracket.goal.unit
+        if bottomless and is_far_out and self.progress.misses >= 3:
             return Reason.ALL_FEASIBLE
         if bracket.best is None and bracket.lower > self._horizon(+1):
             return Reason.ALL_INFEASIBLE
@@ -116,6 +125,9 @@ class _Search:
         if is_open and self.open_solves >= self.limits.max_open_iters:
             return Reason.NO_INTERVAL
         return None
+
+    def _below_optimum(self) -> list[Evidence]:
+        return [seen for seen in self.progress.history if seen.level <= seen.lower <= self.bracket.lower]
 
     def _value(self) -> float:
         return self.bracket.goal.value(self.bracket.upper) if self.bracket.best else inf

@@ -39,7 +39,7 @@ class Evidence:
     proof: Reason | None = None  # of infeasibility or unboundedness
     aside: bool = False  # the solve went to a certificate, and left the level untried
     failed: bool = False
-    is_stepwise: bool = False  # theta has jumps
+    next_step: float = nan  # if theta has jumps: the next level above `upper` that differs from it
     status: str = ""
     solver: str = ""
     seconds: float = 0.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import inf, isfinite
 
 ABSOLUTE = 1e-6
@@ -27,25 +27,31 @@ class Goal:
         if self.eps is not None:
             return max(self.eps, 1e-15 * size)
         if low <= 0 <= high:
-            return self._zero_tolerance()
+            return self._zero_tolerance
         return min(max(ABSOLUTE, RELATIVE * size), FIVE_DIGITS * size)
 
     def is_met(self, lower: float, upper: float) -> bool:
         low, high = self.value(lower), self.value(upper)
         return upper < inf and isfinite(high - low) and high - low <= self.tolerance(low, high)
 
+    def may_hide_digits(self, lower: float, upper: float) -> bool:
+        """Does the bracket hold zero, and also optima that a sharper solve could resolve?"""
+        low, high = self.value(lower), self.value(upper)
+        return self.eps is None and low <= 0 <= high and high - low > 1e-4 * self._zero_tolerance
+
     @lru_cache(maxsize=16)  # noqa: B019 (a few entries, and each step asks several times)
-    def width(self, level: float) -> float:
+    def width(self, level: float, may_be_zero: bool = True) -> float:
         """How far apart the ends of a closed bracket at `level` may be."""
         value, size = self.value(level), max(abs(level), self.unit)
         if self.stepwise or not isfinite(value):
             return RELATIVE * size
         tolerance = self.tolerance(value, value)
-        if self.eps is None and abs(value) < self._zero_tolerance():
-            tolerance = self._zero_tolerance()
+        if self.eps is None and may_be_zero and abs(value) < self._zero_tolerance:
+            tolerance = self._zero_tolerance
         width = min(level - self.level(value - tolerance), self.level(value + tolerance) - level)
-        return min(max(width, 1e-15 * size), size)
+        return min(max(width, 1e-15 * abs(level), 1e-18 * self.unit), size)
 
+    @cached_property
     def _zero_tolerance(self) -> float:
         swings = [abs(self.value(level)) for level in (-self.unit, 0.0, self.unit)]
         scale = max((swing for swing in swings if 0 < swing < inf), default=1.0)

@@ -67,7 +67,7 @@ class Rule(ABC):
     def interval(self, bracket: Bracket) -> tuple[float, float]:
         """The bracket, cut by the hints that evidence has not yet run up against."""
         lower, upper = bracket.lower, min(bracket.upper, bracket.ceiling)
-        low, high, width = self.hints.low, self.hints.high, bracket.goal.width
+        low, high, width = self.hints.low, self.hints.high, bracket.width
         return (
             low if lower < low and low + width(low) < upper else lower,
             high if high < upper and high - width(high) > lower else upper,
@@ -99,7 +99,7 @@ def _nearby(progress: Progress) -> float:
     lower, upper = bracket.lower, min(bracket.upper, bracket.ceiling)
     level = min(max(last.level, lower), upper)
     side, room = (1.0, upper - level) if upper - level > level - lower else (-1.0, level - lower)
-    width, size = bracket.goal.width(level), max(abs(level), bracket.goal.unit)
+    width, size = bracket.width(level), max(abs(level), bracket.goal.unit)
     strides = (0.1 * width, 0.5 * width, 5 * width, sqrt(width * size), 0.1 * size, size)
     stride = strides[progress.misses - 1] if progress.misses <= len(strides) else 10 * size
     return level + side * min(stride, room / 2)

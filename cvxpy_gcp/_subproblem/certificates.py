@@ -33,6 +33,7 @@ def _dual_bound(program: Program, primal: Array, dual: Array) -> float:
     residual, size = program.cost - program.pull(dual), max(np.abs(primal).max(), 1)
     terms = residual * primal
     hidden = max(-terms.sum(), 0) + 2 * np.sqrt(terms @ terms) + np.abs(residual).max() * size
+    hidden *= min(max(hidden / 1e-6, 1), 1e3)  # a solve this rough does not know the size either
     rounding = 1e-15 * (np.abs(program.offset) @ np.abs(dual) + size)
     return float(-program.offset @ dual - hidden - rounding)
 

@@ -15,6 +15,7 @@ from .._conic.geometry import ExponentialCone, Geometry, Lorentz, Origin, PowerC
 from .._conic.program import Entries
 from .._internals import ConeProgram
 from .._lowering.model import Model
+from .._membership import Membership
 from .._types import Array, Sparse
 from ..cones import Semidefinite
 
@@ -70,7 +71,7 @@ class Compiled:
         rows, columns, values = self.program.entries()
         is_bound = np.isinf(values) & (columns == self.width - 1) & self._is_in_x[rows]
         if is_bound.any():  # an infinite bound holds always or never
-            values = np.where(is_bound, np.sign(values), values * ~np.isin(rows, rows[is_bound]))
+            values = np.where(np.isin(rows, rows[is_bound]), np.sign(values) * is_bound, values)
         if not np.isfinite(values).all():
             raise ValueError(
                 "The problem's data overflow or are undefined once its constants are combined. "
@@ -92,7 +93,13 @@ class Compiled:
         for k, start, stop in zip(self._in_x, self._stops, self._stops[1:]):
             duals[constraints[k].id] = _as_dual(constraints[k], x_dual[start:stop])
         duals = {key: dual.item() if dual.size == 1 else dual for key, dual in duals.items()}
-        return dict(self.program.invert(z[:-1], duals).dual_vars)
+        found = dict(self.program.invert(z[:-1], duals).dual_vars)
+        for constraint in self._problem.constraints:
+            if isinstance(constraint, cp.PSD) and np.shape(duals.get(constraint.id)) == (2 * constraint.shape[0],) * 2:
+                # CVXPY reads only the left half of the real embedding's dual.
+                membership = Membership(constraint.args[0], Semidefinite())
+                found[constraint.id] = membership.complex_dual(duals[constraint.id])
+        return found
 
 
 def _probe(part: cp.Expression) -> tuple[cp.Constraint, float]:

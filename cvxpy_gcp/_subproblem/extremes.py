@@ -29,31 +29,37 @@ class Extremes:
     def __init__(self, pencil: Pencil) -> None:
         self._pencil = pencil
         self._flat_above = self._flat_below = 0
+        self._infeasible_level = inf
         self._failures: Counter[Question] = Counter()
         self._settled: set[Question] = set()
         self.every_level_is_met = False
 
     def note(self, evidence: Evidence, form: Form) -> None:
+        """Count the signs: a tangent that is flat, or that keeps pointing far beyond its level."""
         size = max(abs(evidence.level), float(self._pencil.units.max()))
-        if evidence.stride < 1e3 * size or evidence.failed or evidence.aside:
+        if evidence.stride < 0.5 * size or evidence.failed or evidence.aside:
             return
+        is_flat = not evidence.stride < 1e3 * size
         if evidence.lower >= evidence.level:
-            self._flat_below += 1
-        else:  # with tau = 1, theta is -inf above the optimum of any homogeneous problem
-            self._flat_above += 2 if form is Form.MEAN or evidence.upper == inf else 1
+            self._flat_below += 2 if is_flat else 1
+            self._infeasible_level = min(self._infeasible_level, evidence.level)
+            return
+        self._flat_below += 2 * (self._flat_below > 0 and is_flat)
+        # With tau = 1, theta is -inf above the optimum of any homogeneous problem.
+        self._flat_above += 2 if is_flat and (form is Form.MEAN or evidence.upper == inf) else 1
 
     def next_question(self, lower: float, upper: float, is_bounded: bool) -> Question | None:
         is_flat_above, pencil = self._flat_above > 3 and not is_bounded, self._pencil
         is_due = {
             Question.VANISHING: is_flat_above and not pencil.is_strict,
             Question.DIRECTION: is_flat_above and lower == -inf and upper < inf,
-            Question.HORIZON: self._flat_below > 1 and upper == inf and not pencil.bends,
+            Question.HORIZON: self._flat_below > 3 and upper == inf and not pencil.bends,
         }
         return next((q for q in Question if is_due[q] and q not in self._settled), None)
 
-    def program(self, question: Question, lower: float) -> Program:
+    def program(self, question: Question) -> Program:
         if question is Question.HORIZON:
-            return horizon_program(self._setting(lower))
+            return horizon_program(self._setting(self._infeasible_level))
         return vanishing_program(self._setting(0.0), question is Question.DIRECTION)
 
     def answer(

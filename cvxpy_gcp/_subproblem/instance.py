@@ -11,7 +11,7 @@ from .._lowering.model import Model
 from .._lowering.wrappers import Chain
 from .._membership import ConeConstraint, dense
 from .._search.evidence import Evidence
-from .._search.goal import Goal
+from .._search.goal import ZERO, Goal
 from .._types import Array
 from .assemble import Assembler
 from .compile import Compiled
@@ -82,7 +82,8 @@ class Instance:
         z, promised = self.point(evidence), self.goal.value(level)
         value = self._store(z, level)
         is_exact = value <= promised + 0.1 * self.goal.tolerance(promised, promised)
-        if self.is_stepwise or not is_exact:
+        is_at_edge = self.model.outer and level - self.floor <= ZERO * self.goal.unit
+        if self.is_stepwise or is_at_edge or not is_exact:
             decade = 10 ** np.floor(np.log10(np.maximum(self.scaled.columns, np.abs(z))))
             if (rounded := self._store(np.round(z / decade, 8) * decade, level)) <= value:
                 value = rounded
@@ -98,7 +99,7 @@ class Instance:
             return level
         value, promised = self.assign(evidence, level), self.goal.value(level)
         if value <= promised + 0.1 * self.goal.tolerance(promised, promised):
-            return -inf if value == -inf else level
+            return self.floor if self.floor > -inf and value <= self.goal.value(self.floor) else level
         return self.goal.level(value) if value < inf else inf
 
     def _store(self, z: Array, level: float) -> float:

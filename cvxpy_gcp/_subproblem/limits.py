@@ -12,7 +12,8 @@ from ..cones import Nonnegative
 
 
 def level_range(model: Model) -> tuple[float, float]:
-    floors = [-inf, *(np.max(Chain(b.wrappers).value(b.lowest)) for b in model.branches)]
+    floors = [np.max(Chain(b.wrappers).value(b.lowest)) for b in model.branches]
+    floors.append(Chain(model.outer).domain_start())
     ceilings = [inf]
     for limit in model.limits:
         lows, highs = interval(limit.branch)

@@ -40,7 +40,7 @@ class ConicOracle:
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
         extremes, form = self.extremes, self.strategy.form
         if question := extremes.next_question(lower, upper, self.strategy.is_bounded):
-            program = extremes.program(question, lower)
+            program = extremes.program(question)
             reply = self.solvers.solve(program, self.solvers.accuracy(1e-10))
             evidence = extremes.answer(question, program, reply, self._stamp(level, reply))
         else:
@@ -87,12 +87,13 @@ class ConicOracle:
         width = self.goal.width(setting.level or 0.1 * unit)
         if 1e5 * width < gap < inf and not any(reading.is_linear for reading in self.readings):
             width = 1e-5 * gap
+        elif gap < width:  # closed around zero: see whether the optimum has digits after all
+            width = 1e-6 * gap
         return self.solvers.accuracy(self.strategy.sharpness * width / unit)
 
     def _stamp(self, level: float, reply: Reply) -> Evidence:
         return Evidence(
             level,
-            is_stepwise=self.pencil.is_stepwise,
             status=reply.status,
             solver=self.solvers.name,
             seconds=self.solvers.seconds,
@@ -123,6 +124,7 @@ class ConicOracle:
             upper=upper,
             point=None if reading.verdict.flaw is Flaw.OUTSIDE_X else reading,
             provisional=provisional,
+            next_step=self.pencil.next_step(upper) if self.pencil.is_stepwise else nan,
         )
 
     def _without_point(

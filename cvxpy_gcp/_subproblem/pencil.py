@@ -71,6 +71,10 @@ class Pencil:
         return any(chain.is_stepwise for _, chain in self.bends)
 
     @cached_property
+    def _only_steps(self) -> bool:
+        return sum(r.stop - r.start for r, chain in self.bends if chain.is_stepwise) == self.height
+
+    @cached_property
     def factors(self) -> Factors:
         return Factors(self.cones)
 
@@ -93,15 +97,13 @@ class Pencil:
 
     def next_step(self, level: float) -> float:
         """If every branch is a step function, nothing changes before one of them steps."""
-        if sum(rows.stop - rows.start for rows, _ in self.bends) < self.height:
-            return level
-        return min(chain.next_value(level) for _, chain in self.bends)
+        return min(c.next_value(level) for _, c in self.bends) if self._only_steps else level
 
     def rates(self, levels: Array) -> Array:
-        """g'(t) by row, from g(t); zero where there is none."""
+        """g'(t) by row, from g(t); zero where there is none. Steps alone follow their envelopes."""
         rates = np.ones(self.height)
         for rows, chain in self.bends:
-            slopes = chain.slope(levels[rows])
+            slopes = chain.slope(levels[rows]) * (self._only_steps or not chain.is_stepwise)
             rates[rows] = np.divide(1, slopes, out=0 * rates[rows], where=slopes > 1e-150)
         return np.where(np.isfinite(levels), rates, 0.0)
 

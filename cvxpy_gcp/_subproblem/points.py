@@ -50,13 +50,17 @@ class Iterate:
             return Verdict(inf, Flaw.OUTSIDE_X)
         if pencil.is_strict and (b_depth <= 1e-12 * b_size).any():
             return Verdict(inf, Flaw.SINGULAR)
-        noise = (violations * self.setting.x_weights).max()
-        noise += 0.0 if x_dual is None else 2 * np.abs(x_dual) @ violations
-        level = self._least_level(
-            noise + _ROUNDING * np.abs(self.z / self.setting.frame.columns).max()
-        )
+        residual = (violations * self.setting.x_weights).max()
+        noise = residual + (0.0 if x_dual is None else 2 * np.abs(x_dual) @ violations)
+        room = noise + _ROUNDING * np.abs(self.z / self.setting.frame.columns).max()
+        level = self._least_level(self.b, room)
         if level == inf or not (pencil.is_strict or self._meets(level)):
             return Verdict(inf, Flaw.SINGULAR, noise)
+        if residual > 0 and (b_depth[pencil.support] < 1e3 * residual).any():
+            # The point is void if its b owes its size to the residual.
+            wary = self._least_level(self.b - 3 * residual * pencil.axis * pencil.support, room)
+            if not abs(wary - level) <= 0.01 * max(abs(level), pencil.units.max()):
+                return Verdict(inf, Flaw.SINGULAR, noise)
         return Verdict(level, None, noise)
 
     @cached_property
@@ -95,13 +99,13 @@ class Iterate:
         allowed = self._tolerance * np.minimum(tau + terms, 1e3 * tau)
         return violations if np.all(violations <= allowed) else None
 
-    def _least_level(self, noise: float) -> float:
+    def _least_level(self, b: Array, noise: float) -> float:
         setting, pencil = self.setting, self.setting.pencil
         a = self.a + noise * setting.units * pencil.axis * pencil.support
         levels = np.empty(pencil.height)
         for block in pencil.cones:
             start = block.of(setting.levels)[:, 0]
-            least = block.geometry.least_level(block.of(self.b), block.of(a), start)
+            least = block.geometry.least_level(block.of(b), block.of(a), start)
             is_moving = block.of(pencil.support).any(1)
             levels[block.rows] = np.repeat(np.where(is_moving, least, -inf), block.geometry.dim)
         for rows, chain in pencil.bends:

@@ -74,7 +74,7 @@ class Strategy:
         elif flaw is not Flaw.OUTSIDE_DOMAIN:
             if self._is_on_detour and flaw is None:
                 self.form, self._is_on_detour = Form.MEAN, False
-            if reading.theta > -np.inf or self.form is Form.MEAN:
+            if evidence.slope < 0 or self.form is Form.MEAN:
                 caution = min(max(abs(reading.theta), 1e-3), 0.1)
                 self._centre(reading.iterate.z, reading.dual, caution)
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._conic.geometry import Geometry, Origin
 from .._conic.program import Entries
 from .._types import Array, Sparse
-from ..cones import Nonnegative, Semidefinite
+from ..cones import Semidefinite, _Cone
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,16 @@ class GramCone(Semidefinite):
 
 
 @dataclass(frozen=True)
-class ZeroCone(Nonnegative):
+class ZeroCone(_Cone):
     """For the terms that no product of two basis monomials reaches."""
 
     _holds_b_exactly = False
 
     def _geometry(self, shape: tuple[int, ...]) -> Geometry:
         return Origin()
+
+    def _fits(self, shape: tuple[int, ...]) -> bool:
+        return True
 
     def _constrain(self, expression: cp.Expression) -> cp.Constraint:
         return expression == 0

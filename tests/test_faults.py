@@ -1,0 +1,122 @@
+"""Solvers that fail, or that claim what is not so."""
+
+from types import SimpleNamespace
+
+import clarabel
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import cvxpy_gcp as gcp
+
+from .helpers import assert_optimal, lyapunov, power_budget, report
+
+
+class PanicException(BaseException):
+    """As a Rust panic raises it."""
+
+
+def panic(solution):
+    raise PanicException
+
+
+def changed(status=None, scale=1.0, noise=0.0):
+    def spoil(solution):
+        fields = {name: getattr(solution, name) for name in dir(solution) if name[0] != "_"}
+        for name in "xz":
+            vector = np.array(fields[name])
+            fields[name] = scale * vector + noise * np.random.default_rng(0).random(len(vector))
+        return SimpleNamespace(**fields | {"status": status or fields["status"]})
+
+    return spoil
+
+
+FAULTS = {
+    "panic": panic,
+    "iteration limit": changed("MaxIterations", scale=1e30),
+    "numerical error": changed("NumericalError"),
+    "inaccurate": changed("AlmostSolved", noise=1e-3),
+    "NaN": changed(scale=np.nan),
+    "garbage": changed(scale=0, noise=1),
+    "false infeasibility": changed("PrimalInfeasible"),
+    "false unboundedness": changed("DualInfeasible"),
+}
+
+
+@pytest.fixture
+def sabotage(monkeypatch):
+    def install(fault, is_chosen):
+        real, calls = clarabel.DefaultSolver, []
+
+        def solver(*arguments):
+            def solve():
+                calls.append(1)
+                solution = real(*arguments).solve()
+                return fault(solution) if is_chosen(len(calls)) else solution
+
+            return SimpleNamespace(solve=solve)
+
+        monkeypatch.setattr(clarabel, "DefaultSolver", solver)
+
+    return install
+
+
+def convex():
+    x = cp.Variable(2)
+    return cp.Problem(cp.Minimize(cp.norm(x)), [x >= [3, 4]]), 5
+
+
+def polynomial():
+    t, (y,) = gcp.Level(), gcp.sos.indeterminates("y", 1)
+    return gcp.GeneralizedConeProblem(cp.Minimize(t), [gcp.sos.SOS(t * (1 + y**2) - 2 * y)]), 1
+
+
+PROBLEMS = {
+    "ratios": lambda: (power_budget()[0], power_budget()[2](3.0)),
+    "matrices": lambda: (lyapunov(), -2),
+    "polynomial": polynomial,
+    "convex": convex,
+}
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("call", [1, 2, 3])
+def test_one_fault_is_survived_without_a_warning(sabotage, name, fault, call):
+    sabotage(FAULTS[fault], lambda number: number == call)
+    assert_optimal(*PROBLEMS[name](), most=15, solver=cp.CLARABEL)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_another_solver_takes_over(sabotage, fault):
+    sabotage(FAULTS[fault], lambda number: True)
+    problem, truth = PROBLEMS["ratios"]()
+    assert_optimal(problem, truth, 20)
+    assert problem.solver_stats.solver_name == cp.SCS
+
+
+@pytest.mark.parametrize("fault", ["panic", "iteration limit", "NaN", "false infeasibility"])
+def test_a_named_solver_is_not_replaced(sabotage, fault):
+    sabotage(FAULTS[fault], lambda number: True)
+    problem, truth = PROBLEMS["ratios"]()
+    with pytest.raises(cp.SolverError, match="No point was verified"):
+        problem.solve(method="decomposed", solver=cp.CLARABEL)
+    assert report(problem).lower <= truth <= report(problem).upper
+
+
+@pytest.mark.parametrize("fault", ["inaccurate", "garbage"])
+def test_a_solver_that_is_never_accurate_never_gives_optimal(sabotage, fault):
+    sabotage(FAULTS[fault], lambda number: True)
+    problem, truth = PROBLEMS["ratios"]()
+    with pytest.warns(UserWarning, match="may not be optimal"):
+        problem.solve(method="decomposed", solver=cp.CLARABEL)
+    assert problem.value == report(problem).lower <= truth <= report(problem).upper
+
+
+def test_a_solver_that_dies_later_leaves_an_honest_status(sabotage):
+    sabotage(panic, lambda number: number > 1)
+    problem, truth = PROBLEMS["ratios"]()
+    with pytest.warns(UserWarning, match="failed again and again"):
+        problem.solve(method="decomposed", solver=cp.CLARABEL)
+    assert problem.status == cp.OPTIMAL_INACCURATE
+    assert problem.value == report(problem).lower <= truth <= report(problem).upper
