@@ -43,9 +43,12 @@ class Draw:
         units = self._factors("variables", shape, 4.5)
         return cp.multiply(units, cp.Variable(shape, **attributes))
 
-    def symmetric_variable(self, n):
+    def hermitian_variable(self, n, is_complex):
         units = np.sqrt(self._factors("variables", n, 4.5))
-        return cp.multiply(np.outer(units, units), cp.Variable((n, n), symmetric=True))
+        return cp.multiply(
+            np.outer(units, units),
+            cp.Variable((n, n), symmetric=not is_complex, hermitian=is_complex),
+        )
 
     def congruence(self, *matrices):
         units = np.sqrt(self.rows(matrices[0].shape[0]))
@@ -172,10 +175,10 @@ def generalized_eigenvalue(draw):
 @kind
 def lyapunov(draw):
     """A singular P meets levels below the optimum, twice the spectral abscissa."""
-    n = draw.size(2, 5)
-    A, P = draw.rng.normal(size=(n, n)) - np.eye(n), draw.symmetric_variable(n)
-    truth = 2 * np.linalg.eigvals(A).real.max()
-    a, b = draw.congruence(A.T @ P + P @ A, P)
+    n, imaginary = draw.size(2, 6), draw.pick(0, 0, 1j)
+    A = draw.rng.normal(size=(n, n)) + imaginary * draw.rng.normal(size=(n, n)) - np.eye(n)
+    truth, P = 2 * np.linalg.eigvals(A).real.max(), draw.hermitian_variable(n, bool(imaginary))
+    a, b = draw.congruence(A.conj().T @ P + P @ A, P)
     way = draw.pick("cone", "identity", "trace", "free")
     constraints = [draw.equal(cp.trace(P), 1)] if way == "trace" else []
     constraints += [draw.above(P, np.eye(n))] if way in ("cone", "identity") else []

@@ -103,10 +103,18 @@ def sublevel_constraints(constraints: list[cp.Constraint]) -> list[cp.Constraint
     return [part() if callable(part) else part for part in lowered]
 
 
-def reserve_ids(objects: Iterable[Any]) -> None:
-    """Unpickled objects keep their ids, which this process may be about to hand out again."""
-    highest = max((item.id for item in objects), default=0)
+def adopt(problem: cp.Problem) -> None:
+    """Make a copied problem safe to compile.
+
+    Unpickled objects keep their ids, which this process may be about to hand out again. Deep copies
+    get new ids but keep compiled forms with the old ones, which crashes the compiler.
+    """
+    leaves = [*problem.variables(), *problem.parameters()]
+    highest = max((item.id for item in [*leaves, *problem.constraints]), default=0)
     lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, highest + 1)
+    for leaf in leaves:
+        for name in [name for name in vars(leaf) if name.endswith("_canonical_form")]:
+            delattr(leaf, name)
 
 
 def stored_value(leaf: cp.Expression) -> Any:

@@ -1,7 +1,9 @@
 """The solve method: check, choose a route, and leave the result where CVXPY leaves its own."""
 
 import copy
+import inspect
 import time
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,7 +51,7 @@ def solve(
     if result.reason is Reason.INTERRUPTED:
         raise KeyboardInterrupt
     for message in [*result.warnings, *_caveats(result.status, report, options)]:
-        warnings.warn(message, UserWarning, stacklevel=3)
+        warnings.warn(message, UserWarning, stacklevel=_callers_depth())
     if result.status == cp.SOLVER_ERROR:
         raise cp.SolverError(
             f"No point was verified and infeasibility was not proved: {report.reason.value}. The "
@@ -109,3 +111,10 @@ def _caveats(status: str, report: Report, options: Options) -> Iterator[str]:
             yield f"The optimum lies in {bracket}, below the hint low={options.low}."
         if options.high is not None and report.lower > options.high + slack:
             yield f"The optimum lies in {bracket}, above the hint high={options.high}."
+
+
+def _callers_depth() -> int:
+    """The stack level of the user's own line, which is where a warning should point."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    packages = (frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames)
+    return next((k for k, name in enumerate(packages) if name not in ("cvxpy", "cvxpy_gcp")), 1)

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary, ref
 import cvxpy as cp
 
 from ._checks import check_constants
-from ._internals import reserve_ids
+from ._internals import adopt
 from ._lowering.dqcp import UnknownAtomError
 from ._lowering.lower import lower
 from ._routes.convex import ConvexRoute
@@ -30,7 +30,7 @@ class State:
     """A problem's routes, each built when it is first needed."""
 
     def __init__(self, problem: cp.Problem, as_cone_form: bool) -> None:
-        reserve_ids([*problem.variables(), *problem.parameters(), *problem.constraints])
+        adopt(problem)
         check_constants(problem)
         self._problem, self._as_cone_form = ref(problem), as_cone_form
         self.is_convex = not as_cone_form and problem.is_dcp()

@@ -79,7 +79,11 @@ def test_three_states_and_an_even_term():
 def test_bad_systems():
     f, x, V = van_der_pol()
     x1, x2 = x
-    for analysis in (sos.decay_rate, sos.region_of_attraction, lambda f, x: sos.largest_level_set(V, f, x)):
+    for analysis in (
+        sos.decay_rate,
+        sos.region_of_attraction,
+        lambda f, x: sos.largest_level_set(V, f, x),
+    ):
         for field, message in [
             ([x2, -x1 + x2], "unstable"),
             ([1 - x1, -x2], "not an equilibrium"),
@@ -89,7 +93,11 @@ def test_bad_systems():
         ]:
             with pytest.raises(ValueError, match=message):
                 analysis(field, x)
-    for candidate, message in [(x1**2, "positive definite"), (V - x1**4, "positive"), (x1**2 + 9 * x2**2, "decrease")]:
+    for candidate, message in [
+        (x1**2, "positive definite"),
+        (V - x1**4, "positive"),
+        (x1**2 + 9 * x2**2, "decrease"),
+    ]:
         with pytest.raises(ValueError, match=message):
             sos.largest_level_set(candidate, f, x)
     with pytest.raises(ValueError, match="region_of_attraction"):

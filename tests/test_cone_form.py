@@ -108,7 +108,9 @@ def test_complex_cones():
     problem = GeneralizedConeProblem(cp.Minimize(t), [t * s * G >> H, s <= 2])
     assert_optimal(problem, scipy.linalg.eigh(H, G, eigvals_only=True)[-1] / 2)
     P = cp.Variable((3, 3), hermitian=True)
-    problem = GeneralizedConeProblem(cp.Minimize(t), [t * P >> U.conj().T @ P + P @ U, P >> np.eye(3)])
+    problem = GeneralizedConeProblem(
+        cp.Minimize(t), [t * P >> U.conj().T @ P + P @ U, P >> np.eye(3)]
+    )
     assert_optimal(problem, 2 * np.linalg.eigvals(U).real.max(), 20)
     soc = gcp.in_cone(cp.hstack([t * s, 3 + 4j]), cones.SecondOrder())
     assert_optimal(GeneralizedConeProblem(cp.Minimize(t), [soc, s <= 2]), 2.5)

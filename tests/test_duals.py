@@ -152,7 +152,9 @@ def test_a_matrix_parameter_has_the_eigenvalue_derivative():
 
 @pytest.mark.parametrize("attribute", ["symmetric", "PSD", "hermitian", "complex"])
 def test_structured_parameters(attribute):
-    value = np.array([[2, 1], [1, 3]]) + np.array([[0, 1j], [-1j, 0]]) * (attribute in ("hermitian", "complex"))
+    value = np.array([[2, 1], [1, 3]]) + np.array([[0, 1j], [-1j, 0]]) * (
+        attribute in ("hermitian", "complex")
+    )
     value = value if value.imag.any() else value.real
     M, t, s = cp.Parameter((2, 2), value=value, **{attribute: True}), cp.Variable(), cp.Variable()
     problem = GeneralizedConeProblem(cp.Minimize(t), [t * s * np.eye(2) >> M, s <= 2])

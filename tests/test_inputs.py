@@ -35,7 +35,9 @@ def test_scalar_shapes(level, shape):
     problem = gcp.GeneralizedConeProblem(cp.Minimize(t), [cp.multiply(t, x + 1) >= x + 3, x <= [4]])
     assert_optimal(problem, 1.4)
     assert (t.value.shape, np.shape(x.value)) == (level, shape)
-    assert_optimal(cp.Problem(cp.Minimize(cp.exp((x + 3) / (x + 1 + 0 * cp.abs(t)))), [x <= 4]), np.exp(1.4))
+    assert_optimal(
+        cp.Problem(cp.Minimize(cp.exp((x + 3) / (x + 1 + 0 * cp.abs(t)))), [x <= 4]), np.exp(1.4)
+    )
 
 
 @pytest.mark.parametrize("precision", [np.float64, np.float32])
@@ -68,16 +70,23 @@ def test_a_matrix_that_is_not_symmetric_is_made_so():
         ({"diag": True}, 0.5),
         ({"symmetric": True, "bounds": [0, 1]}, 4),
         ({"boolean": True}, 4),
-        pytest.param({"sparsity": [(0, 1), (0, 1)]}, 0.5, marks=pytest.mark.filterwarnings("ignore")),
+        pytest.param(
+            {"sparsity": [(0, 1), (0, 1)]}, 0.5, marks=pytest.mark.filterwarnings("ignore")
+        ),
     ],
 )
 def test_variable_attributes(attributes, truth):
     t, X = cp.Variable(), cp.Variable((2, 2), **attributes)
     constraints = [t * cp.trace(X) >= 8, cp.trace(X) <= 16, X <= np.inf]
-    assert_optimal(gcp.GeneralizedConeProblem(cp.Minimize(t), constraints[: 3 - ("boolean" in attributes)]), truth)
+    assert_optimal(
+        gcp.GeneralizedConeProblem(cp.Minimize(t), constraints[: 3 - ("boolean" in attributes)]),
+        truth,
+    )
 
 
-@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))])
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))]
+)
 @pytest.mark.parametrize("solved_before", [False, True])
 def test_copies(clone, solved_before):
     t, (y,) = gcp.Level(), gcp.sos.indeterminates("y", 1)

@@ -48,7 +48,7 @@ def test_solver_options_pass_through(problem, capfd):
     assert {step.status for step in report(problem).steps} == {"MaxIterations"}
     options = {"eps": 1e-7, "verbose": True}
     assert_optimal(problem, TRUTH, solver=cp.SCS, eps=1e-3, solver_opts=options)
-    assert "eps_abs: 1.00e-07" in capfd.readouterr().out
+    assert "eps_abs: 1.0e-07" in capfd.readouterr().out.replace("1.00e", "1.0e")
 
 
 def test_verbose_prints_aligned_rows_and_changes_nothing(capsys):
@@ -74,7 +74,9 @@ def test_the_report_is_frozen_and_in_the_users_sense(problem):
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "bisection"])
-@pytest.mark.parametrize("hints", [{"low": 0, "high": 9}, {"low": 1}, {"high": 9}, {"low": -np.inf}])
+@pytest.mark.parametrize(
+    "hints", [{"low": 0, "high": 9}, {"low": 1}, {"high": 9}, {"low": -np.inf}]
+)
 def test_right_hints(problem, algorithm, hints):
     assert_optimal(problem, TRUTH, 30, algorithm=algorithm, **hints)
 

@@ -95,7 +95,9 @@ def test_hard_problems_are_right_or_say_that_they_are_not(algorithm):
                 assert problem.status == cp.SOLVER_ERROR
         assert report(problem).lower <= max(truth + 1e-6, -350)  # no double has a larger logarithm
         assert report(problem).upper >= truth - 1e-6
-        assert problem.status != cp.OPTIMAL or abs(problem.value - truth) <= tolerance(truth) < np.inf
+        assert (
+            problem.status != cp.OPTIMAL or abs(problem.value - truth) <= tolerance(truth) < np.inf
+        )
 
 
 def test_rows_that_the_level_never_touches():
@@ -135,7 +137,8 @@ def test_a_b_made_of_the_solvers_residual_is_no_point():
 
 @pytest.mark.filterwarnings("ignore:The status unbounded_inaccurate")
 @pytest.mark.parametrize(
-    "objective", [lambda x, y: x * y, lambda x, y: cp.sqrt(x) / (y + 1), lambda x, y: cp.sqrt(x * y)]
+    "objective",
+    [lambda x, y: x * y, lambda x, y: cp.sqrt(x) / (y + 1), lambda x, y: cp.sqrt(x * y)],
 )
 def test_unbounded_without_a_ray(objective):
     x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)

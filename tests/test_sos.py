@@ -85,7 +85,9 @@ def test_a_minimum_on_a_domain(kind):
 def test_the_level_may_multiply_a_term_that_only_a_multiplier_reaches():
     """On [1, 2], the largest value of 1 / x^3 is 1."""
     t = gcp.Level()
-    problem = gcp.GeneralizedConeProblem(cp.Minimize(t), [sos.SOS(t * x1**3 - 1, on=[x1 - 1, 2 - x1])])
+    problem = gcp.GeneralizedConeProblem(
+        cp.Minimize(t), [sos.SOS(t * x1**3 - 1, on=[x1 - 1, 2 - x1])]
+    )
     assert_optimal(problem, 1, 20)
 
 
@@ -113,7 +115,9 @@ def test_a_problem_that_is_not_dpp():
     assert_optimal(problem, -4, 1)
 
 
-@pytest.mark.parametrize(("build", "truth"), [(decay_problem, -3.8560), (stability_problem, -2.3045)])
+@pytest.mark.parametrize(
+    ("build", "truth"), [(decay_problem, -3.8560), (stability_problem, -2.3045)]
+)
 def test_the_problems_of_the_paper(build, truth):
     problem = build()
     assert problem.solve() == pytest.approx(truth, abs=5e-5)
@@ -135,7 +139,9 @@ def test_the_published_counts():
     assert total < sum(row[4] for row in PUBLISHED)
 
 
-@pytest.mark.parametrize(("degrees", "scale"), [((0, 1), 1), ((0, 2), 1), ((1, 2), 1e6), ((1, 2), 1e-6)])
+@pytest.mark.parametrize(
+    ("degrees", "scale"), [((0, 1), 1), ((0, 2), 1), ((1, 2), 1e6), ((1, 2), 1e-6)]
+)
 def test_a_singular_gram_matrix_and_other_units(degrees, scale):
     """The limit is where the ellipse first touches {dV/dt = 0}, found here along rays."""
     angles = np.linspace(1e-3, np.pi, 200_001)

@@ -99,7 +99,9 @@ def test_ctrl_c_loses_no_finished_point(threads):
             raise KeyboardInterrupt
 
     with ThreadPoolExecutor(1) as pool, pytest.warns(UserWarning, match="after 5 of 9"):
-        points = gcp.sweep(problem, {budget: BUDGETS[:9]}, pool if threads else None, callback=interrupt)
+        points = gcp.sweep(
+            problem, {budget: BUDGETS[:9]}, pool if threads else None, callback=interrupt
+        )
     assert [point.value for point in points] == pytest.approx([truth(b) for b in BUDGETS[:5]])
 
 

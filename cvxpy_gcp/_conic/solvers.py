@@ -115,7 +115,7 @@ def convex_defaults(solver: Any, has_integers: bool) -> tuple[Any, dict[str, Any
     if solver is None and not has_integers:
         solver = cp.CLARABEL
     if solver == cp.CLARABEL:
-        return solver, dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
+        return solver, dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-9)
     if solver == cp.SCS:
         return solver, {"eps_abs": 1e-9, "eps_rel": 1e-9}
     return solver, accurate_settings(solver, 1e-9)

@@ -49,7 +49,11 @@ class _Saddle:
             gain = -data["b"][self.y != 0] @ self.y[self.y != 0]
             residual, terms = A.T @ self.y, abs(A).T @ np.abs(self.y)
         else:
-            gain, residual, terms = -data["c"] @ self.x, A @ self.x + self.s, abs(A) @ np.abs(self.x)
+            gain, residual, terms = (
+                -data["c"] @ self.x,
+                A @ self.x + self.s,
+                abs(A) @ np.abs(self.x),
+            )
         largest = np.abs(residual).max(initial=0)
         return bool(gain > 0 and largest <= 1e-6 * min(gain, terms.max(initial=0)))
 

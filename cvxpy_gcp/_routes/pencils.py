@@ -62,7 +62,11 @@ def _finish(
         return result, replace(last, upper=last.level)
     best = bracket.best
     value = instance.assign(best, best.upper) if best and isfinite(best.upper) else None
-    if reason is Reason.STALLED and bracket.is_narrow and instance.goal.value(bracket.lower) == -inf:
+    if (
+        reason is Reason.STALLED
+        and bracket.is_narrow
+        and instance.goal.value(bracket.lower) == -inf
+    ):
         reason = Reason.ALL_FEASIBLE  # as with log(x - 1) on x >= 1
     return conclude(reason, bracket, name, value), best
 
@@ -93,7 +97,11 @@ def _warnings(model: Model, oracle: ConicOracle, result: Result) -> list[str]:
             f"{brief(', '.join(map(brief, b[:3])))}. Add that constraint, or check the "
             "objective's sense."
         )
-    if oracle.extremes.every_level_is_met and model.branches[0].membership and result.status == cp.UNBOUNDED:
+    if (
+        oracle.extremes.every_level_is_met
+        and model.branches[0].membership
+        and result.status == cp.UNBOUNDED
+    ):
         found.append(
             "A point with b(x) = 0 meets every level, so the problem is unbounded. Rule it out "
             "with a normalization, such as P >> I or sum(x) == 1."

@@ -7,6 +7,7 @@ from math import inf, nan
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints import Inequality
 
 from .. import _internals
 from .._conic.solvers import convex_defaults, is_solver_failure
@@ -23,7 +24,7 @@ from .result import Result, conclude
 
 
 class SublevelRoute:
-    """It is its own oracle. A solve tests one level for feasibility, and there is no theta."""
+    """It is its own oracle. Theta is the least relaxation of the set's inequalities, with no slope."""
 
     def __init__(self, problem: cp.Problem, atom: str) -> None:
         self._objective, self._sign = problem.objective.expr, sign_of(problem)
@@ -46,20 +47,25 @@ class SublevelRoute:
         return conclude(reason, bracket, name, value)
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
-        """Until there is a point, the constraints are tried alone."""
-        objective = self._objective
+        objective, value = self._objective, self._sign * level
         # CVXPY's rules expect a parameter, and read its sign.
-        value = self._sign * level
         limit = cp.Parameter(value=value, nonneg=value >= 0, nonpos=value < 0)
-        bound = objective <= limit if self._sign > 0 else objective >= limit
-        evidence = self._solve([bound] if self._has_point else [], level)
+        bound = self._convex([objective <= limit if self._sign > 0 else objective >= limit])
+        r = cp.Variable(bounds=[-1, None])
+        relaxed = [c.expr <= r if isinstance(c, Inequality) else c for c in bound]
+        # Until there is a point, the constraints are tried alone.
+        constraints = self._convex(self._constraints) + (relaxed if self._has_point else [])
+        evidence = self._solve(cp.Problem(cp.Minimize(r), constraints), level)
         if evidence.status == cp.INFEASIBLE:
-            if self._has_point:
-                return replace(evidence, theta=inf, lower=level)
-            return replace(evidence, theta=inf, proof=Reason.INFEASIBLE)
-        if evidence.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) or not self._is_feasible():
+            proof = None if self._has_point else Reason.INFEASIBLE
+            return replace(evidence, theta=inf, lower=level, proof=proof)
+        if evidence.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return replace(evidence, failed=True)
-        evidence = replace(evidence, aside=not self._has_point)
+        if evidence.status == cp.OPTIMAL and r.value > 2e-8:
+            return replace(evidence, theta=float(r.value), lower=level)
+        if not self._is_feasible():
+            return replace(evidence, failed=True)
+        evidence = replace(evidence, theta=float(r.value), aside=not self._has_point)
         self._has_point = True
         point = [_internals.stored_value(variable) for variable in self._variables]
         return replace(evidence, upper=objective_value(objective, self._sign), point=point)
@@ -67,28 +73,32 @@ class SublevelRoute:
     def confirm(self, evidence: Evidence) -> float:
         return evidence.upper
 
-    def _solve(self, extra: list[cp.Constraint], level: float) -> Evidence:
+    def _convex(self, constraints: list[cp.Constraint]) -> list[cp.Constraint]:
+        for variable in self._variables:
+            variable.save_value(None)  # CVXPY's rules would look at it
         try:
-            constraints = _internals.sublevel_constraints([*self._constraints, *extra])
+            return _internals.sublevel_constraints(constraints)
         except (RuntimeError, AssertionError) as error:
             raise cp.error.DQCPError(
                 f"Neither CVXPY nor cvxpy_gcp knows the sublevel sets of {self._atom} as it is "
                 "used here. Write it with other atoms, or as a gcp.GeneralizedConeProblem."
             ) from error
-        solver, _ = convex_defaults(self._options.solver, self._is_integer)
-        for variable in self._variables:
-            variable.save_value(variable.project(np.zeros(variable.shape)))
-        problem, start = cp.Problem(cp.Minimize(0), constraints), time.perf_counter()
+
+    def _solve(self, problem: cp.Problem, level: float) -> Evidence:
+        solver, settings = convex_defaults(self._options.solver, self._is_integer)
+        start = time.perf_counter()
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                problem.solve(solver=solver, **self._options.solver_opts)
+            with warnings.catch_warnings(action="ignore"):
+                problem.solve(solver=solver, **settings | self._options.solver_opts)
         except BaseException as error:
             if not is_solver_failure(error):
                 raise
         status, seconds = problem.status or cp.SOLVER_ERROR, time.perf_counter() - start
-        return Evidence(level, nan, status=status, solver=str(solver), seconds=seconds)
+        return Evidence(level, status=status, solver=str(solver), seconds=seconds)
 
     def _is_feasible(self) -> bool:
+        for variable in self._variables:
+            if _internals.stored_value(variable) is None:  # nothing depends on it
+                variable.save_value(variable.project(np.zeros(variable.shape)))
         with np.errstate(all="ignore"):
             return all(np.max(c.violation()) <= 1e-7 for c in self._constraints)

@@ -99,7 +99,9 @@ class _Search:
         if not evidence.aside and self.rule.is_done(self.progress):
             return Reason.STEP_TEST
         if bracket.is_closed and (self.rule.needs_closed_bracket or bracket.upper == bracket.floor):
-            if self.has_looked_closer or not bracket.goal.may_hide_digits(bracket.lower, bracket.upper):
+            if self.has_looked_closer or not bracket.goal.may_hide_digits(
+                bracket.lower, bracket.upper
+            ):
                 return Reason.CONVERGED
             self.has_looked_closer = True
         if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf):
@@ -127,7 +129,9 @@ class _Search:
         return None
 
     def _below_optimum(self) -> list[Evidence]:
-        return [seen for seen in self.progress.history if seen.level <= seen.lower <= self.bracket.lower]
+        return [
+            seen for seen in self.progress.history if seen.level <= seen.lower <= self.bracket.lower
+        ]
 
     def _value(self) -> float:
         return self.bracket.goal.value(self.bracket.upper) if self.bracket.best else inf

@@ -1,7 +1,8 @@
 """Algorithm 1 of Cunis (2025), as printed.
 
 The paper has no midpoint for an unbounded interval. There we take Newton's step if it stays in
-the interval, and else grow geometrically. A zero slope is answered by a bisection.
+the interval, and else grow geometrically. A zero slope is answered by a bisection, and a theta
+within the solver's error of zero counts as zero.
 """
 
 from math import inf, isfinite, isnan, nan
@@ -35,15 +36,16 @@ class Paper(Rule):
 
     def _update_interval(self, progress: Progress, eps: float) -> None:
         last, bracket = progress.history[-1], progress.bracket
-        if last.theta > 0:
+        is_below = last.theta > last.error
+        if is_below:
             self._a = last.level
         else:
             self._b = last.level
         # An interval that shrinks onto one of the user's ends, with theta far from zero, was wrong.
         if self._b - self._a < eps and not abs(last.root - last.level) < eps:
-            if last.theta > 0 and self._b == self.hints.high:
+            if is_below and self._b == self.hints.high:
                 self._b = inf
-            if last.theta <= 0 and self._a == self.hints.low:
+            if not is_below and self._a == self.hints.low:
                 self._a = -inf
         self._a, self._b = max(self._a, bracket.floor), min(self._b, bracket.ceiling)
 
@@ -58,5 +60,5 @@ class Paper(Rule):
             return self.divide(a, b, progress)
         if not isfinite(b - a):
             return newton, "newton"
-        level = min(newton, (a + b) / 2) if last.theta > 0 else max(newton, (a + b) / 2)
+        level = min(newton, (a + b) / 2) if last.theta > last.error else max(newton, (a + b) / 2)
         return level, "newton" if level == newton else "bisection"

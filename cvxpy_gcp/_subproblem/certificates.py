@@ -13,19 +13,19 @@ from .programs import Setting
 UNCERTIFIED_ERROR = 2e-6  # of a solver that gives no duals, in the zoomed units of theta
 
 
-def proven_value(program: Program, reply: Reply) -> float:
-    """A lower bound on the program's value."""
+def proven_value(program: Program, reply: Reply, growth: float = 1.0) -> float:
+    """A lower bound on the program's value, for solutions up to `growth` times the reply's size."""
     primal, dual = reply.primal, reply.dual
     assert primal is not None
     if dual is None or len(program.integers):
         return float(primal[0]) - UNCERTIFIED_ERROR
-    value = _dual_bound(program, primal, dual)
+    value = _dual_bound(program, primal, dual, growth)
     if value <= 0 < primal[0] - 1e-10 and (better := polished(program, dual)) is not None:
-        return max(value, _dual_bound(program, primal, better))
+        return max(value, _dual_bound(program, primal, better, growth))
     return value
 
 
-def _dual_bound(program: Program, primal: Array, dual: Array) -> float:
+def _dual_bound(program: Program, primal: Array, dual: Array, growth: float) -> float:
     """The dual objective, less what its residual may hide.
 
     The residual acts on the true solution, taken to differ from the reply's by its own size.
@@ -33,7 +33,8 @@ def _dual_bound(program: Program, primal: Array, dual: Array) -> float:
     residual, size = program.cost - program.pull(dual), max(np.abs(primal).max(), 1)
     terms = residual * primal
     hidden = max(-terms.sum(), 0) + 2 * np.sqrt(terms @ terms) + np.abs(residual).max() * size
-    hidden *= min(max(hidden / 1e-6, 1), 1e3)  # a solve this rough does not know the size either
+    if (hidden := hidden * growth) > 0.01 * max(abs(primal[0]), 1):
+        return -inf  # a solve this rough does not know the solution's size either
     rounding = 1e-15 * (np.abs(program.offset) @ np.abs(dual) + size)
     return float(-program.offset @ dual - hidden - rounding)
 

@@ -95,7 +95,10 @@ class Compiled:
         duals = {key: dual.item() if dual.size == 1 else dual for key, dual in duals.items()}
         found = dict(self.program.invert(z[:-1], duals).dual_vars)
         for constraint in self._problem.constraints:
-            if isinstance(constraint, cp.PSD) and np.shape(duals.get(constraint.id)) == (2 * constraint.shape[0],) * 2:
+            if (
+                isinstance(constraint, cp.PSD)
+                and np.shape(duals.get(constraint.id)) == (2 * constraint.shape[0],) * 2
+            ):
                 # CVXPY reads only the left half of the real embedding's dual.
                 membership = Membership(constraint.args[0], Semidefinite())
                 found[constraint.id] = membership.complex_dual(duals[constraint.id])

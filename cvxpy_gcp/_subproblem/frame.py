@@ -26,6 +26,7 @@ class Frame:
     xi: Array
     eta: Array
     columns: Array
+    zoom: float = 1.0  # shrinks the level's unit, where a's terms have turned out tiny
 
     @classmethod
     def initial(cls, pencil: Pencil) -> "Frame":
@@ -51,11 +52,11 @@ class Frame:
         b = pencil.b.times(z, pencil.height)
         found, old = factors.largest(np.abs(b)), factors.largest(self.sizes)
         growth = (found / old).max()
-        if not growth > 1e-7 * np.abs(z / self.columns).max():
+        if not growth > 1e-13 * np.abs(z / self.columns).max():
             return self
         if not pencil.holds_b_exactly.all():  # b's entries do not say where in the cone it is
             sizes = self.sizes * max(growth, 1e-2)
-            return Frame(sizes, self.xi, self.eta, _columns(pencil, z, sizes))
+            return Frame(sizes, self.xi, self.eta, *_columns(pencil, z, sizes))
         least = np.maximum(1e-3 * growth * old, 1e-8 * found.max())
         chosen = np.where(factors.largest(support) > 0, np.maximum(found, least), growth * old)
         sizes = factors.rows(chosen)
@@ -65,17 +66,23 @@ class Frame:
         eta = _normalized(axis * support, xi)
         if dual is not None and (dual := dual * support * sizes / self.sizes) @ xi > 0:
             eta = caution * eta + (1 - caution) * _normalized(dual, xi)
-        return Frame(sizes, xi, eta, _columns(pencil, z, sizes))
+        return Frame(sizes, xi, eta, *_columns(pencil, z, sizes))
 
 
-def _columns(pencil: Pencil, z: Array, sizes: Array) -> Array:
-    """Each entry's size at the point, or a tenth of the size at which it would matter."""
+def _columns(pencil: Pencil, z: Array, sizes: Array) -> tuple[Array, float]:
+    """Each entry's size at the point, or a tenth of the size at which it would matter; and zoom."""
     if len(pencil.integers):
-        return np.ones(pencil.width)
-    size, weights = np.abs(z), np.zeros(pencil.width)
-    typical = max(size[pencil.b.columns].max(), size[-1])
-    np.maximum.at(weights, pencil.b.columns, np.abs(pencil.b.values) / sizes[pencil.b.rows])
-    return np.maximum(size, 0.1 * typical / np.maximum(1, typical * weights))
+        return np.ones(pencil.width), 1.0
+    a, b, size, weights = pencil.a, pencil.b, np.abs(z), np.zeros(pencil.width)
+    typical = max(size[b.columns].max(), size[-1])
+    np.maximum.at(weights, b.columns, np.abs(b.values) / sizes[b.rows])
+    in_a = np.abs(a.values) / (sizes * pencil.units)[a.rows]
+    zoom = max(10 * (in_a * size[a.columns]).max(initial=0), 1e-10)
+    if zoom < 1e-4 and not pencil.bends:
+        np.maximum.at(weights, a.columns, in_a / zoom)
+    else:
+        zoom = 1.0
+    return np.maximum(size, 0.1 * typical / np.maximum(1, typical * weights)), zoom
 
 
 def _normalized(weights: Array, xi: Array) -> Array:

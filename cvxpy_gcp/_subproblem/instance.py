@@ -99,7 +99,9 @@ class Instance:
             return level
         value, promised = self.assign(evidence, level), self.goal.value(level)
         if value <= promised + 0.1 * self.goal.tolerance(promised, promised):
-            return self.floor if self.floor > -inf and value <= self.goal.value(self.floor) else level
+            return (
+                self.floor if self.floor > -inf and value <= self.goal.value(self.floor) else level
+            )
         return self.goal.level(value) if value < inf else inf
 
     def _store(self, z: Array, level: float) -> float:

@@ -69,7 +69,7 @@ class ConicOracle:
             self.solvers.vary()
         self.readings.append(reading)
         strategy.learn(reading, evidence, width)
-        return replace(evidence, failed=reading.error > max(1e-2, abs(reading.theta)))
+        return replace(evidence, failed=reading.error > max(1e-4, abs(reading.theta)))
 
     def _direction(self, setting: Setting) -> tuple[Array, float]:
         """The column of r, and the reported theta for r = 1."""
@@ -82,13 +82,13 @@ class ConicOracle:
 
     def _accuracy(self, setting: Setting, gap: float) -> float:
         """What closing the bracket needs; less while a wide bracket says that it cannot close yet."""
-        unit = max(abs(setting.level), self.goal.unit)
+        unit = max(abs(setting.level), self.goal.unit * setting.frame.zoom)
         # At level zero the optimum's size is not yet known.
         width = self.goal.width(setting.level or 0.1 * unit)
         if 1e5 * width < gap < inf and not any(reading.is_linear for reading in self.readings):
             width = 1e-5 * gap
         elif gap < width:  # closed around zero: see whether the optimum has digits after all
-            width = 1e-6 * gap
+            width = 1e-5 * gap
         return self.solvers.accuracy(self.strategy.sharpness * width / unit)
 
     def _stamp(self, level: float, reply: Reply) -> Evidence:

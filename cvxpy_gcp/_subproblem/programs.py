@@ -54,7 +54,7 @@ class Setting:
         levels = pencil.levels(level)
         is_live = np.isfinite(levels)
         levels = np.where(is_live, levels, 0.0)
-        units = np.maximum(np.abs(levels), pencil.units)
+        units = np.maximum(np.abs(levels), pencil.units * frame.zoom)
         zoom = INTEGER_ZOOM if len(pencil.integers) else 1.0
         return cls(pencil, frame, level, levels, units / zoom, is_live)
 

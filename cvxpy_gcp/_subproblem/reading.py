@@ -66,8 +66,10 @@ def read(
         dual, x_dual, b_dual = split_dual(setting, reply.dual, scheme)
     verdict = iterate.verdict(x_dual)
     theta = float(reply.primal[0])
-    proven = certificates.proven_value(program, reply) if reply.outcome is Outcome.SOLVED else -inf
-    error = max(abs(theta - proven), verdict.noise, 1e-15)
+    proven = -inf
+    if reply.outcome is Outcome.SOLVED:
+        proven = certificates.proven_value(program, reply, _growth(setting, theta))
+    error = max(min(abs(theta - proven), 2 * max(abs(theta), 1)), verdict.noise, 1e-15)
     if floor is not None and theta < -0.999 * floor:
         return Reading(iterate, verdict, None, None, None, -inf, 0.0, nan, -inf, False, form)
     lower, is_linear = (nextafter(level, inf) if proven > 0 else -inf), False
@@ -86,3 +88,14 @@ def read(
     return Reading(
         iterate, verdict, dual, x_dual, b_dual, theta, error, slope, lower, is_linear, form
     )
+
+
+def _growth(setting: Setting, theta: float) -> float:
+    """How much larger than the reply a point that meets the level might be.
+
+    Far below the scale of a, its terms sink under the solver's tolerance, and a small point passes
+    for optimal. One that reaches the level is as much larger as the level is, or under a square
+    root the square of that.
+    """
+    depth = float(np.max(-setting.levels / setting.pencil.units))
+    return depth**2 if depth > 30 and theta > 0.01 else 1.0

@@ -27,6 +27,7 @@ class Strategy:
         self.form = self._forms[0]
         self.sharpness = 0.01  # the solver's accuracy, as a share of the bracket's
         self.left_domain = self.is_bounded = self._needs_floor = self._is_on_detour = False
+        self._has_plateau = False
         self._margin: float | None = None
         self._detours = self._stalls = self._failures = 0
 
@@ -38,7 +39,7 @@ class Strategy:
     def start_from(self, z: Array, dual: Array | None, form: Form) -> None:
         """Begin at an earlier solve's point, with its dual in this pencil's units."""
         if self.is_adaptive and form in self._forms:
-            self._change_form(form)
+            self.form = form
             self._centre(z, None if dual is None else dual * self.frame.sizes, 0.01)
 
     def trusts_tolerance(self, reading: Reading) -> bool:
@@ -55,6 +56,9 @@ class Strategy:
     def learn(self, reading: Reading, evidence: Evidence, width: float) -> None:
         flaw = reading.verdict.flaw
         self.is_bounded |= reading.is_positive
+        is_flat = not evidence.slope < -1e-3 and not (reading.is_positive or reading.is_negative)
+        if is_flat and reading.iterate.is_nearly_singular and self.form is Form.MEAN:
+            self._has_plateau = True
         if flaw is Flaw.OUTSIDE_DOMAIN and self._margin is None:
             self.left_domain, self._margin = True, 0.0
             return
@@ -131,7 +135,9 @@ class Strategy:
         """To the wanted form, or else to the next."""
         forms = self._forms
         wanted = wanted or forms[(forms.index(self.form) + 1) % len(forms)]
-        if wanted is not self.form:
+        if self._has_plateau and self.is_bounded and self.form is forms[1]:
+            wanted = self.form  # the others are flat below the optimum; start its frame afresh
+        if len(forms) > 1:
             self.form, self.frame, self._is_on_detour = wanted, Frame.initial(self.pencil), False
 
     def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
@@ -141,7 +147,7 @@ class Strategy:
         if (
             self.form is Form.DEFINITE
         ):  # b is held above the frame, which must therefore stand still
-            self.frame = replace(old, columns=frame.columns)
+            self.frame = replace(old, columns=frame.columns, zoom=frame.zoom)
         elif self.form is Form.AFFINE and dual is not None:
             # Where the solutions are unbounded, each iterate is larger than its frame. Following
             # them would run away, so the part of b that the dual weighs sets the size.
@@ -151,7 +157,7 @@ class Strategy:
             )
             if 0 < share < 0.3:
                 shrunk = old.centred(pencil, z * max(share / 0.3, 1e-6), dual, caution)
-                self.frame = replace(shrunk, columns=frame.columns)
+                self.frame = replace(shrunk, columns=frame.columns, zoom=frame.zoom)
 
 
 def _applicable_forms(pencil: Pencil) -> list[Form]:

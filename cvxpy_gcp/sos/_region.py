@@ -5,6 +5,7 @@ from math import gamma, inf, pi
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit, polyval
 
 from .._display.plots import pyplot
 from .._report import Report
@@ -81,12 +82,18 @@ class Region:
         ]
 
     def _radii(self, directions: Array) -> Array:
+        # Along a ray V is a polynomial in the radius, which is much quicker to evaluate.
+        nodes = np.cos(np.linspace(0, pi, self.V.degree + 1))
+        along = polyfit(nodes, self._values(nodes[:, None, None] * directions), self.V.degree)
+
+        def holds(radii: Array) -> Array:
+            return polyval(radii, along, tensor=False) <= self.level
+
         inside, outside = np.zeros(len(directions)), np.full(len(directions), 1e-3)
-        while (is_inside := self.contains(directions * outside[:, None])).any():
+        while (is_inside := holds(outside)).any():
             inside, outside = np.where(is_inside, outside, inside), outside * (1 + 0.1 * is_inside)
         for _ in range(40):
-            middle = (inside + outside) / 2
-            is_inside = self.contains(directions * middle[:, None])
+            is_inside = holds(middle := (inside + outside) / 2)
             inside, outside = (
                 np.where(is_inside, middle, inside),
                 np.where(is_inside, outside, middle),
