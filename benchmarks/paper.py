@@ -6,6 +6,8 @@ import numpy as np
 import cvxpy_gcp as gcp
 from cvxpy_gcp import sos
 
+from .tables import print_table
+
 ALGORITHMS = ("paper", "auto", "bisection")
 
 
@@ -53,12 +55,6 @@ PUBLISHED = [
     (stability_problem, -2, -np.inf, np.inf, 3, None),
 ]
 PROBLEMS = {decay_problem: ("(13)", -3.8560), stability_problem: ("(14)", -2.3045)}
-
-
-def print_table(header, rows):
-    for cells in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-    print()
 
 
 def _solve(build, **options):

@@ -1,6 +1,7 @@
 """Solves random problems, judges each by its oracle, and counts right, flagged and wrong."""
 
 import argparse
+import contextlib
 import warnings
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +12,9 @@ import numpy as np
 from cvxpy_gcp._display.progress import ProgressBar
 
 from .random_problems import KINDS, build
+from .tables import print_table
+
+VERDICTS = ("right", "flagged", "wrong")
 
 
 def tolerance(truth):
@@ -21,12 +25,8 @@ def tolerance(truth):
 def judge(case, **options):
     """Right: the true status and value. Flagged: less than that, and said so. Else wrong."""
     problem, truth = case.problem, case.truth
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            problem.solve(method="decomposed", **options)
-        except cp.SolverError:
-            pass
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(cp.SolverError):
+        problem.solve(method="decomposed", **options)
     report, slack = problem.solver_stats.extra_stats, tolerance(truth) if np.isfinite(truth) else 0
     if not report.lower - slack / 2 <= truth <= report.upper + slack / 2:
         return "wrong"
@@ -67,11 +67,16 @@ def main():
             odd[name, verdict].append(seed)
             bar.advance()
     bar.close()
-    print("| Kind | Right | Flagged | Wrong | Median solves | Most |\n|---|--:|--:|--:|--:|--:|")
-    for row in (*arguments.kinds, "all"):
-        counts = [verdicts[row][verdict] for verdict in ("right", "flagged", "wrong")]
-        cells = [row, *counts, f"{np.median(solves[row]):g}", max(solves[row])]
-        print("| " + " | ".join(map(str, cells)) + " |")
+    rows = (
+        (
+            row,
+            *(verdicts[row][verdict] for verdict in VERDICTS),
+            f"{np.median(solves[row]):g}",
+            max(solves[row]),
+        )
+        for row in (*arguments.kinds, "all")
+    )
+    print_table(["Kind", "Right", "Flagged", "Wrong", "Median solves", "Most"], rows)
     for (name, verdict), found in odd.items():
         if verdict != "right":
             print(f"{verdict}: {name}, seeds {found[:12]}")

@@ -1,7 +1,6 @@
 """Every use of a name that CVXPY does not document. Nothing here changes CVXPY's behaviour."""
 
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import cvxpy as cp
@@ -19,7 +18,7 @@ ATOM_EVAL_TOL: float = cp.settings.ATOM_EVAL_TOL  # ceil, floor and length ignor
 
 
 class _Recorder(ConicSolver):
-    """Stands in for a solver, to receive the cone program before it is put in any solver's format."""
+    """Stands in for a solver, to receive the cone program before any solver's formatting."""
 
     MIP_CAPABLE = True
     SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = [  # noqa: RUF012

@@ -161,7 +161,8 @@ def _solve_chunk(
     """Runs in a worker, on a copy of the problem. If Ctrl-C reaches it, it returns what it has."""
     points: list[Point] = []
     try:
-        _solve_rows(*pickle.loads(payload), rows, options, points.append)
+        problem, parameters = pickle.loads(payload)
+        _solve_rows(problem, parameters, rows, options, points.append)
     except KeyboardInterrupt:
         return points
     return points

@@ -63,8 +63,8 @@ def test_duals_have_the_shapes_and_signs_of_cvxpy(which, holds_level):
     constraints = [
         native_constraints(x, t if holds_level else s, X, Z)[which],
         x == np.arange(1.0, 8) / 3,
-        X == np.array([[1.0, 2], [2, 4]]),
-        Z == np.array([[1, 2j], [-2j, 3]]),
+        np.array([[1.0, 2], [2, 4]]) == X,
+        np.array([[1, 2j], [-2j, 3]]) == Z,
         t >= s,
         s >= -9,
     ]

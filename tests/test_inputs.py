@@ -77,7 +77,7 @@ def test_a_matrix_that_is_not_symmetric_is_made_so():
 )
 def test_variable_attributes(attributes, truth):
     t, X = cp.Variable(), cp.Variable((2, 2), **attributes)
-    constraints = [t * cp.trace(X) >= 8, cp.trace(X) <= 16, X <= np.inf]
+    constraints = [t * cp.trace(X) >= 8, cp.trace(X) <= 16, np.inf >= X]
     assert_optimal(
         gcp.GeneralizedConeProblem(cp.Minimize(t), constraints[: 3 - ("boolean" in attributes)]),
         truth,

@@ -1,5 +1,6 @@
 """The driver and the step rules, on made-up thetas."""
 
+import itertools
 import math
 
 import numpy as np
@@ -29,7 +30,7 @@ def test_example_1_of_the_paper():
 def test_convergence_is_quadratic(algorithm):
     found = gcp.decomposed_newton(smooth, 0.0, algorithm=algorithm, eps=1e-13)
     errors = [abs(step.level - math.log(2)) for step in found.steps]
-    pairs = [(old, new) for old, new in zip(errors, errors[1:]) if 1e-6 < old < 0.1]
+    pairs = [(old, new) for old, new in itertools.pairwise(errors) if 1e-6 < old < 0.1]
     assert len(pairs) >= 2
     assert all(new <= 2 * old**2 for old, new in pairs)
 

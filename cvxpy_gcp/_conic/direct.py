@@ -12,8 +12,8 @@ from .._types import Array, Sparse
 from .geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
 from .program import Block, Outcome, Program, Reply
 
-# Refinement takes a third of the time, and is seldom needed. A second thread only costs here.
-_QUICK = {"iterative_refinement_enable": False, "max_threads": 1}
+# Refinement takes a third of the time, and is seldom needed.
+_QUICK = {"iterative_refinement_enable": False}
 # No one setting is the most accurate on every problem, so the search goes through these in turn.
 _REFINE = {
     "iterative_refinement_abstol": 1e-15,
@@ -44,7 +44,7 @@ class Clarabel:
         self._options = options
 
     def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
-        settings = self._settings(accuracy, variant)
+        settings = self._settings(accuracy, variant, is_small=len(program.offset) < 1000)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
         data = _zero_matrix(program.width), program.cost, program.csc(-1), program.offset
         try:
@@ -57,8 +57,9 @@ class Clarabel:
         outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 
-    def _settings(self, accuracy: float, variant: int) -> Any:
+    def _settings(self, accuracy: float, variant: int, is_small: bool) -> Any:
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10}
+        chosen["max_threads"] = 1 if is_small else 0  # 0 lets Clarabel choose
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
         chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)] if variant else _QUICK
         settings = clarabel.DefaultSettings()

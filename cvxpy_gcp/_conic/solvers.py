@@ -1,7 +1,7 @@
 """Which solver takes a program, and what is tried when it fails."""
 
 import time
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import cvxpy as cp
 import numpy as np
@@ -12,10 +12,18 @@ from .geometry import Origin, Ray, Triangle
 from .program import Block, Outcome, Program, Reply
 
 # An interior-point method keeps a dense block of dim**2 numbers for each matrix inequality.
-SCS_IS_FASTER = 3e6
+SCS_IS_FASTER = 2e5  # if the matrices also have few variables: see docs/benchmarks.md
 CLARABEL_MEMORY_LIMIT = 6e7
 
 _TOLERANCES = ("eps", "eps_abs", "eps_rel", "tol_feas", "feastol")
+
+
+class Shape(NamedTuple):
+    """What the choice of a solver depends on."""
+
+    blocks: list[Block]
+    width: int
+    has_integers: bool
 
 
 class Backend(Protocol):
@@ -28,12 +36,11 @@ class Backend(Protocol):
 class Solvers:
     """The solvers that may be used, each with several variants of its settings."""
 
-    def __init__(
-        self, solver: Any, options: dict[str, Any], blocks: list[Block], has_integers: bool
-    ) -> None:
-        names = _choose(solver, bool(options), blocks, has_integers)
+    def __init__(self, solver: Any, options: dict[str, Any], shape: Shape) -> None:
+        names = _choose(solver, bool(options), shape)
         self._backends = [_backend(names[0], options), *(_backend(name, {}) for name in names[1:])]
         self._variant = self._failures = 0
+        self._is_gamble = len(names) > 1 and self._backends[0].first_order
         self._chosen_accuracy = max((options.get(name, 0.0) for name in _TOLERANCES), default=0.0)
         self.seconds = 0.0  # of the last solve
 
@@ -58,27 +65,34 @@ class Solvers:
         return reply
 
     def vary(self) -> None:
-        """Try other settings from now on."""
-        self._variant += 1
+        """Try other settings from now on. If SCS was chosen for speed, give it up."""
+        if self._is_gamble:
+            self._backends.reverse()
+            self._is_gamble = False
+        else:
+            self._variant += 1
 
     def escalate(self) -> None:
-        """Note a failure. First a nearby level is tried, then other settings, then another solver."""
+        """After a failure: first a nearby level, then other settings, then another solver."""
         self._failures += 1
         if self._failures % 4 == 0 and len(self._backends) > 1:
             self._backends.reverse()
             self._variant = 0
-        elif self._failures > 1:
+        elif self._failures > 1 or self._is_gamble:
             self.vary()
 
 
-def _choose(solver: Any, has_options: bool, blocks: list[Block], has_integers: bool) -> list[Any]:
-    dense = sum(b.number * b.geometry.dim**2 for b in blocks if isinstance(b.geometry, Triangle))
+def _choose(solver: Any, has_options: bool, shape: Shape) -> list[Any]:
+    blocks, width, has_integers = shape
+    matrices = [block for block in blocks if isinstance(block.geometry, Triangle)]
+    dense = sum(block.number * block.geometry.dim**2 for block in matrices)
     if solver is None and has_integers:
         return [_integer_solver(all(isinstance(b.geometry, Origin | Ray) for b in blocks))]
     if solver is None and not has_options:
         if dense > CLARABEL_MEMORY_LIMIT:
             return [cp.SCS]
-        return [cp.SCS, cp.CLARABEL] if dense > SCS_IS_FASTER else [cp.CLARABEL, cp.SCS]
+        if dense > SCS_IS_FASTER and 5 * width < max(block.geometry.dim for block in matrices):
+            return [cp.SCS, cp.CLARABEL]
     if solver in (None, cp.CLARABEL) and dense > CLARABEL_MEMORY_LIMIT:
         order = max(b.geometry.order for b in blocks if isinstance(b.geometry, Triangle))
         raise cp.SolverError(

@@ -153,7 +153,8 @@ def _check_convexity(branch: Branch, constraint: cp.Constraint, model: Model) ->
         attribute = "nonneg" if side == model.orientation else "nonpos"
         remedy = f"It is convex for levels of one sign: declare the level with {attribute}=True."
     raise StructureError(
-        f"The constraint {brief(constraint)} is not convex for a fixed level {model.level}. {remedy}"
+        f"The constraint {brief(constraint)} is not convex for a fixed level {model.level}. "
+        f"{remedy}"
     )
 
 

@@ -55,10 +55,8 @@ def _finish(
 ) -> tuple[Result, Evidence | None]:
     """Put the answer into the variables."""
     if reason is Reason.STEP_TEST and _ends_at_root(last := oracle.last, instance):
-        value = instance.assign(last, last.level)
-        result = conclude(reason, bracket, name, None)
-        upper = Journal.upper_value(bracket)
-        result = replace(result, status=cp.OPTIMAL, value=value, upper=upper)
+        lower, upper = instance.goal.value(bracket.lower), Journal.upper_value(bracket)
+        result = Result(cp.OPTIMAL, reason, name, instance.assign(last, last.level), lower, upper)
         return result, replace(last, upper=last.level)
     best = bracket.best
     value = instance.assign(best, best.upper) if best and isfinite(best.upper) else None

@@ -25,7 +25,7 @@ class Prediction(Protocol):
         """For the parameters' present values."""
 
     def gradient(self, parameter: cp.Parameter) -> Any:
-        """A quick candidate for the gradient, which may miss some of the parameter's uses; or None."""
+        """A quick gradient, which may miss some of the parameter's uses; or None."""
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import time
 import warnings
 from dataclasses import replace
-from math import inf, nan
+from math import inf
 
 import cvxpy as cp
 import numpy as np
@@ -24,7 +24,7 @@ from .result import Result, conclude
 
 
 class SublevelRoute:
-    """It is its own oracle. Theta is the least relaxation of the set's inequalities, with no slope."""
+    """Its own oracle: theta is the least relaxation of the set's inequalities."""
 
     def __init__(self, problem: cp.Problem, atom: str) -> None:
         self._objective, self._sign = problem.objective.expr, sign_of(problem)

@@ -1,12 +1,13 @@
 """Algorithm 1 of Cunis (2025), as printed.
 
 The paper has no midpoint for an unbounded interval. There we take Newton's step if it stays in
-the interval, and else grow geometrically. A zero slope is answered by a bisection, and a theta
-within the solver's error of zero counts as zero.
+the interval, and else grow geometrically. A zero slope is answered by a bisection, and a flat
+theta within the solver's error of zero counts as zero.
 """
 
 from math import inf, isfinite, isnan, nan
 
+from .evidence import Evidence
 from .rule import Hints, Progress, Rule
 
 
@@ -36,7 +37,7 @@ class Paper(Rule):
 
     def _update_interval(self, progress: Progress, eps: float) -> None:
         last, bracket = progress.history[-1], progress.bracket
-        is_below = last.theta > last.error
+        is_below = _is_positive(last)
         if is_below:
             self._a = last.level
         else:
@@ -60,5 +61,9 @@ class Paper(Rule):
             return self.divide(a, b, progress)
         if not isfinite(b - a):
             return newton, "newton"
-        level = min(newton, (a + b) / 2) if last.theta > last.error else max(newton, (a + b) / 2)
+        level = min(newton, (a + b) / 2) if _is_positive(last) else max(newton, (a + b) / 2)
         return level, "newton" if level == newton else "bisection"
+
+
+def _is_positive(evidence: Evidence) -> bool:
+    return evidence.theta > (evidence.error if evidence.slope == 0 else 0)

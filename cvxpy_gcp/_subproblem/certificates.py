@@ -67,7 +67,8 @@ def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
 def least_gain(setting: Setting, dual: Array) -> float:
     """The least of <eta, b> / <dual, b> over the cone.
 
-    The dual proves <dual, t*b - a> <= -theta * <eta, b> on X, so no level is below t + theta * this.
+    The dual proves <dual, t*b - a> <= -theta * <eta, b> on X. So no level is below t, plus
+    theta times this.
     """
     pencil, most = setting.pencil, 0.0
     eta, dual = setting.frame.eta + pencil.axis * ~pencil.support, dual * pencil.support

@@ -84,25 +84,26 @@ class Compiled:
 
     def values(self, z: Array) -> dict[int, Any]:
         """Of the variables, by id."""
-        return self.program.invert(z[:-1], {}).primal_vars
+        return self.program.invert(z[:-1], self._zero_duals()).primal_vars
 
     def duals(self, z: Array, x_dual: Array) -> dict[int, Any]:
         """Of the constraints, by id."""
         constraints = self.program.constraints
-        duals = {constraint.id: np.zeros(constraint.size) for constraint in constraints}
+        duals = self._zero_duals()
         for k, start, stop in zip(self._in_x, self._stops, self._stops[1:]):
             duals[constraints[k].id] = _as_dual(constraints[k], x_dual[start:stop])
         duals = {key: dual.item() if dual.size == 1 else dual for key, dual in duals.items()}
         found = dict(self.program.invert(z[:-1], duals).dual_vars)
         for constraint in self._problem.constraints:
-            if (
-                isinstance(constraint, cp.PSD)
-                and np.shape(duals.get(constraint.id)) == (2 * constraint.shape[0],) * 2
-            ):
-                # CVXPY reads only the left half of the real embedding's dual.
+            # Of a complex matrix's real embedding, CVXPY reads only the left half of the dual.
+            dual = duals.get(constraint.id, 0.0)
+            if isinstance(constraint, cp.PSD) and np.size(dual) == 4 * constraint.size:
                 membership = Membership(constraint.args[0], Semidefinite())
-                found[constraint.id] = membership.complex_dual(duals[constraint.id])
+                found[constraint.id] = membership.complex_dual(dual)
         return found
+
+    def _zero_duals(self) -> dict[int, Any]:
+        return {constraint.id: np.zeros(constraint.size) for constraint in self.program.constraints}
 
 
 def _probe(part: cp.Expression) -> tuple[cp.Constraint, float]:

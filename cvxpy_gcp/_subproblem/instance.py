@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._conic.solvers import Solvers
+from .._conic.solvers import Shape, Solvers
 from .._lowering.model import Model
 from .._lowering.wrappers import Chain
 from .._membership import ConeConstraint, dense
@@ -60,9 +60,8 @@ class Instance:
 
     def oracle(self, solver: Any, options: dict[str, Any], as_in_paper: bool) -> ConicOracle:
         pencil = self.scaled.pencil
-        solvers = Solvers(
-            solver, options, pencil.cones + pencil.constraints, len(pencil.integers) > 0
-        )
+        shape = Shape(pencil.cones + pencil.constraints, pencil.width, len(pencil.integers) > 0)
+        solvers = Solvers(solver, options, shape)
         xi = self._given_xi() * self.scaled.rows if as_in_paper else None
         return ConicOracle(pencil, solvers, self.goal, self._confirm, xi)
 

@@ -92,11 +92,13 @@ class Optimum:
         assert self.multipliers is not None
         instance, multipliers = self.instance, self.multipliers
         maps, compiled = instance.assembler.maps(instance.symmetry), instance.assembler.compiled
-        pairs = [(maps.b, -self._b_weights(instance.pencil)), (maps.a, multipliers.pencil)]
-        weights = sum(
-            rows.transposed().times(dual, compiled.height + 1)
-            for rows, dual in [*pairs, (maps.x, -multipliers.x)]
-        )
+        weights = np.zeros(compiled.height + 1)
+        for rows, dual in (
+            (maps.b, -self._b_weights(instance.pencil)),
+            (maps.a, multipliers.pencil),
+            (maps.x, -multipliers.x),
+        ):
+            weights += rows.transposed().times(dual, len(weights))
         return compiled.program.gradient(self.rate * weights, self.z, parameter)
 
     @property

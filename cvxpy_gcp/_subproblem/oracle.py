@@ -81,13 +81,12 @@ class ConicOracle:
         return xi / largest, 1 / largest
 
     def _accuracy(self, setting: Setting, gap: float) -> float:
-        """What closing the bracket needs; less while a wide bracket says that it cannot close yet."""
+        """What closing the bracket needs; less while it is too wide to close at once."""
         unit = max(abs(setting.level), self.goal.unit * setting.frame.zoom)
         # At level zero the optimum's size is not yet known.
         width = self.goal.width(setting.level or 0.1 * unit)
-        if 1e5 * width < gap < inf and not any(reading.is_linear for reading in self.readings):
-            width = 1e-5 * gap
-        elif gap < width:  # closed around zero: see whether the optimum has digits after all
+        is_far = 1e5 * width < gap < inf and not any(seen.is_linear for seen in self.readings)
+        if is_far or gap < width:  # or closed around zero, and being searched for digits
             width = 1e-5 * gap
         return self.solvers.accuracy(self.strategy.sharpness * width / unit)
 
@@ -105,7 +104,7 @@ class ConicOracle:
         level, upper = evidence.level, reading.verdict.level
         lower, provisional = reading.lower, False
         if reading.is_positive:
-            weight = 1.0 if reading.dual is None else reading.dual @ self.pencil.axis
+            weight = 1.0 if reading.dual is None else float(reading.dual @ self.pencil.axis)
             self._left_slope = reading.slope * float(reading.setting.units.max()) / weight
             lower = max(lower, self.pencil.next_step(level))
         elif upper > level and self.strategy.trusts_tolerance(reading):

@@ -39,7 +39,7 @@ class Iterate:
         self.a = pencil.a.times(z, pencil.height) / sizes
 
     def verdict(self, x_dual: Array | None) -> Verdict:
-        """The least level that the point meets, with room for what its residuals may have gained."""
+        """The least level that the point meets, with room for what its residuals gained."""
         pencil = self.setting.pencil
         b_depth, b_size = depths(pencil.cones, self.b), cone_maxima(pencil.cones, np.abs(self.b))
         is_outside = b_depth < -max(1e-6, 10 * self._tolerance) * max(b_size.max(), 1e-3)

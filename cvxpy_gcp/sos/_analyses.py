@@ -61,7 +61,8 @@ def decay_rate(
     if (found := V.value) is None:
         raise ValueError(
             f"No Lyapunov function of degree {degree} bounds the growth everywhere (the problem is "
-            f"{problem.status}). Raise the degree, or use sos.region_of_attraction for a local result."
+            f"{problem.status}). Raise the degree, or use sos.region_of_attraction "
+            "for a local result."
         )
     return DecayRate(-level / 2, found, problem.solver_stats.extra_stats)
 
@@ -129,7 +130,7 @@ class LevelSearch:
 
 
 def even(degree: Any, name: str) -> int:
-    if not (isinstance(degree, Integral) and degree >= 2 and degree % 2 == 0):
+    if not (isinstance(degree, Integral) and int(degree) >= 2 and degree % 2 == 0):
         raise ValueError(f"{name}={degree!r} must be an even number, 2 or more.")
     return int(degree)
 

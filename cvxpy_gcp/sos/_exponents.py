@@ -21,7 +21,7 @@ def unique(exponents: Array) -> tuple[Array, Array]:
 
 
 def sums(left: Array, right: Array) -> Array:
-    """The exponents of all products, with row i of `left` and j of `right` at i * len(right) + j."""
+    """Of all products, with row i of `left` and j of `right` at i * len(right) + j."""
     return (left[:, None] + right[None]).reshape(len(left) * len(right), left.shape[1])
 
 

@@ -13,7 +13,7 @@ from ..cones import Semidefinite, _Cone
 
 @dataclass(frozen=True)
 class GramCone(Semidefinite):
-    """A polynomial has many Gram matrices, so b's may be indefinite though b is a sum of squares."""
+    """Gram matrices are not unique, so b's may be indefinite though b is a sum of squares."""
 
     _holds_b_exactly = False
 
