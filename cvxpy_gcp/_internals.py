@@ -26,7 +26,8 @@ class _Recorder(ConicSolver):
     ]  # fmt: skip
 
     def name(self) -> str:
-        return "CVXPY_GCP"
+        # cp.perspective looks this name up, in any case, to compile its own argument.
+        return "clarabel"
 
     def import_solver(self) -> None:
         """There is nothing to import."""

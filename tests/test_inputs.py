@@ -99,6 +99,25 @@ def test_copies(clone, solved_before):
         assert_optimal(problem, value)
 
 
+def test_atoms_that_cvxpy_compiles_in_unusual_ways():
+    x, s, v = cp.Variable(nonneg=True), cp.Variable(nonneg=True), cp.Variable(3, nonneg=True)
+    quadratic = cp.perspective(cp.square(x), s)
+    assert_optimal(cp.Problem(cp.Minimize(quadratic / x), [x >= 1, s <= 2]), 0.5)
+    mean = cp.geo_mean(v, approx=False)
+    assert_optimal(cp.Problem(cp.Maximize(mean / (cp.sum(v) + 1)), [v <= 2]), 2 / 7)
+    assert_optimal(cp.Problem(cp.Minimize((x + 3) / (x + 1)), [cp.FiniteSet(x, [1, 2, 4])]), 1.4)
+
+
+@pytest.mark.skipif(cp.__version__.startswith("1.8."), reason="batches came with CVXPY 1.9")
+def test_a_batch_of_matrix_inequalities():
+    t, s = cp.Variable(), cp.Variable(nonneg=True)
+    batch, floors = cp.Variable((2, 2, 2)), np.stack([np.eye(2), 3 * np.eye(2)])
+    corners = batch[0, 0, 0] + batch[1, 1, 1]
+    assert_optimal(cp.Problem(cp.Minimize(corners / s), [batch - floors >> 0, s <= 2]), 2)
+    holder = t * s * np.stack([np.eye(2)] * 2) - floors >> 0
+    assert_optimal(gcp.GeneralizedConeProblem(cp.Minimize(t), [holder, s <= 2]), 1.5)
+
+
 def test_ids_do_not_collide_in_another_process():
     build = """
 import sys, pickle, cvxpy as cp

@@ -81,6 +81,13 @@ def test_right_hints(problem, algorithm, hints):
     assert_optimal(problem, TRUTH, 30, algorithm=algorithm, **hints)
 
 
+@pytest.mark.parametrize("t0", [-1e12, -1e4, 1e4, 1e12])
+def test_a_first_level_far_off(t0):
+    u, x = cp.Variable(), cp.Variable(2, nonneg=True)
+    objective = cp.Minimize(cp.max(cp.hstack([u + 1, 2 - u]) / (x + 1)))
+    assert_optimal(cp.Problem(objective, [cp.sum(x) <= 1]), 1, t0=t0)
+
+
 @pytest.mark.parametrize("algorithm", ["auto", "paper", "bisection"])
 @pytest.mark.parametrize("hints", [{"low": 5, "high": 9}, {"low": 0, "high": 0.5}, {"low": 7}])
 def test_wrong_hints_warn(problem, algorithm, hints):

@@ -85,8 +85,9 @@ class _Search:
         is_new = all(seen.level < level - 1e-3 * width for seen in self._below_optimum())
         raised = bracket.lower > lower and bracket.lower >= level - width and is_new
         lowered = bracket.upper < upper - 0.01 * width and bracket.upper <= level + width
-        points_away = evidence.root < level - 2 * width and evidence.root > bracket.lower + width
-        return raised or lowered or points_away
+        points_down = evidence.root < level - 2 * width and evidence.root > bracket.lower + width
+        points_up = level + 0.1 * abs(level) + width < evidence.root
+        return raised or lowered or points_down or (points_up and not evidence.failed)
 
     def _verdict(self, evidence: Evidence) -> Reason | None:
         """An answer: optimal, infeasible or unbounded."""
@@ -107,7 +108,7 @@ class _Search:
         if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf):
             return Reason.ALL_FEASIBLE
         is_far_out = bracket.lower == -inf and bracket.upper < -FAR * bracket.goal.unit
-        if bottomless and is_far_out and self.progress.misses >= 3:
+        if bottomless and is_far_out and self.progress.misses and self.misses >= 3:
             return Reason.ALL_FEASIBLE
         if bracket.best is None and bracket.lower > self._horizon(+1):
             return Reason.ALL_INFEASIBLE

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from .._conic.geometry import ExponentialCone, Geometry, Lorentz, Origin, PowerCone, Ray
+from .._conic.geometry import ExponentialCone, Geometry, Lorentz, Origin, PowerCone, Ray, Triangle
 from .._conic.program import Entries
 from .._internals import ConeProgram
 from .._lowering.model import Model
@@ -137,8 +137,15 @@ def _as_cones(constraint: cp.Constraint) -> tuple[list[tuple[Geometry, int]], En
         case cp.PowCone3D():
             cones = [(PowerCone(alpha=float(a)), 1) for a in np.ravel(constraint.alpha.value)]
             order = order.reshape(3, -1).T
-        case _:
+        case cp.Zero() | cp.NonNeg():
             cones = [(Origin() if isinstance(constraint, cp.Zero) else Ray(), size)]
+        case _ if type(constraint).__name__ == "SvecPSD":  # from cp.perspective, in CVXPY 1.9
+            cones = [(Triangle.of_order(n), 1) for n in constraint.cone_sizes()]
+        case _:
+            raise cp.SolverError(
+                f"CVXPY compiled the problem to a {type(constraint).__name__}, which is not "
+                "supported. Pass approx=True to the atom inside cp.perspective."
+            )
     return cones, Entries(np.arange(size), order.ravel(), np.ones(size))
 
 

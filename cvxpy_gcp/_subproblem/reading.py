@@ -68,8 +68,10 @@ def read(
     theta = float(reply.primal[0])
     proven = -inf
     if reply.outcome is Outcome.SOLVED:
-        proven = certificates.proven_value(program, reply, _growth(setting, theta))
+        proven = certificates.proven_value(program, reply)
     error = max(min(abs(theta - proven), 2 * max(abs(theta), 1)), verdict.noise, 1e-15)
+    if (growth := _growth(setting, theta)) > 1 and proven > -inf:
+        proven = certificates.proven_value(program, reply, growth)
     if floor is not None and theta < -0.999 * floor:
         return Reading(iterate, verdict, None, None, None, -inf, 0.0, nan, -inf, False, form)
     lower, is_linear = (nextafter(level, inf) if proven > 0 else -inf), False
