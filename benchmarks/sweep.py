@@ -48,7 +48,7 @@ def looped(matrices):
         problem = cp.Problem(cp.Minimize(cp.gen_lambda_max(R.T @ D @ R, D)), [d >= 1])
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(cp.SolverError):
             problem.solve(qcp=True, solver=cp.CLARABEL)
-        values.append(problem.value if problem.status == cp.OPTIMAL else np.nan)
+        values.append(np.nan if problem.value is None else problem.value)
     return values, None
 
 
@@ -73,4 +73,7 @@ def _rows(matrices):
 
 
 if __name__ == "__main__":
-    print_table(["Method", "Time", "Ratio", "Solves per point", "Points right"], _rows(responses()))
+    print_table(
+        ["Method", "Time", "Ratio", "Solves per point", "Points within 1e-4 of the first row"],
+        _rows(responses()),
+    )

@@ -1,21 +1,15 @@
-"""Finds the units of the rows, the variables and the level, so that none of them matters.
-
-The logarithms of the scales minimize the squared logarithms of the scaled entries (Curtis and
-Reid, 1972). A change of units shifts the minimizer and leaves the scaled problem as it was.
-"""
+"""Rescales a pencil to natural units, so that the user's units do not matter."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, cg
 
 from .._conic.geometry import Lorentz, Origin
 from .._conic.program import Entries
 from .._types import Array, Sparse
 from .pencil import Factors, Pencil
-
-_NEGLIGIBLE = 7.0  # an entry this many e-folds below its row's largest says little about units
+from .units import natural_units
 
 
 @dataclass(frozen=True)
@@ -35,14 +29,7 @@ def scale(pencil: Pencil) -> Scaled:
     height = pencil.height
     factors = Factors(pencil.cones + pencil.constraints, per_cone=2)
     x, rotation = _rotate(pencil, _without_rounding_noise(pencil), factors)
-    entries = Entries.join([pencil.b, pencil.a, x.shifted(height)])
-    groups = np.ones(height, int)  # of rows that share a level; 0 is for entries without one
-    for group, bend in enumerate(pencil.bends, start=2):
-        groups[bend.rows] = group
-    of_entry = np.zeros(len(entries.rows), int)
-    of_entry[: len(pencil.b.rows)] = groups[pencil.b.rows]
-    rows, columns, units = _balance(entries, of_entry, factors, pencil)
-    units = units[groups]
+    rows, columns, units = natural_units(pencil, x, factors)
 
     def scaled(part: Entries, row_factors: Array) -> Entries:
         values = part.values * row_factors[part.rows] * columns[part.columns]
@@ -109,54 +96,3 @@ def _mixing(heads: Array, height: int, weight: float) -> Sparse:
     across = Entries(heads, heads + 1, np.full(len(heads), weight))
     parts = [Entries(each, each, diagonal), across, across.transposed()]
     return Entries.join(parts).csr((height, height))
-
-
-def _balance(
-    entries: Entries, groups: Array, factors: Factors, pencil: Pencil
-) -> tuple[Array, Array, Array]:
-    """The scales of the rows, of the columns, and of each group's level."""
-    width, count, height = pencil.width, len(entries.rows), len(factors.first)
-    owner = np.arange(width)
-    owner[pencil.integers] = width - 1  # integers keep the unit of the constants
-    first_column, first_group = factors.count, factors.count + width
-    unknowns = [
-        factors.first[entries.rows],
-        factors.second[entries.rows],
-        first_column + owner[entries.columns],
-        first_group + groups,
-    ]
-    weights = np.column_stack([np.full((count, 2), 0.5), np.ones(count), groups > 0])
-    design = sp.csr_array(
-        (weights.ravel(), np.column_stack(unknowns).ravel(), 4 * np.arange(count + 1)),
-        shape=(count, first_group + len(pencil.bends) + 2),
-    )
-    logs, trust = np.log(np.abs(entries.values)), np.ones(count)
-    solution = np.zeros(design.shape[1])
-    for _ in range(4):
-        solution = _least_squares(design, -logs, trust, solution)
-        residuals = design @ solution + logs
-        peaks = np.full(height, -np.inf)
-        np.maximum.at(peaks, entries.rows, residuals)
-        shortfall = peaks[entries.rows] - residuals
-        previous, trust = trust, 1 / (1 + (shortfall / _NEGLIGIBLE) ** 8)
-        if np.abs(trust - previous).max() < 0.5:
-            break
-    scales = np.exp(np.clip(solution, -150, 150))
-    largest = factors.largest(np.exp(peaks))
-    rows = factors.rows(scales[:first_column] / np.where(largest > 0, largest, 1.0))
-    columns = scales[first_column + owner]
-    return rows * columns[-1], columns / columns[-1], scales[first_group:]
-
-
-def _least_squares(design: Sparse, target: Array, weights: Array, start: Array) -> Array:
-    size, transposed = design.shape[1], design.T
-    diagonal = transposed @ weights + 1e-30
-    scaling = 1 / np.sqrt(diagonal)
-
-    def normal(v: Array) -> Array:
-        return scaling * (transposed @ (weights * (design @ (scaling * v))))
-
-    residual = scaling * (transposed @ (weights * (target - design @ start)))
-    operator = LinearOperator((size, size), normal, dtype=float)
-    step, _ = cg(operator, residual, rtol=1e-9, atol=0.02, maxiter=300)
-    return start + scaling * step
