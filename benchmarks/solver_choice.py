@@ -27,7 +27,7 @@ def _rows(limit):
     for builder, n, sizes in CASES:
         cells = []
         for solver in (cp.CLARABEL, cp.SCS):
-            seconds = limit * (1 if solver == cp.SCS else 10)
+            seconds = limit * (1 if solver == cp.SCS else 15)
             found = measure(solve, (builder, n, sizes, solver), seconds)
             if isinstance(found, str):
                 cells.append(found)
@@ -42,7 +42,7 @@ def _rows(limit):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--limit", type=float, default=30, help="seconds for SCS; ten times for Clarabel"
+        "--limit", type=float, default=20, help="seconds for SCS; 15 times for Clarabel"
     )
     print_table(
         ["Family", "Order", "Variables", "Clarabel", "SCS"], _rows(parser.parse_args().limit)

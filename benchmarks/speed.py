@@ -174,7 +174,7 @@ def plot(results, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", default=list(BUILDERS))
-    parser.add_argument("--limit", type=float, default=25, help="seconds for each measurement")
+    parser.add_argument("--limit", type=float, default=15, help="seconds for each measurement")
     parser.add_argument("--plot", help="a file for the plot")
     arguments = parser.parse_args()
     fixed = ("sos_decay_rate", "sos_level_set")

@@ -37,7 +37,7 @@ def test_reordering_changes_nothing(kind, algorithm, seed):
     assert judge(case, algorithm=algorithm) == "right"
 
 
-@pytest.mark.parametrize("seed", [5, 26, 95, 150])
+@pytest.mark.parametrize("seed", [5, 26, 95, 150, 2094])
 def test_drifting_iterates_are_not_taken_for_points(seed):
     """Where P can grow freely, a huge P meets a level below the optimum to rounding."""
     assert judge(build("lyapunov", seed, scaled=True)) != "wrong"
@@ -98,6 +98,19 @@ def test_hard_problems_are_right_or_say_that_they_are_not(algorithm):
         assert (
             problem.status != cp.OPTIMAL or abs(problem.value - truth) <= tolerance(truth) < np.inf
         )
+
+
+@pytest.mark.parametrize(("order", "seed"), [(2, 56), (2, 8), (3, 63), (3, 7)])
+def test_a_rough_dual_proves_nothing_about_a_defective_matrix(order, seed):
+    """Each better P is far larger than the last, so a small residual hides a great deal."""
+    rng = np.random.default_rng(seed)
+    eigenvalue = rng.normal()
+    A = eigenvalue * np.eye(order) + rng.uniform(0.3, 3) * np.eye(order, k=1)
+    P = cp.Variable((order, order), symmetric=True)
+    problem = cp.Problem(cp.Minimize(cp.gen_lambda_max(A.T @ P + P @ A, P)), [cp.trace(P) == 1])
+    with warnings.catch_warnings(action="ignore"):
+        problem.solve(cp.CLARABEL, method="decomposed")
+    assert report(problem).lower - 1e-6 <= 2 * eigenvalue <= report(problem).upper + 1e-6
 
 
 def test_rows_that_the_level_never_touches():

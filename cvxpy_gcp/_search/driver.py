@@ -80,7 +80,8 @@ class _Search:
         """Did the solve move the bracket as far as its level, or point clearly somewhere else?"""
         bracket, level = self.bracket, evidence.level
         if not self.rule.needs_closed_bracket:
-            return not isnan(evidence.theta)
+            is_repeat = any(seen.level == level for seen in self.progress.history[-3:])
+            return not (isnan(evidence.theta) or is_repeat)
         width = bracket.width(level)
         is_new = all(seen.level < level - 1e-3 * width for seen in self._below_optimum())
         raised = bracket.lower > lower and bracket.lower >= level - width and is_new

@@ -1,11 +1,12 @@
 """What a solver's dual vector proves, measured here and not taken on the solver's word."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from .._conic.polish import polished
-from .._conic.program import Program, Reply
+from .._conic.program import Outcome, Program, Reply
 from .._types import Array
 from .pencil import depths
 from .programs import Setting
@@ -13,30 +14,42 @@ from .programs import Setting
 UNCERTIFIED_ERROR = 2e-6  # of a solver that gives no duals, in the zoomed units of theta
 
 
-def proven_value(program: Program, reply: Reply, growth: float = 1.0) -> float:
-    """A lower bound on the program's value, for solutions up to `growth` times the reply's size."""
+class Bound(NamedTuple):
+    """On a program's value."""
+
+    proven: float  # the value is at least this
+    error: float  # the likely error of the solver's own value
+
+
+def dual_bound(program: Program, reply: Reply, growth: float = 1.0) -> Bound:
+    """It holds if a solution is no more than `growth` times as large as the reply, or so."""
     primal, dual = reply.primal, reply.dual
     assert primal is not None
+    if reply.outcome is not Outcome.SOLVED:
+        return Bound(-inf, inf)
     if dual is None or len(program.integers):
-        return float(primal[0]) - UNCERTIFIED_ERROR
-    value = _dual_bound(program, primal, dual, growth)
-    if value <= 0 < primal[0] - 1e-10 and (better := polished(program, dual)) is not None:
-        return max(value, _dual_bound(program, primal, better, growth))
-    return value
+        return Bound(float(primal[0]) - UNCERTIFIED_ERROR, UNCERTIFIED_ERROR)
+    bound = _bound(program, primal, dual, growth)
+    if bound.proven <= 0 < primal[0] - 1e-10:
+        better = _bound(program, primal, polished(program, dual), growth)
+        return better if better.proven > 0 else bound
+    return bound
 
 
-def _dual_bound(program: Program, primal: Array, dual: Array, growth: float) -> float:
+def _bound(program: Program, primal: Array, dual: Array, growth: float) -> Bound:
     """The dual objective, less what its residual may hide.
 
-    The residual acts on the true solution, taken to differ from the reply's by its own size.
+    The residual acts on the true solution, taken to differ from the reply's by its own size. A
+    rough solve does not know that size well either, and gets a wider margin or none.
     """
     residual, size = program.cost - program.pull(dual), max(np.abs(primal).max(), 1)
-    terms = residual * primal
+    terms, value = residual * primal, float(-program.offset @ dual)
     hidden = max(-terms.sum(), 0) + 2 * np.sqrt(terms @ terms) + np.abs(residual).max() * size
-    if (hidden := hidden * growth) > 0.01 * max(abs(primal[0]), 1):
-        return -inf  # a solve this rough does not know the solution's size either
     rounding = 1e-15 * (np.abs(program.offset) @ np.abs(dual) + size)
-    return float(-program.offset @ dual - hidden - rounding)
+    roughness = hidden / max(abs(value), 1)
+    margin = hidden * growth * min(max(roughness / 1e-7, 1), 30) + rounding
+    proven = value - margin if roughness < 0.01 else -inf
+    return Bound(float(proven), float(abs(primal[0] - value) + hidden + rounding))
 
 
 def proves_infeasibility(program: Program, reply: Reply) -> bool:

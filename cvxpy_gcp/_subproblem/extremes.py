@@ -72,7 +72,7 @@ class Extremes:
         if reply.outcome is not Outcome.SOLVED or reply.primal is None:
             return evidence
         if question is Question.HORIZON:
-            is_proved = certificates.proven_value(program, reply) > 1e-7
+            is_proved = certificates.dual_bound(program, reply).proven > 1e-7
             return replace(evidence, proof=Reason.INFEASIBLE if is_proved else None)
         primal = reply.primal.copy()
         primal[0] = -0.5 if question is Question.DIRECTION else 0.0

@@ -35,7 +35,7 @@ class ConicOracle:
         self.strategy, self.extremes = Strategy(pencil, xi), Extremes(pencil)
         self.readings: list[Reading] = []
         self.last = Evidence(nan)  # of the last solve with a reading
-        self._left_slope = nan  # along the cones' axes, in the last solve below the optimum
+        self._below: Reading | None = None  # the last solve below the optimum
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
         extremes, form = self.extremes, self.strategy.form
@@ -104,15 +104,12 @@ class ConicOracle:
         level, upper = evidence.level, reading.verdict.level
         lower, provisional = reading.lower, False
         if reading.is_positive:
-            weight = 1.0 if reading.dual is None else float(reading.dual @ self.pencil.axis)
-            self._left_slope = reading.slope * float(reading.setting.units.max()) / weight
+            self._below = reading
             lower = max(lower, self.pencil.next_step(level))
         elif upper > level and self.strategy.trusts_tolerance(reading):
-            shortfall = reading.iterate.shortfall()
-            if shortfall is not None:
-                doubt = 2 * shortfall / -self._left_slope if self._left_slope < 0 else 0.0
-                if level + doubt < upper - 0.2 * width:
-                    upper, provisional = level + doubt, True
+            tolerated = level + reading.doubt(self._below)
+            if tolerated < upper - 0.2 * width:
+                upper, provisional = tolerated, True
         is_clear = abs(reading.slope) * max(abs(level), self.goal.unit) > 10 * reading.error
         return replace(
             evidence,

@@ -73,8 +73,8 @@ class Iterate:
             depths(pencil.cones, self.b + size * pencil.axis * ~pencil.support).min() < 1e-5 * size
         )
 
-    def shortfall(self) -> float | None:
-        """How far the point is from meeting the setting's own level; None if beyond tolerance.
+    def shortfalls(self) -> Array | None:
+        """By row, how far the point is from meeting the level tried; None if beyond tolerance.
 
         The tolerance is against the size of a, which a large level cannot inflate.
         """
@@ -84,7 +84,7 @@ class Iterate:
         shortfalls = np.maximum(rounding - depths(setting.pencil.cones, rows), 0)
         allowed = self._tolerance * self.z[-1] * setting.pencil.units / setting.frame.sizes
         is_close = np.all(shortfalls <= cone_maxima(setting.pencil.cones, allowed))
-        return float(shortfalls.max()) if is_close else None
+        return shortfalls if is_close else None
 
     def _violations(self) -> Array | None:
         """By row of X. None if one is large against its terms, or against the constants."""

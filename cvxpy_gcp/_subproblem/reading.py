@@ -5,7 +5,7 @@ from math import inf, nan, nextafter
 
 import numpy as np
 
-from .._conic.program import Outcome, Program, Reply
+from .._conic.program import Program, Reply
 from .._types import Array
 from . import certificates
 from .points import Iterate, Verdict
@@ -42,6 +42,22 @@ class Reading:
         z = self.iterate.z
         return z[-1] < 1e-6 * np.abs(z).max() or self.iterate.is_nearly_singular
 
+    def doubt(self, below: "Reading | None") -> float:
+        """By how much the point's level may exceed the level tried, which it meets to tolerance.
+
+        The dual of a solve below the optimum says what its shortfall is worth as a level.
+        """
+        shortfalls = self.iterate.shortfalls()
+        if shortfalls is None:
+            return inf
+        if below is None or below.dual is None or not shortfalls.any():
+            return 0.0
+        weights = below.dual * self.setting.frame.sizes / below.setting.frame.sizes
+        rate = weights @ self.iterate.b
+        return (
+            float(2 * weights @ (shortfalls * self.setting.pencil.axis) / rate) if rate > 0 else inf
+        )
+
     @property
     def is_negative(self) -> bool:
         return self.theta < -self.error
@@ -66,12 +82,8 @@ def read(
         dual, x_dual, b_dual = split_dual(setting, reply.dual, scheme)
     verdict = iterate.verdict(x_dual)
     theta = float(reply.primal[0])
-    proven = -inf
-    if reply.outcome is Outcome.SOLVED:
-        proven = certificates.proven_value(program, reply)
-    error = max(min(abs(theta - proven), 2 * max(abs(theta), 1)), verdict.noise, 1e-15)
-    if (growth := _growth(setting, theta)) > 1 and proven > -inf:
-        proven = certificates.proven_value(program, reply, growth)
+    proven, error = certificates.dual_bound(program, reply, _growth(setting, theta))
+    error = max(error, verdict.noise)
     if floor is not None and theta < -0.999 * floor:
         return Reading(iterate, verdict, None, None, None, -inf, 0.0, nan, -inf, False, form)
     lower, is_linear = (nextafter(level, inf) if proven > 0 else -inf), False
