@@ -164,3 +164,27 @@ def test_a_denominator_that_is_always_zero():
     x = cp.Variable(2, nonneg=True)
     problem = cp.Problem(cp.Minimize(x[0] / x[1]), [x[1] == 0])
     assert problem.solve(method="decomposed") == np.inf
+
+
+def unbalanced_matrix():
+    d, M = cp.Variable(2), np.array([[0, 1e5], [4e-5, 0]])
+    return cp.Problem(cp.Minimize(cp.gen_lambda_max(M.T @ cp.diag(d) @ M, cp.diag(d))), [d >= 1])
+
+
+def unbalanced_rows():
+    t, x, units = cp.Variable(), cp.Variable(2), np.array([1e10, 1])
+    pencil = t * cp.multiply(units, x) >= units * [4, 2]
+    return cp.Problem(cp.Minimize(t), [pencil, x >= 0.5, x <= 1])
+
+
+@pytest.mark.filterwarnings("ignore:The point is verified")
+@pytest.mark.parametrize(
+    ("build", "solver"), [(unbalanced_matrix, cp.CLARABEL), (unbalanced_rows, cp.HIGHS)]
+)
+def test_a_huge_theta_is_not_taken_for_infeasibility(build, solver):
+    problem = build()
+    with contextlib.suppress(cp.SolverError):
+        problem.solve(method="decomposed", algorithm="paper", solver=solver)
+    report = problem.solver_stats.extra_stats
+    assert report.lower <= 4 <= report.upper
+    assert problem.solve(method="decomposed", solver=solver) == pytest.approx(4, abs=1e-6)

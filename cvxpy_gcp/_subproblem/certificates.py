@@ -52,12 +52,20 @@ def _bound(program: Program, primal: Array, dual: Array, growth: float) -> Bound
     return Bound(float(proven), float(abs(primal[0] - value) + hidden + rounding))
 
 
-def proves_infeasibility(program: Program, reply: Reply) -> bool:
-    """Does Farkas's certificate rule out every point within a million natural units?"""
-    if reply.dual is None:
-        return True  # CVXPY passes on only the verdict of other solvers
-    gain = -program.offset @ reply.dual
-    return bool(gain > 0 and np.abs(program.pull(reply.dual)).max() <= 1e-6 * gain)
+def proves_infeasibility(program: Program, reply: Reply, setting: Setting, xi: Array) -> bool:
+    """Does Farkas's certificate rule out every point within a million natural units?
+
+    It must do so without the rows that r relaxes. Some r always satisfies those, but where xi is
+    nearly singular it is so large that a solver gives up.
+    """
+    pencil = setting.pencil
+    is_rigid = pencil.factors.rows(1.0 * (pencil.factors.largest(np.abs(xi)) == 0)) > 0
+    if reply.dual is None:  # CVXPY passes on only the verdict of other solvers
+        return bool(np.all(depths(pencil.cones, xi + pencil.axis * is_rigid)[~is_rigid] > 1e-4))
+    dual = reply.dual.copy()
+    dual[: pencil.height] *= is_rigid
+    gain = -program.offset @ dual
+    return bool(gain > 0 and np.abs(program.pull(dual)).max() <= 1e-6 * gain)
 
 
 def violation(program: Program, primal: Array) -> float:

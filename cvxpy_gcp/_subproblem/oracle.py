@@ -6,7 +6,7 @@ from math import inf, isfinite, nan
 
 import numpy as np
 
-from .._conic.program import Outcome, Program, Reply
+from .._conic.program import Outcome, Reply
 from .._conic.solvers import Solvers
 from .._search.evidence import Evidence, Reason
 from .._search.goal import Goal
@@ -61,7 +61,10 @@ class ConicOracle:
         reply = self.solvers.solve(program, accuracy)
         evidence = self._stamp(level, reply)
         if reply.outcome not in (Outcome.SOLVED, Outcome.STOPPED):
-            return self._without_point(evidence, program, reply, scheme, upper)
+            is_claimed = reply.outcome is Outcome.INFEASIBLE and upper == inf
+            if is_claimed and certificates.proves_infeasibility(program, reply, setting, xi):
+                return self._infeasible(evidence)
+            return self._without_point(evidence, reply, scheme)
         tolerance = max(FEASIBILITY, 10 * accuracy if accuracy > 1e-8 else 0)
         reading, width = read(setting, program, reply, scheme, tolerance), self.goal.width(level)
         self.last = evidence = self._with_point(evidence, reading, worth, width)
@@ -123,19 +126,16 @@ class ConicOracle:
             next_step=self.pencil.next_step(upper) if self.pencil.is_stepwise else nan,
         )
 
-    def _without_point(
-        self, evidence: Evidence, program: Program, reply: Reply, scheme: Scheme, upper: float
-    ) -> Evidence:
-        strategy = self.strategy
+    def _infeasible(self, evidence: Evidence) -> Evidence:
+        if self.strategy.learn_infeasible():
+            return replace(evidence, theta=inf, proof=Reason.INFEASIBLE)
+        return replace(evidence, aside=True)
+
+    def _without_point(self, evidence: Evidence, reply: Reply, scheme: Scheme) -> Evidence:
         if reply.outcome is Outcome.UNBOUNDED and scheme.floor is None:
-            strategy.learn_unbounded()
+            self.strategy.learn_unbounded()
             return replace(evidence, theta=-inf)
-        is_claimed = reply.outcome is Outcome.INFEASIBLE and upper == inf
-        if is_claimed and certificates.proves_infeasibility(program, reply):
-            if strategy.learn_infeasible():
-                return replace(evidence, theta=inf, proof=Reason.INFEASIBLE)
-            return replace(evidence, aside=True)
-        strategy.learn_failure()
+        self.strategy.learn_failure()
         return replace(evidence, failed=True)
 
 
