@@ -1,6 +1,6 @@
 """Follows a search: keeps its steps in the user's sense, prints them, and calls the callback."""
 
-from math import isfinite, nan
+from math import isfinite, nan, ulp
 
 from ._display import text
 from ._options import Options
@@ -46,6 +46,7 @@ class Journal:
 
     def bounds(self, lower: float, upper: float) -> tuple[float, float]:
         """Bounds on sign * objective, as bounds on the objective."""
+        lower = 0.0 if lower == ulp(0) else lower  # "just above zero" would print as 5e-324
         lower, upper = float(min(lower, upper)), float(upper)
         return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
 

@@ -86,3 +86,10 @@ for action in (x.to_sympy, gcp.decomposed_newton(lambda t: (1 - t, -1)).plot):
     assert f"exp(-{(1 - 5**-0.5) / 2:.6f} * time)" in printed
     assert "'sympy' extra" in printed
     assert "'plot' extra" in printed
+
+
+def test_a_bound_just_above_zero_reads_as_zero():
+    t, x = cp.Variable(), cp.Variable()
+    problem = gcp.GeneralizedConeProblem(cp.Minimize(t), [t * x >= 6, x >= 1, x <= 2])
+    problem.solve(algorithm="paper", t0=0)
+    assert problem.solver_stats.extra_stats.steps[0].lower == 0
