@@ -41,6 +41,11 @@ def check_parameters(problem: cp.Problem) -> None:
             )
 
 
+def check_belongs(parameter: cp.Parameter, problem: cp.Problem) -> None:
+    if not any(parameter is known for known in problem.parameters()):
+        raise ValueError(f"{parameter} is not one of the problem's cp.Parameter objects.")
+
+
 def _has_nan(value: Any) -> bool:
     return bool(np.isnan(value.data if sp.issparse(value) else value).any())
 

@@ -37,8 +37,7 @@ class Journal:
             if len(self.steps) == 1:
                 print(text.header())
             print(text.row(len(self.steps), step), flush=True)
-        answer = self._options.callback(step) if self._options.callback else None
-        return answer is not None and bool(answer)
+        return bool(self._options.callback and self._options.callback(step))
 
     @staticmethod
     def upper_value(bracket: Bracket) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from ._checks import check_belongs
 from ._internals import store_value, stored_value
 from ._lowering.lower import sign_of
 from ._membership import dense
@@ -44,8 +45,7 @@ def sensitivity(problem: cp.Problem, parameter: cp.Parameter) -> Any:
     >>> round(problem.solve(method="decomposed"), 5), round(gcp.sensitivity(problem, cap), 5)
     (0.5, 0.25)
     """
-    if not any(parameter is known for known in problem.parameters()):
-        raise ValueError(f"{parameter} is not one of the problem's cp.Parameter objects.")
+    check_belongs(parameter, problem)
     prediction, original = _prediction(problem), stored_value(parameter)
     value = dense(original).astype(complex if parameter.is_complex() else float)
     try:

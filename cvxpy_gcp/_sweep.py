@@ -12,6 +12,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from ._checks import check_belongs
 from ._display.progress import ProgressBar
 from ._options import Options
 from ._report import Report
@@ -116,8 +117,7 @@ def _rows(problem: cp.Problem, values: Mapping[cp.Parameter, Iterable[Any]]) -> 
         raise ValueError("Give the values to sweep as {parameter: values, ...}.")
     columns = []
     for parameter, given in values.items():
-        if not any(parameter is known for known in problem.parameters()):
-            raise ValueError(f"{parameter} is not one of the problem's cp.Parameter objects.")
+        check_belongs(parameter, problem)
         if not np.iterable(given):
             raise ValueError(f"The values of {parameter} must be a list, with one for each point.")
         columns.append(list(given))

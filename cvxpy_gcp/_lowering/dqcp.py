@@ -55,14 +55,14 @@ def lower_constraint(constraint: cp.Constraint, model: Model) -> None:
 
 def _as_sublevel(constraint: cp.Constraint) -> tuple[cp.Expression, int, cp.Expression]:
     """The constraint as sign * expression <= sign * bound."""
-    label = f"The constraint {constraint}"
     if isinstance(constraint, cp.constraints.Inequality):
         left, right = constraint.args
         if not (left.is_constant() or right.is_constant()):
             raise cp.error.DQCPError(
-                f"{label} is not convex, and a quasiconvex expression can only be compared with "
-                "a constant. Multiply out its denominator or, if one variable is the objective, "
-                "declare t*b(x) - a(x) in K in a gcp.GeneralizedConeProblem."
+                f"The constraint {constraint} is not convex, and a quasiconvex expression can "
+                "only be compared with a constant. Multiply out its denominator or, if one "
+                "variable is the objective, declare t*b(x) - a(x) in K in a "
+                "gcp.GeneralizedConeProblem."
             )
         expression, sign, bound = (left, 1, right) if right.is_constant() else (right, -1, left)
     elif isinstance(constraint, cp.NonNeg | cp.NonPos):
@@ -70,11 +70,11 @@ def _as_sublevel(constraint: cp.Constraint) -> tuple[cp.Expression, int, cp.Expr
         expression, bound = constraint.args[0], cp.Constant(0.0)
     else:
         raise cp.error.DQCPError(
-            f"{label} is not convex: an equality or a cone takes only affine expressions. "
-            "Multiply out any denominator, or relax an equality to an inequality."
+            f"The constraint {constraint} is not convex: an equality or a cone takes only affine "
+            "expressions. Multiply out any denominator, or relax an equality to an inequality."
         )
     if not _is_quasiconvex(expression, sign):
-        raise refusal(expression, sign, label)
+        raise refusal(expression, sign, f"The constraint {constraint}")
     return expression, sign, bound
 
 

@@ -44,7 +44,7 @@ class PencilRoute:
         result, best = _finish(instance, oracle, bracket, reason, _describe(instance, rule))
         result.warnings = _warnings(self.model, oracle, result)
         if best is not None and result.status in cp.settings.SOLUTION_PRESENT:
-            self._last = optimum = Optimum.find(instance, oracle, best, best.upper)
+            self._last = optimum = Optimum.find(instance, oracle, best)
             if result.status == cp.OPTIMAL and optimum.multipliers is not None:
                 result.duals, result.prediction = dual_values(optimum), optimum
         return result

@@ -43,7 +43,7 @@ class Paper(Rule):
         else:
             self._b = last.level
         # An interval that shrinks onto one of the user's ends, with theta far from zero, was wrong.
-        if self._b - self._a < eps and not abs(last.root - last.level) < eps:
+        if self._b - self._a < eps and not last.stride < eps:
             if is_below and self._b == self.hints.high:
                 self._b = inf
             if not is_below and self._a == self.hints.low:

@@ -78,11 +78,10 @@ class Instance:
         """
         if self._assigned and self._assigned[0] is evidence.point and self._assigned[1] == level:
             return self._assigned[2]
-        z, promised = self.point(evidence), self.goal.value(level)
+        z = self.point(evidence)
         value = self._store(z, level)
-        is_exact = value <= promised + 0.1 * self.goal.tolerance(promised, promised)
         is_at_edge = self.model.outer and level - self.floor <= ZERO * self.goal.unit
-        if self.is_stepwise or is_at_edge or not is_exact:
+        if self.is_stepwise or is_at_edge or not self._meets(value, level):
             decade = 10 ** np.floor(np.log10(np.maximum(self.scaled.columns, np.abs(z))))
             if (rounded := self._store(np.round(z / decade, 8) * decade, level)) <= value:
                 value = rounded
@@ -96,12 +95,17 @@ class Instance:
         level = evidence.upper
         if not self.model.is_strict:
             return level
-        value, promised = self.assign(evidence, level), self.goal.value(level)
-        if value <= promised + 0.1 * self.goal.tolerance(promised, promised):
+        value = self.assign(evidence, level)
+        if self._meets(value, level):
             return (
                 self.floor if self.floor > -inf and value <= self.goal.value(self.floor) else level
             )
         return self.goal.level(value) if value < inf else inf
+
+    def _meets(self, value: float, level: float) -> bool:
+        """Is the objective's value as good as its level promised?"""
+        promised = self.goal.value(level)
+        return value <= promised + 0.1 * self.goal.tolerance(promised, promised)
 
     def _store(self, z: Array, level: float) -> float:
         model, compiled = self.model, self.assembler.compiled

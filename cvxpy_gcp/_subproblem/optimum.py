@@ -43,10 +43,8 @@ class Optimum:
     multipliers: Multipliers | None
 
     @classmethod
-    def find(
-        cls, instance: Instance, oracle: ConicOracle, best: Evidence, level: float
-    ) -> "Optimum":
-        z, pencil = instance.point(best), instance.pencil
+    def find(cls, instance: Instance, oracle: ConicOracle, best: Evidence) -> "Optimum":
+        z, level, pencil = instance.point(best), best.upper, instance.pencil
         reading = _nearest_tangent(oracle.readings, level, instance.goal.width(level))
         multipliers = None
         if instance.is_stepwise or len(pencil.integers):

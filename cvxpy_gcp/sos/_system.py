@@ -30,8 +30,9 @@ class System:
                     "the coordinates to one, with subs."
                 )
         system = cls([fi - at_origin(fi) for fi in system.f], system.x)
-        rightmost = max(np.linalg.eigvals(system.jacobian), key=np.real)
-        if rightmost.real >= -1e-12 * np.abs(system.jacobian).max():
+        jacobian = system.jacobian
+        rightmost = max(np.linalg.eigvals(jacobian), key=np.real)
+        if rightmost.real >= -1e-12 * np.abs(jacobian).max():
             raise ValueError(
                 f"The linearization at the origin is unstable or marginal: it has the eigenvalue "
                 f"{rightmost:.4g}. Stabilize the system, or check the signs in f."
