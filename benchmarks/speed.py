@@ -10,9 +10,9 @@ import cvxpy as cp
 import numpy as np
 
 import cvxpy_gcp as gcp
+from cvxpy_gcp._compile.symbolic import subproblem
 from cvxpy_gcp._display.progress import ProgressBar
-from cvxpy_gcp._lowering.lower import lower
-from cvxpy_gcp._subproblem.symbolic import subproblem
+from cvxpy_gcp._lower.lower import lower
 
 from .families import FAMILIES, POLYNOMIAL
 from .isolated import measure

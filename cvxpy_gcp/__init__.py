@@ -3,13 +3,13 @@
 import cvxpy as _cp
 
 from . import cones, sos
-from ._membership import in_cone
-from ._newton import decomposed_newton
-from ._problem import GeneralizedConeProblem, Level
-from ._report import Report, Step
-from ._sensitivity import sensitivity
-from ._solve import solve as _decomposed
-from ._sweep import sweep
+from ._api.newton import decomposed_newton
+from ._api.problem import GeneralizedConeProblem, Level
+from ._api.sensitivity import sensitivity
+from ._api.solve import solve as _decomposed
+from ._api.sweep import sweep
+from ._declare.membership import in_cone
+from ._solution.report import Report, Step
 
 __all__ = [
     "GeneralizedConeProblem",

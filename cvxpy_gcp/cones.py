@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from ._conic import geometry as _geometry
+from ._base.types import Array as _Array
 from ._conic.program import Entries as _Entries
-from ._types import Array as _Array
+from ._data import geometry as _geometry
 
 __all__ = ["Exponential", "Nonnegative", "Power", "SecondOrder", "Semidefinite"]
 

@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array, Sparse
-from .geometry import ExponentialCone, Lorentz, Origin, PowerCone, Triangle
+from .._base.types import Array, Sparse
+from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Triangle
 from .program import Block, Entries, Outcome, Program, Reply
 
 _OUTCOMES = {

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 import scs
 
-from .._types import Array, Sparse
-from .geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
+from .._base.types import Array, Sparse
+from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
 from .program import Block, Outcome, Program, Reply
 
 # Refinement takes a third of the time, and is seldom needed.

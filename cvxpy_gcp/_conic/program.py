@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array, Sparse
-from .geometry import Geometry
+from .._base.types import Array, Sparse
+from .._data.geometry import Geometry
 
 
 class Block(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 import cvxpy as cp
 import numpy as np
 
+from .._data.geometry import Origin, Ray, Triangle
 from .bridge import Bridge, accurate_settings
 from .direct import Clarabel, Scs
-from .geometry import Origin, Ray, Triangle
 from .program import Block, Outcome, Program, Reply
 
 # An interior-point method keeps a dense block of dim**2 numbers for each matrix inequality.

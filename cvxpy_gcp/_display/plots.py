@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
+from .._base.extras import require
 
 
 def pyplot() -> Any:

@@ -11,16 +11,16 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .._base.types import Array
+from .._compile.instance import objective_value
 from .._conic.solvers import convex_defaults, is_solver_failure
-from .._journal import Journal
-from .._lowering.lower import sign_of
-from .._options import Options
-from .._report import Step
+from .._lower.lower import sign_of
 from .._search.evidence import Reason
 from .._search.goal import Goal
-from .._subproblem.instance import objective_value
-from .._types import Array
-from .result import Result
+from .._solution.report import Step
+from .._solution.result import Result
+from .journal import Journal
+from .options import Options
 
 _PROOFS = {cp.INFEASIBLE: (Reason.INFEASIBLE, inf), cp.UNBOUNDED: (Reason.UNBOUNDED, -inf)}
 

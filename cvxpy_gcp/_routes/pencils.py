@@ -5,19 +5,19 @@ from math import inf, isfinite
 
 import cvxpy as cp
 
-from .._journal import Journal
-from .._lowering.explain import brief
-from .._lowering.model import Model
-from .._options import Options
+from .._compile.instance import Compilation, Instance
+from .._lower.explain import brief
+from .._lower.model import Model
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Reason
 from .._search.rule import Rule
-from .._subproblem.duals import dual_values
-from .._subproblem.instance import Compilation, Instance
-from .._subproblem.optimum import Optimum
-from .._subproblem.oracle import ConicOracle
-from .result import Result, conclude
+from .._solution.duals import dual_values
+from .._solution.optimum import Optimum
+from .._solution.result import Result, conclude
+from .._theta.oracle import ConicOracle
+from .journal import Journal
+from .options import Options
 
 
 class PencilRoute:

@@ -9,18 +9,18 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality
 
-from .. import _internals
+from .._base import internals
+from .._compile.instance import objective_value
 from .._conic.solvers import convex_defaults, is_solver_failure
-from .._journal import Journal
-from .._lowering.atoms import signed
-from .._lowering.lower import sign_of
-from .._options import Options
+from .._lower.atoms import signed
+from .._lower.lower import sign_of
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Reason
 from .._search.goal import Goal
-from .._subproblem.instance import objective_value
-from .result import Result, conclude
+from .._solution.result import Result, conclude
+from .journal import Journal
+from .options import Options
 
 
 class SublevelRoute:
@@ -41,7 +41,7 @@ class SublevelRoute:
         value = None
         if bracket.best is not None:
             for variable, stored in zip(self._variables, bracket.best.point):
-                _internals.store_value(variable, stored)
+                internals.store_value(variable, stored)
             value = objective_value(self._objective, self._sign)
         name = f"bisection on the sublevel sets of {self._atom}, which has no Newton rule"
         return conclude(reason, bracket, name, value)
@@ -67,7 +67,7 @@ class SublevelRoute:
             return replace(evidence, failed=True)
         evidence = replace(evidence, theta=float(r.value), aside=not self._has_point)
         self._has_point = True
-        point = [_internals.stored_value(variable) for variable in self._variables]
+        point = [internals.stored_value(variable) for variable in self._variables]
         return replace(evidence, upper=objective_value(objective, self._sign), point=point)
 
     def confirm(self, evidence: Evidence) -> float:
@@ -77,7 +77,7 @@ class SublevelRoute:
         for variable in self._variables:
             variable.save_value(None)  # CVXPY's rules would look at it
         try:
-            return _internals.sublevel_constraints(constraints)
+            return internals.sublevel_constraints(constraints)
         except (RuntimeError, AssertionError) as error:
             raise cp.error.DQCPError(
                 f"Neither CVXPY nor cvxpy_gcp knows the sublevel sets of {self._atom} as it is "
@@ -98,7 +98,7 @@ class SublevelRoute:
 
     def _is_feasible(self) -> bool:
         for variable in self._variables:
-            if _internals.stored_value(variable) is None:  # nothing depends on it
+            if internals.stored_value(variable) is None:  # nothing depends on it
                 variable.save_value(variable.project(np.zeros(variable.shape)))
         with np.errstate(all="ignore"):
             return all(np.max(c.violation()) <= 1e-7 for c in self._constraints)

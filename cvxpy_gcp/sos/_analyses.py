@@ -9,8 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._problem import GeneralizedConeProblem, Level
-from .._report import Report
+from .._api.problem import GeneralizedConeProblem, Level
+from .._solution.report import Report
 from ._constraint import SOS
 from ._construct import monomials, polynomial, sos_polynomial
 from ._polynomial import Polynomial

@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
+from .._base.types import Array
 from .._conic.solvers import is_solver_failure
-from .._types import Array
 from ._analyses import MARGIN, LevelSearch, even
 from ._constraint import SOS
 from ._construct import monomials, polynomial, sos_polynomial

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from . import _exponents
 
 MAX_BASIS = 500

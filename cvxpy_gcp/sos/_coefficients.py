@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from .._base.types import Array, Sparse
 from .._conic.program import Entries
-from .._membership import dense
-from .._types import Array, Sparse
+from .._declare.membership import dense
 
 
 @dataclass(frozen=True, eq=False)

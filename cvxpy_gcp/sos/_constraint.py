@@ -17,8 +17,8 @@ import scipy.linalg
 import scipy.sparse as sp
 from cvxpy.constraints import Equality
 
-from .._membership import ConeConstraint, Membership
-from .._types import Array, Sparse
+from .._base.types import Array, Sparse
+from .._declare.membership import ConeConstraint, Membership
 from . import _exponents
 from ._basis import check_size, reduced_basis, symmetry_blocks
 from ._construct import from_exponents, indeterminates, polynomial, sos_polynomial

@@ -7,8 +7,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .._base.types import Array
 from .._conic.program import Entries
-from .._types import Array
 from . import _exponents
 from ._basis import check_size
 from ._coefficients import Coefficients

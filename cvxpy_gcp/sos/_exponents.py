@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 
 MAX_MONOMIALS = 200_000
 

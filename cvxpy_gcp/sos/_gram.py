@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from .._conic.geometry import Geometry, Origin
+from .._base.types import Array, Sparse
 from .._conic.program import Entries
-from .._types import Array, Sparse
+from .._data.geometry import Geometry, Origin
 from ..cones import Semidefinite, _Cone
 
 

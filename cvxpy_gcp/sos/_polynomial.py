@@ -9,9 +9,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._extras import require
-from .._lowering.explain import brief
-from .._types import Array
+from .._base.extras import require
+from .._base.types import Array
+from .._lower.explain import brief
 from . import _exponents, _printing
 from ._coefficients import Coefficients
 

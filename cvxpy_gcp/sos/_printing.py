@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from ._coefficients import Coefficients
 
 

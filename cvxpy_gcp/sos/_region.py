@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyfit, polyval
 
+from .._base.types import Array
 from .._display.plots import pyplot
-from .._report import Report
-from .._types import Array
+from .._solution.report import Report
 from ._polynomial import Polynomial, name_of
 from ._system import curvature
 

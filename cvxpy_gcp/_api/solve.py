@@ -1,0 +1,120 @@
+"""The solve method: check, choose a route, and leave the result where CVXPY leaves its own."""
+
+import copy
+import inspect
+import time
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import cvxpy as cp
+
+from .._base import internals
+from .._display.text import label
+from .._lower.lower import sign_of
+from .._routes.journal import Journal
+from .._routes.options import Options
+from .._search.evidence import Reason
+from .._search.goal import Goal
+from .._solution.report import Report
+from .._solution.result import Result
+from .checks import check_parameters
+from .state import Solved, state_of
+
+
+def solve(
+    problem: cp.Problem,
+    solver: Any = None,
+    warm_start: bool = True,
+    verbose: bool = False,
+    **given: Any,
+) -> float:
+    """What ``problem.solve(method="decomposed", ...)`` calls."""
+    start = time.perf_counter()
+    options = Options.parse(
+        {"solver": solver, "warm_start": warm_start, "verbose": verbose, **given}
+    )
+    state = state_of(problem)
+    check_parameters(problem)
+    journal = Journal(options, sign_of(problem))
+    with restored_on_error(problem):
+        result = state.convex.solve(options, journal) if state.is_convex else None
+        result = result or state.searched.solve(options, journal)
+    report = journal.report(
+        result.lower, result.upper, result.value, result.reason, result.search, label(problem)
+    )
+    _record(problem, result, report, time.perf_counter() - start)
+    values = [copy.copy(internals.stored_value(p)) for p in problem.parameters()]
+    state.solved = Solved(problem.solver_stats, result.prediction, values)
+    if result.reason is Reason.INTERRUPTED:
+        raise KeyboardInterrupt
+    for message in [*result.warnings, *_caveats(result.status, report, options)]:
+        warnings.warn(message, UserWarning, stacklevel=_callers_depth())
+    if result.status == cp.SOLVER_ERROR:
+        raise cp.SolverError(
+            f"No point was verified and infeasibility was not proved: {report.reason.value}. The "
+            f"optimum lies in [{report.lower:.7g}, {report.upper:.7g}]. Solve with verbose=True to "
+            "see the steps, or try another solver."
+        )
+    return report.value
+
+
+def snapshot(problem: cp.Problem) -> list[tuple[cp.Expression, Any]]:
+    """The values of all the problem's leaves."""
+    duals = [dual for constraint in problem.constraints for dual in constraint.dual_variables]
+    leaves = [*problem.variables(), *problem.parameters(), *duals]
+    return [(leaf, internals.stored_value(leaf)) for leaf in leaves]
+
+
+def restore(values: list[tuple[cp.Expression, Any]]) -> None:
+    for leaf, value in values:
+        internals.store_value(leaf, value)
+
+
+@contextmanager
+def restored_on_error(problem: cp.Problem) -> Iterator[None]:
+    values = snapshot(problem)
+    try:
+        yield
+    except BaseException:
+        restore(values)
+        raise
+
+
+def _record(problem: cp.Problem, result: Result, report: Report, seconds: float) -> None:
+    solving = sum(step.seconds for step in report.steps)
+    stats = {
+        "solver_name": report.steps[-1].solver if report.steps else "",
+        "solve_time": solving,
+        "setup_time": seconds - solving,
+        "num_iters": len(report.steps),
+        "extra_stats": report,
+    }
+    value = None if result.status == cp.SOLVER_ERROR else report.value
+    internals.record(problem, result.status, value, result.duals, stats)
+
+
+def _caveats(status: str, report: Report, options: Options) -> Iterator[str]:
+    bracket = f"[{report.lower:.7g}, {report.upper:.7g}]"
+    if status in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
+        yield (
+            f"The point is verified, but may not be optimal: {report.reason.value}. "
+            f"The optimum lies in {bracket}."
+        )
+    elif status in (cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE):
+        yield f"The status {status} is not proved: {report.reason.value}."
+    if status in cp.settings.SOLUTION_PRESENT:
+        slack = Goal(options.eps).tolerance(report.value, report.value)
+        if options.low is not None and report.upper < options.low - slack:
+            yield f"The optimum lies in {bracket}, below the hint low={options.low}."
+        if options.high is not None and report.lower > options.high + slack:
+            yield f"The optimum lies in {bracket}, above the hint high={options.high}."
+
+
+def _callers_depth() -> int:
+    """The stack level of the user's own line, which is where a warning should point."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    packages = (frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames)
+    return next((k for k, name in enumerate(packages) if name not in ("cvxpy", "cvxpy_gcp")), 1)

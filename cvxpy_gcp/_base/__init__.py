@@ -1,0 +1,1 @@
+"""What every step may use: types, optional imports and CVXPY's undocumented names."""

@@ -1,0 +1,1 @@
+"""One pass through CVXPY, and then a numerical pencil for each value of the parameters."""

@@ -1,0 +1,35 @@
+"""The range of levels that signs, wrappers and the user's bounds allow."""
+
+from math import inf
+
+import numpy as np
+
+from .._base.types import Array
+from .._declare.membership import dense
+from .._lower.model import Branch, Model
+from .._lower.wrappers import Chain
+from ..cones import Nonnegative
+
+
+def level_range(model: Model) -> tuple[float, float]:
+    floors = [np.max(Chain(b.wrappers).value(b.lowest)) for b in model.branches]
+    floors.append(Chain(model.outer).domain_start())
+    ceilings = [inf]
+    for limit in model.limits:
+        lows, highs = interval(limit.branch)
+        floors.append(lows.max())
+        ceilings.append(highs.min())
+    floor, ceiling = float(max(floors)), float(min(ceilings))
+    return (inf, -inf) if floor == inf or ceiling == -inf else (floor, ceiling)
+
+
+def interval(limit: Branch) -> tuple[Array, Array]:
+    """For each cone of a constant pencil, its least and its greatest feasible level."""
+    assert limit.b is not None
+    geometry = limit.cone._geometry(limit.a.shape)
+    b, a = (limit.cone._pack(dense(part.value)) for part in (limit.b, limit.a))
+    start = np.zeros(len(b))
+    lows, highs = geometry.least_level(b, a, start), -geometry.least_level(-b, a, start)
+    if isinstance(limit.cone, Nonnegative):
+        return np.where(b[:, 0] < 0, -inf, lows), np.where(b[:, 0] > 0, inf, highs)
+    return lows, highs

@@ -1,0 +1,211 @@
+"""The cones as sets of vectors. Each method takes a batch, with one vector per row."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .._base.types import Array
+
+_TINY = 1e-300
+_DECADES = np.logspace(-16, 16, 33)
+_OFFSETS = np.concatenate([-_DECADES[::-1], [0.0], _DECADES])
+_SECTIONS = np.linspace(0, 1, 65)
+
+
+@dataclass(frozen=True)
+class Geometry(ABC):
+    """A closed convex cone in `dim` dimensions."""
+
+    dim: int
+    self_dual = True
+
+    @property
+    @abstractmethod
+    def axis(self) -> Array:
+        """A vector of size about one, interior to both the cone and its dual."""
+
+    @abstractmethod
+    def depth(self, v: Array) -> Array:
+        """Nonnegative inside the cone. Outside, about minus the distance to it."""
+
+    def factors(self) -> tuple[Array, Array]:
+        """Scaling entry k by sqrt(d[first[k]] * d[second[k]]) maps the cone onto itself."""
+        return np.zeros(self.dim, int), np.zeros(self.dim, int)
+
+    def least_level(self, b: Array, a: Array, start: Array) -> Array:
+        """The least t with t*b - a in the cone, searched for around `start`; inf if none."""
+        size = np.abs(a).max(1) / np.maximum(np.abs(b).max(1), _TINY) + np.abs(start)
+        grid = start[:, None] + np.clip(size, _TINY, 1e100)[:, None] * _OFFSETS
+        inside = self._contains(grid, b, a)
+        none, every, cones = ~inside.any(1), inside[:, 0], np.arange(len(b))
+        for _ in range(9):
+            first = np.maximum(inside.argmax(1), 1)
+            low, high = grid[cones, first - 1], grid[cones, first]
+            grid = high[:, None] + (low - high)[:, None] * _SECTIONS[::-1]
+            inside = self._contains(grid, b, a)
+            inside[:, 0], inside[:, -1] = False, True
+        return np.where(none, np.inf, np.where(every, -np.inf, high))
+
+    def _contains(self, levels: Array, b: Array, a: Array) -> Array:
+        points = levels[:, :, None] * b[:, None, :] - a[:, None, :]
+        return self.depth(points.reshape(-1, self.dim)).reshape(levels.shape) >= 0
+
+
+@dataclass(frozen=True)
+class Origin(Geometry):
+    """The zero cone: an equality."""
+
+    dim: int = 1
+    self_dual = False
+
+    @property
+    def axis(self) -> Array:
+        return np.zeros(1)
+
+    def depth(self, v: Array) -> Array:
+        return -np.abs(v[:, 0])
+
+    def least_level(self, b: Array, a: Array, start: Array) -> Array:
+        return np.full(len(b), -np.inf)  # it leaves the choice to the others, and is checked after
+
+
+@dataclass(frozen=True)
+class Ray(Geometry):
+    """The nonnegative numbers."""
+
+    dim: int = 1
+
+    @property
+    def axis(self) -> Array:
+        return np.ones(1)
+
+    def depth(self, v: Array) -> Array:
+        return v[:, 0]
+
+    def least_level(self, b: Array, a: Array, start: Array) -> Array:
+        b, a = b[:, 0], a[:, 0]
+        return np.divide(a, b, out=np.where(a > 0, np.inf, -np.inf), where=b > 0)
+
+
+@dataclass(frozen=True)
+class Lorentz(Geometry):
+    """The second-order cone, with the bound first."""
+
+    @property
+    def axis(self) -> Array:
+        return np.eye(1, self.dim)[0]
+
+    def depth(self, v: Array) -> Array:
+        return v[:, 0] - np.sqrt(np.square(v[:, 1:]).sum(1))
+
+
+@dataclass(frozen=True)
+class ExponentialCone(Geometry):
+    """The closure of y * exp(x / y) <= z with y > 0."""
+
+    dim: int = 3
+    self_dual = False
+
+    @property
+    def axis(self) -> Array:
+        return np.array([-1.0, 1.0, 1.0])
+
+    def depth(self, v: Array) -> Array:
+        x, y, z = v[:, 0], np.maximum(v[:, 1], _TINY), np.maximum(v[:, 2], _TINY)
+        with np.errstate(over="ignore"):
+            slack = np.maximum(y * (np.log(z) - np.log(y)) - x, z - y * np.exp(x / y))
+        return np.minimum(slack, 0) + np.minimum(v[:, 1:], 0).sum(1)
+
+
+@dataclass(frozen=True)
+class PowerCone(Geometry):
+    """x**alpha * y**(1 - alpha) >= |z| with x, y >= 0."""
+
+    dim: int = 3
+    alpha: float = 0.5
+    self_dual = False
+
+    @property
+    def axis(self) -> Array:
+        return np.array([1.0, 1.0, 0.0])
+
+    def depth(self, v: Array) -> Array:
+        x, y, z = np.maximum(v[:, 0], _TINY), np.maximum(v[:, 1], _TINY), np.abs(v[:, 2])
+        alpha, beta = self.alpha, 1 - self.alpha
+        with np.errstate(over="ignore"):
+            slacks = (x**alpha * y**beta - z, x - (z / y**beta) ** (1 / alpha))
+            slack = np.maximum(np.maximum(*slacks), y - (z / x**alpha) ** (1 / beta))
+        return np.minimum(slack, 0) + np.minimum(v[:, :2], 0).sum(1)
+
+
+@dataclass(frozen=True)
+class Triangle(Geometry):
+    """Semidefinite matrices: the upper triangle by columns, off-diagonals times sqrt(2)."""
+
+    order: int = 1
+
+    @classmethod
+    def of_order(cls, order: int) -> "Triangle":
+        return cls(order * (order + 1) // 2, order)
+
+    @property
+    def axis(self) -> Array:
+        rows, columns = self.factors()
+        return (rows == columns).astype(float)
+
+    @property
+    def weights(self) -> Array:
+        return _triangle(self.order)[2]
+
+    def factors(self) -> tuple[Array, Array]:
+        return _triangle(self.order)[:2]
+
+    def matrices(self, v: Array) -> Array:
+        rows, columns = self.factors()
+        full = np.empty((len(v), self.order, self.order))
+        full[:, rows, columns] = full[:, columns, rows] = v / self.weights
+        return full
+
+    def depth(self, v: Array) -> Array:
+        return np.linalg.eigvalsh(self.matrices(v))[:, 0]
+
+    def least_level(self, b: Array, a: Array, start: Array) -> Array:
+        B, A = self.matrices(b), self.matrices(a)
+        spectrum, basis = np.linalg.eigh(B)
+        definite = spectrum[:, 0] > 1e-12 * spectrum[:, -1]
+        whitening = basis[definite] / np.sqrt(spectrum[definite])[:, None, :]
+        levels = np.empty(len(b))
+        levels[definite] = np.linalg.eigvalsh(whitening.mT @ A[definite] @ whitening)[:, -1]
+        for k in np.flatnonzero(~definite):
+            levels[k] = _leftmost_root(B[k], A[k], start[k])
+        return levels
+
+
+@cache
+def _triangle(order: int) -> tuple[Array, Array, Array]:
+    columns, rows = np.tril_indices(order)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
+
+
+def _leftmost_root(B: Array, A: Array, level: float) -> float:
+    """Newton's method on the least eigenvalue of t*B - A, which is concave in t, for any B."""
+    size_a, size_b = np.abs(A).max(), np.abs(B).max()
+    if size_b == 0:
+        return -np.inf if np.linalg.eigvalsh(A)[-1] <= 0 else np.inf
+    stride, feasible, went_right = 1e-6 * (abs(level) + size_a / size_b), np.inf, False
+    for _ in range(60):
+        spectrum, basis = np.linalg.eigh(level * B - A)
+        depth, slope = spectrum[0], basis[:, 0] @ B @ basis[:, 0]
+        if depth >= 0 and not went_right:
+            feasible, level, stride = level, level - stride, 100 * stride
+        elif slope < -1e-6 * size_b and not went_right:  # the feasible levels end further left
+            level -= depth / slope + 1e-3 * stride
+        elif slope <= 1e-14 * size_b:
+            break
+        elif depth >= -1e-15 * (abs(level) * size_b + size_a):
+            return min(level - min(depth, 0) / slope, feasible)
+        else:
+            level, went_right = level - depth / slope, True
+    return feasible

@@ -1,0 +1,1 @@
+"""What users write, beside CVXPY's own constraints."""

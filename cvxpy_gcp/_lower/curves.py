@@ -1,0 +1,176 @@
+"""Monotone functions of one argument, in numbers: one rule per atom."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression
+from scipy.special import expit
+
+from .._base.internals import ATOM_EVAL_TOL
+from .._declare.membership import dense
+
+Function = Callable[[Any], Any]
+
+_ZERO = 1e-8  # sign and length take less than this for the solver's noise
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A monotone function on [low, high].
+
+    For a step function, `inverse` is the largest argument with at most a given value, and `slope`
+    is that of its envelope. `from_above` takes its place where large values are sought.
+    """
+
+    value: Function
+    inverse: Function
+    slope: Function
+    low: float = -inf
+    high: float = inf
+    is_affine: bool = False
+    is_step: bool = False
+    from_above: "Curve | None" = None
+
+
+def curve_of(atom: cp.Expression, index: int) -> Curve:
+    """The atom as a function of its argument `index`, at the parameters' present values."""
+    rule = next((CURVES[kind] for kind in type(atom).__mro__ if kind in CURVES), _tabulated)
+    return rule(atom, index)
+
+
+def line(slope: float, offset: float) -> Curve:
+    return Curve(
+        value=lambda v: slope * v + offset if slope else np.full_like(v, offset),
+        inverse=lambda y: (y - offset) / slope,
+        slope=lambda v: slope,
+        is_affine=True,
+    )
+
+
+def _evaluator(atom: cp.Expression, index: int) -> Callable[[float], float]:
+    others = [None if k == index else dense(arg.value) for k, arg in enumerate(atom.args)]
+
+    def evaluate(v: float) -> float:
+        values = [np.full(atom.args[index].shape, v) if o is None else o for o in others]
+        return float(dense(atom.numeric(values)).item())
+
+    return evaluate
+
+
+def _affine(atom: cp.Expression, index: int) -> Curve:
+    at = _evaluator(atom, index)
+    return line(1.0 if isinstance(atom, AddExpression) else at(1.0) - at(0.0), at(0.0))
+
+
+def _quotient(atom: cp.Expression, index: int) -> Curve:
+    if index == 0:
+        return _affine(atom, index)
+    c, denominator = _evaluator(atom, index)(1.0), atom.args[1]
+    if not (denominator.is_nonneg() or denominator.is_nonpos()):
+        raise cp.error.DQCPError(
+            f"{atom} is not monotone, because the sign of {denominator} is unknown. "
+            "Declare it, as in cp.Variable(nonneg=True)."
+        )
+    low, high = (1e-300, inf) if denominator.is_nonneg() else (-inf, -1e-300)
+    return Curve(lambda v: c / v, lambda y: c / y, lambda v: -c / v**2, low, high)
+
+
+def _power(atom: cp.Expression, index: int) -> Curve:
+    p = float(atom.p.value)
+    if p in (0, 1):
+        return line(p, 1 - p)
+    side = -1 if p > 1 and atom.is_decr(0) and not atom.is_incr(0) else 1
+    return Curve(
+        lambda v: np.abs(v) ** p,
+        lambda y: side * y ** (1 / p),
+        lambda v: side * p * np.abs(v) ** (p - 1),
+        *((0.0, inf) if side > 0 else (-inf, 0.0)),
+    )
+
+
+def _tabulated(atom: cp.Expression, index: int) -> Curve:
+    """Any other monotone atom: invert its own evaluation by bisection."""
+    at, argument = _evaluator(atom, index), atom.args[index]
+    direction = 1 if atom.is_incr(index) else -1
+    low, high = (0.0 if argument.is_nonneg() else -inf), (0.0 if argument.is_nonpos() else inf)
+
+    def value(v: float) -> float:
+        return at(np.clip(v, -1e150, 1e150))
+
+    def crossing(is_left: Callable[[float], bool]) -> float:
+        left, right = np.arcsinh(np.clip([low, high], -1e150, 1e150) * 1e100)
+        for _ in range(64):
+            middle = (left + right) / 2
+            left, right = (middle, right) if is_left(np.sinh(middle) / 1e100) else (left, middle)
+        return float(np.sinh(left) / 1e100)
+
+    def slope(v: float) -> float:
+        before, after = np.clip(v + 1e-6 * (abs(v) + 1e-6) * np.array([-1, 1]), low, high)
+        return (value(after) - value(before)) / (after - before)
+
+    def inverse(y: float) -> float:
+        return crossing(lambda v: not direction * value(v) > direction * y)
+
+    return Curve(np.vectorize(value), np.vectorize(inverse), np.vectorize(slope), low, high)
+
+
+def _fixed(curve: Curve) -> Callable[[cp.Expression, int], Curve]:
+    return lambda atom, index: curve
+
+
+def _length(atom: cp.Expression, index: int) -> Curve:
+    """The length is the largest of these entrywise steps, applied to abs(x)."""
+    position = np.arange(1.0, atom.args[0].size + 1)
+    return Curve(
+        value=lambda v: np.where(v > _ZERO, position, 0.0),
+        inverse=lambda y: np.where(y + _ROUNDING >= position, inf, 0.0),
+        slope=lambda v: 0.0,
+        low=0.0,
+        is_step=True,
+    )
+
+
+def _mirrored(curve: Curve) -> Curve:
+    return replace(curve, value=lambda v: -curve.value(-v), inverse=lambda y: -curve.inverse(-y))
+
+
+# {ceil(v) <= k} is closed, and only the solver's noise is forgiven. {floor(v) <= k} is open, and
+# is closed off where CVXPY's own evaluation, which rounds first, still agrees.
+_CEIL = Curve(
+    value=lambda v: np.ceil(v - np.clip(1e-7 * np.abs(v), 1e-7, ATOM_EVAL_TOL / 3)),
+    inverse=lambda y: np.floor(y + _ROUNDING),
+    slope=lambda v: 1.0,
+    is_step=True,
+)
+_FLOOR = replace(
+    _CEIL,
+    value=lambda v: np.floor(v + ATOM_EVAL_TOL / 2),
+    inverse=lambda y: np.floor(y + _ROUNDING) + 1 - ATOM_EVAL_TOL,
+)
+_SIGN = Curve(lambda v: np.where(v > _ZERO, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True)
+_POSITIVE = replace(_SIGN, inverse=lambda y: np.full_like(y, 100 * _ZERO))
+_SOFTPLUS = Curve(lambda v: np.logaddexp(0, v), lambda y: y + np.log(-np.expm1(-y)), expit)
+
+STEPS = (cp.ceil, cp.floor, cp.sign, cp.length)
+
+CURVES: dict[Any, Callable[[cp.Expression, int], Curve]] = {
+    AffAtom: _affine,
+    DivExpression: _quotient,
+    cp.Power: _power,
+    cp.abs: lambda atom, index: line(1.0 if atom.args[0].is_nonneg() else -1.0, 0.0),
+    cp.exp: _fixed(Curve(np.exp, np.log, np.exp)),
+    cp.log: _fixed(Curve(np.log, np.exp, lambda v: 1 / v, low=0.0)),
+    cp.log1p: _fixed(Curve(np.log1p, np.expm1, lambda v: 1 / (1 + v), low=-1.0)),
+    cp.logistic: _fixed(_SOFTPLUS),
+    cp.ceil: _fixed(replace(_CEIL, from_above=_mirrored(_FLOOR))),
+    cp.floor: _fixed(replace(_FLOOR, from_above=_mirrored(_CEIL))),
+    cp.sign: _fixed(replace(_SIGN, from_above=_POSITIVE)),
+    cp.length: _length,
+}

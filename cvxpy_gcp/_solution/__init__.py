@@ -1,0 +1,1 @@
+"""What a solve returns: its status, its report and its multipliers."""

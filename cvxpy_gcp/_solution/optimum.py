@@ -1,0 +1,158 @@
+"""The multipliers at an optimum, and what they predict when the data change.
+
+Dividing the subproblem's duals by |slope| gives the multipliers of the problem as written, with
+Lagrangian L = t - <mu, t*b - a> - <y, Xz> - <omega, b>. When the data change, L at the old solution
+follows the optimal level to first order.
+"""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array
+from .._compile.instance import Instance
+from .._compile.limits import level_range
+from .._data.pencil import Pencil
+from .._lower.wrappers import Chain
+from .._search.evidence import Evidence
+from .._theta.oracle import ConicOracle
+from .._theta.programs import Form
+from .._theta.reading import Reading
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """In the model's units. All are zero if the level rests on its floor."""
+
+    pencil: Array
+    x: Array
+    b: Array
+    is_on_floor: bool = False
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A solve's result, in the model's units."""
+
+    instance: Instance
+    level: float
+    z: Array
+    form: Form
+    multipliers: Multipliers | None
+
+    @classmethod
+    def find(cls, instance: Instance, oracle: ConicOracle, best: Evidence) -> "Optimum":
+        z, level, pencil = instance.point(best), best.upper, instance.pencil
+        reading = _nearest_tangent(oracle.readings, level, instance.goal.width(level))
+        multipliers = None
+        if instance.is_stepwise or len(pencil.integers):
+            pass
+        elif reading is not None:
+            multipliers = _multipliers(instance, reading, z, level)
+        elif level - instance.floor <= instance.goal.width(level):
+            zeros = np.zeros(pencil.height)
+            multipliers = Multipliers(zeros, np.zeros(pencil.x_height), zeros, is_on_floor=True)
+        return cls(instance, level, z, (reading or best.point).form, multipliers)
+
+    def fits(self, pencil: Pencil) -> bool:
+        old = self.instance.pencil
+        return (old.width, old.height, old.x_height) == (
+            pencil.width,
+            pencil.height,
+            pencil.x_height,
+        )
+
+    def predict(self, pencil: Pencil, floor: float) -> float:
+        """The optimal level for other data of the same shape, to first order."""
+        multipliers, z = self.multipliers, self.z
+        if multipliers is None or not self.fits(pencil):
+            return self.level
+        if multipliers.is_on_floor:
+            return floor
+        b, a = pencil.b.times(z, pencil.height), pencil.a.times(z, pencil.height)
+        slack = multipliers.x @ pencil.x.times(z, pencil.x_height)
+        return float(self.level - self._b_weights(pencil) @ b + multipliers.pencil @ a - slack)
+
+    def value(self) -> float:
+        """The optimal value for the parameters' present values, to first order."""
+        assembler, model = self.instance.assembler, self.instance.model
+        if (matrix := assembler.compiled.matrix()) is None:
+            return nan
+        level = self.predict(
+            assembler.pencil(matrix, self.instance.symmetry), level_range(model)[0]
+        )
+        return np.asarray(Chain(model.outer).value(np.float64(level))).item()
+
+    def gradient(self, parameter: Any) -> Array | None:
+        """The part of the gradient of `value` that comes through the compiled rows, if known."""
+        assert self.multipliers is not None
+        instance, multipliers = self.instance, self.multipliers
+        maps, compiled = instance.assembler.maps(instance.symmetry), instance.assembler.compiled
+        weights = np.zeros(compiled.height + 1)
+        for rows, dual in (
+            (maps.b, -self._b_weights(instance.pencil)),
+            (maps.a, multipliers.pencil),
+            (maps.x, -multipliers.x),
+        ):
+            weights += rows.transposed().times(dual, len(weights))
+        return compiled.program.gradient(self.rate * weights, self.z, parameter)
+
+    @property
+    def rate(self) -> float:
+        """Of the objective with the level."""
+        return np.asarray(self.instance.outer.slope(np.float64(self.level))).item()
+
+    def _b_weights(self, pencil: Pencil) -> Array:
+        assert self.multipliers is not None
+        levels = pencil.levels(self.level)
+        return (
+            self.multipliers.pencil * np.where(np.isfinite(levels), levels, 0) + self.multipliers.b
+        )
+
+    def warm_start(self, instance: Instance, oracle: ConicOracle) -> float:
+        """Centre the oracle on this optimum, and return a first level. No bound carries over."""
+        if self.fits(instance.pencil):
+            scaled, multipliers = instance.scaled, self.multipliers
+            dual = None if multipliers is None else multipliers.pencil / scaled.rows
+            oracle.strategy.start_from(self.z / scaled.columns, dual, self.form)
+        old = self.predict(self.instance.pencil, self.instance.floor)
+        change = self.predict(instance.pencil, instance.floor) - old
+        size = max(abs(self.level), instance.goal.unit)
+        if not abs(change) < size:
+            return self.level
+        # Land just short: below the optimum, one solve can close both ends.
+        shortfall = max(change**2 / size, 0.4 * instance.goal.width(self.level))
+        return self.level + change - shortfall
+
+
+def _nearest_tangent(readings: list[Reading], level: float, width: float) -> Reading | None:
+    """The solve nearest the optimum whose tangent passes through it."""
+
+    def distance(reading: Reading) -> float:
+        if (
+            reading.dual is None
+            or not -reading.slope * max(abs(level), width / 1e-7) > 10 * reading.error
+        ):
+            return inf
+        root = reading.setting.level - reading.theta / reading.slope
+        if not abs(root - level) <= 10 * width + 2 * reading.error / -reading.slope:
+            return inf
+        return 0.0 if reading.is_linear else abs(reading.setting.level - level)
+
+    nearest = min(reversed(readings), key=distance, default=None)
+    return nearest if nearest is not None and distance(nearest) < inf else None
+
+
+def _multipliers(
+    instance: Instance, reading: Reading, z: Array, level: float
+) -> Multipliers | None:
+    assert reading.dual is not None and reading.x_dual is not None and reading.b_dual is not None
+    pencil, scaled, setting = instance.pencil, instance.scaled, reading.setting
+    dual = reading.dual * setting.is_live / setting.divisors * scaled.rows
+    slope = dual @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, pencil.height))
+    if not slope > 0:
+        return None
+    of_b = reading.b_dual / setting.frame.sizes * scaled.rows
+    return Multipliers(dual / slope, scaled.x_dual(reading.x_dual) / slope, of_b / slope)

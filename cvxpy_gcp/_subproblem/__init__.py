@@ -1,1 +1,0 @@
-"""Theta, for a model: compile once, assemble and scale per solve, and judge every reply."""

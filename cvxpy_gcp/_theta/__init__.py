@@ -1,0 +1,1 @@
+"""Evaluates theta, and proposes points and certificates. Nothing here makes a bound."""

@@ -1,0 +1,181 @@
+"""The cone programs that the search solves. Their variables are (r, x, tau).
+
+The paper's subproblem is min r subject to t*b - a + r*xi in K, with tau = 1. All rows are
+homogeneous in (x, tau), so other normalizations describe the same points x / tau, and each has its
+own theta with the same root.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._conic.program import Block, Entries, Program, lay_out
+from .._data.geometry import Origin, Ray
+from .._data.pencil import Pencil, cone_maxima
+from .frame import Frame
+
+INTEGER_ZOOM = 1e3  # magnifies theta past a mixed-integer solver's absolute tolerances
+
+
+class Form(Enum):
+    """A normalization of (x, tau)."""
+
+    AFFINE = auto()  # tau = 1, as in the paper
+    MEAN = auto()  # <eta, b> = 1, after Charnes and Cooper: theta is finite and nearly linear
+    DEFINITE = auto()  # b - xi in K: no singular b can make theta flat
+
+
+class Scheme(NamedTuple):
+    """What a level program has beside the pencil and X."""
+
+    form: Form
+    normal: Array  # the n of the normalization <n, z> = 1
+    floor: float | None = None  # r >= -floor
+    margin: float | None = None  # b - margin * axis in K
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One level's pencil rows, in a frame: (levels * b - a) / divisors + r * xi."""
+
+    pencil: Pencil
+    frame: Frame
+    level: float
+    levels: Array
+    units: Array  # what one unit of r is worth, as a level, by row
+    is_live: Array  # False on rows that hold at this level whatever x is
+
+    @classmethod
+    def at(cls, level: float, pencil: Pencil, frame: Frame) -> "Setting":
+        levels = pencil.levels(level)
+        is_live = np.isfinite(levels)
+        levels = np.where(is_live, levels, 0.0)
+        units = np.maximum(np.abs(levels), pencil.units * frame.zoom)
+        zoom = INTEGER_ZOOM if len(pencil.integers) else 1.0
+        return cls(pencil, frame, level, levels, units / zoom, is_live)
+
+    @property
+    def divisors(self) -> Array:
+        return self.frame.sizes * self.units
+
+    @cached_property
+    def x_weights(self) -> Array:
+        """Brings the largest entry of each cone of X back to one, after the frame's columns."""
+        x, largest = self.pencil.x, np.zeros(self.pencil.x_height)
+        np.maximum.at(largest, x.rows, np.abs(x.values) * self.frame.columns[x.columns])
+        largest = cone_maxima(self.pencil.constraints, largest)
+        return 1 / np.where(largest > 0, largest, 1.0)
+
+    @cached_property
+    def b(self) -> Entries:
+        return self.pencil.b.scaled(1 / self.frame.sizes)
+
+    @property
+    def rows(self) -> Entries:
+        pencil, weights = self.pencil, self.is_live / self.divisors
+        (idle,) = np.nonzero(~self.is_live)
+        slack = Entries(idle, np.full(len(idle), pencil.width - 1), pencil.axis[idle])
+        return Entries.join(
+            [pencil.b.scaled(self.levels * weights), pencil.a.scaled(-weights), slack]
+        )
+
+
+class _Builder:
+    """Collects rows. Those of the pencil come first, then those of X."""
+
+    def __init__(self, setting: Setting, rows: Entries, xi: Array) -> None:
+        self._setting, pencil = setting, setting.pencil
+        self._parts: list[Entries] = []
+        self._offsets: list[Array] = []
+        self._blocks: list[Block] = []
+        self._height = 0
+        (filled,) = np.nonzero(xi)
+        r = Entries(filled, np.full(len(filled), -1), xi[filled])
+        self.add(pencil.cones, Entries.join([rows, r]))
+        self.add(pencil.constraints, pencil.x.scaled(setting.x_weights))
+
+    def add(self, blocks: list[Block], entries: Entries, offset: Array | float = 0.0) -> None:
+        height = blocks[-1].rows.stop
+        self._parts.append(entries.shifted(self._height, 1))
+        self._offsets.append(np.full(height, offset))
+        self._blocks += blocks
+        self._height += height
+
+    def add_floor(self, depth: float) -> None:
+        r = Entries(np.zeros(1, int), np.full(1, -1), np.ones(1))
+        self.add([Block(Ray(), 1, 0)], r, depth)
+
+    def program(self, tau: float | None, integers: Array, copies: int = 1) -> Program:
+        """If `tau` is given, the last variable is fixed at it and left out."""
+        rows, columns, values = Entries.join(self._parts)
+        scales = np.concatenate([[1.0], *[self._setting.frame.columns] * copies])
+        offset, width = np.concatenate(self._offsets), len(scales)
+        if tau is not None:
+            width -= 1
+            is_free = columns < width
+            offset += tau * np.bincount(rows[~is_free], values[~is_free], self._height)
+            rows, columns, values = rows[is_free], columns[is_free], values[is_free]
+        entries = Entries(rows, columns, values * scales[columns])
+        blocks = lay_out((block.geometry, block.number) for block in self._blocks)
+        return Program(entries, width, offset, blocks, integers + 1)
+
+
+def level_program(setting: Setting, xi: Array, scheme: Scheme) -> Program:
+    """Theta at one level."""
+    pencil, (form, normal, floor, margin) = setting.pencil, scheme
+    builder = _Builder(setting, setting.rows, xi)
+    if margin is not None:
+        checked = pencil.holds_b_exactly & pencil.support
+        idle = pencil.axis * ~checked * (not pencil.is_strict)  # keeps an interior for the solver
+        builder.add(pencil.cones, setting.b.scaled(checked), idle - margin * pencil.axis)
+    if form is Form.MEAN:
+        (filled,) = np.nonzero(normal)
+        builder.add([Block(Origin(), 1, 0)], Entries(0 * filled, filled, normal[filled]), -1.0)
+    if floor is not None:
+        builder.add_floor(floor)
+    return builder.program(1.0 if form is Form.AFFINE else None, pencil.integers)
+
+
+def split_dual(setting: Setting, dual: Array, scheme: Scheme) -> tuple[Array, Array, Array]:
+    """A level program's duals: of the pencil, of X, and of b in K."""
+    pencil = setting.pencil
+    first, second = pencil.height, pencil.height + pencil.x_height
+    of_b = np.zeros(first) if scheme.margin is None else dual[second : second + first]
+    of_x = dual[first:second] * setting.x_weights
+    return dual[:first], of_x, of_b * pencil.support * pencil.holds_b_exactly
+
+
+def vanishing_program(setting: Setting, is_direction: bool) -> Program:
+    """Least r with b = 0 and -a + r*xi in K.
+
+    A point with r = 0 meets every level. Along a direction with r < 0, the level falls without
+    bound. With integers, a direction is one of the relaxation, and leaves tau alone.
+    """
+    pencil = setting.pencil
+    a = pencil.a.scaled(-1 / (setting.frame.sizes * pencil.units))
+    builder = _Builder(setting, a, setting.frame.xi)
+    filled, rows = np.unique(pencil.b.rows, return_inverse=True)
+    if len(filled):
+        builder.add([Block(Origin(), len(filled), 0)], setting.b._replace(rows=rows))
+    builder.add_floor(1.0)
+    if is_direction:
+        return builder.program(0.0 if len(pencil.integers) else None, pencil.integers[:0])
+    return builder.program(1.0, pencil.integers)
+
+
+def horizon_program(setting: Setting) -> Program:
+    """Relaxes all higher levels at once, by adding the b of any second point of the cone over X.
+
+    Its value is positive only if none of them is feasible.
+    """
+    pencil, width = setting.pencil, setting.pencil.width
+    builder = _Builder(
+        setting, Entries.join([setting.b, setting.rows.shifted(0, width)]), setting.frame.xi
+    )
+    builder.add(pencil.constraints, pencil.x.shifted(0, width))
+    builder.add_floor(1.0)
+    return builder.program(1.0, pencil.integers + width, copies=2)

@@ -1,0 +1,97 @@
+"""Finds the natural units of the rows, the variables and the level, from the data alone.
+
+The logarithms of the scales minimize the squared logarithms of the scaled entries (Curtis and
+Reid's method). A change of units shifts the minimizer and leaves the scaled problem as it was.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .._base.types import Array
+from .._conic.program import Entries
+from .._data.pencil import Factors, Pencil
+
+_NEGLIGIBLE = 7.0  # an entry this many e-folds below its row's largest says little about units
+
+
+def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, Array, Array]:
+    """The scales of the rows of a and X, those of the columns, and the level's unit by row."""
+    fit = _Fit(pencil, x, factors)
+    rows, columns, logs = fit.entries
+    trust, solution = np.ones(len(logs)), np.zeros(fit.size)
+    own_rows = rows % len(factors.first)  # an entry of b competes with those of a
+    for _ in range(4):
+        solution = fit.solve(trust, solution)
+        by_row, by_column = fit.spread(solution)
+        scaled, peaks = (
+            logs + by_row[rows] + by_column[columns],
+            np.full(len(factors.first), -np.inf),
+        )
+        np.maximum.at(peaks, own_rows, scaled)
+        shortfall = np.square(np.square((peaks[own_rows] - scaled) / _NEGLIGIBLE))
+        previous, trust = trust, 1 / (1 + np.square(shortfall))
+        change = np.abs(trust - previous)
+        if all(np.all(np.bincount(k, change) <= 0.2 * np.bincount(k)) for k in (rows, columns)):
+            break
+    of_factors, of_columns, of_groups = np.split(np.exp(np.clip(solution, -150, 150)), fit.starts)
+    largest = factors.largest(np.exp(peaks))
+    row_scales = factors.rows(of_factors / np.where(largest > 0, largest, 1.0))
+    tau = of_columns[-1]
+    return row_scales * tau, of_columns[fit.owners] / tau, of_groups[fit.groups]
+
+
+class _Fit:
+    """The least-squares problem. Its unknowns are the factors, the columns and the levels' units.
+
+    The rows of b come after all the others, as copies of a's rows that also take a level's unit.
+    """
+
+    def __init__(self, pencil: Pencil, x: Entries, factors: Factors) -> None:
+        self._height = height = len(factors.first)
+        self.groups = np.zeros(pencil.height, int)  # of rows that share a level
+        for group, bend in enumerate(pencil.bends, start=1):
+            self.groups[bend.rows] = group
+        self.owners = np.arange(pencil.width)
+        self.owners[pencil.integers] = pencil.width - 1  # integers keep the unit of the constants
+        rows, columns, values = Entries.join(
+            [pencil.a, x.shifted(pencil.height), pencil.b.shifted(height)]
+        )
+        self.entries = Entries(rows, self.owners[columns], np.log(np.abs(values)))
+        self.starts = [factors.count, factors.count + pencil.width]
+        self.size = self.starts[1] + len(pencil.bends) + 1
+        self._shape = (height + pencil.height, pencil.width)
+        self._halves = [np.append(k, k[: pencil.height]) for k in (factors.first, factors.second)]
+
+    def spread(self, unknowns: Array) -> tuple[Array, Array]:
+        """What the unknowns add to the logarithms in each row, and in each column."""
+        by_row = (unknowns[self._halves[0]] + unknowns[self._halves[1]]) / 2
+        by_row[self._height :] += unknowns[self.starts[1] + self.groups]
+        return by_row, unknowns[self.starts[0] : self.starts[1]]
+
+    def gather(self, by_row: Array, by_column: Array) -> Array:
+        """The transpose of `spread`."""
+        first, second = (np.bincount(half, by_row, self.starts[0]) for half in self._halves)
+        of_groups = np.bincount(self.groups, by_row[self._height :], self.size - self.starts[1])
+        return np.concatenate([(first + second) / 2, by_column, of_groups])
+
+    def solve(self, weights: Array, start: Array) -> Array:
+        rows, columns, logs = self.entries
+        matrix = Entries(rows, columns, weights).csr(self._shape)
+        transposed, (height, width) = matrix.T, self._shape
+
+        def sums(values: Array) -> tuple[Array, Array]:
+            return np.bincount(rows, values, height), np.bincount(columns, values, width)
+
+        def normal(unknowns: Array) -> Array:
+            u, v = self.spread(unknowns)
+            return self.gather(row_sums * u + matrix @ v, column_sums * v + transposed @ u)
+
+        row_sums, column_sums = sums(weights)
+        scaling = 1 / np.sqrt(self.gather(row_sums, column_sums) + 1e-30)
+        residual = -self.gather(*sums(weights * logs)) - normal(start)
+        operator = LinearOperator(
+            (self.size,) * 2, lambda v: scaling * normal(scaling * v), dtype=float
+        )
+        return (
+            start + scaling * cg(operator, scaling * residual, rtol=1e-9, atol=0.05, maxiter=300)[0]
+        )
