@@ -8,8 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import cvxpy as cp
 import numpy as np
-
-from cvxpy_gcp._display.progress import ProgressBar
+from tqdm import tqdm
 
 from .random_problems import KINDS, build
 from .tables import print_table
@@ -56,7 +55,7 @@ def main():
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.each)
     trials = [(name, seed) for name in arguments.kinds for seed in seeds]
     verdicts, solves, odd = defaultdict(Counter), defaultdict(list), defaultdict(list)
-    bar = ProgressBar(len(trials))
+    bar = tqdm(total=len(trials))
     with ProcessPoolExecutor() as pool:
         for (name, seed), (verdict, count) in zip(
             trials, pool.map(trial, *zip(*trials), chunksize=10)
@@ -65,7 +64,7 @@ def main():
                 verdicts[row][verdict] += 1
                 solves[row].append(count)
             odd[name, verdict].append(seed)
-            bar.advance()
+            bar.update()
     bar.close()
     rows = (
         (

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from tqdm import tqdm
 
 import cvxpy_gcp as gcp
 from cvxpy_gcp._compile.symbolic import subproblem
-from cvxpy_gcp._display.progress import ProgressBar
 from cvxpy_gcp._lower.lower import lower
 
 from .families import FAMILIES, POLYNOMIAL
@@ -184,10 +184,10 @@ def main():
         for name in arguments.families
         if data == 1 or name not in fixed
     ]
-    results, bar = {}, ProgressBar(len(cases))
+    results, bar = {}, tqdm(total=len(cases))
     for case in cases:
         results[case] = _contest(*case, arguments.limit)
-        bar.advance()
+        bar.update()
     bar.close()
     header = ["Family", "Data", *results[cases[0]]]
     rows = [(name, f"{data}x", runs) for (name, data), runs in results.items()]

@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 
 from ._base.types import Array as _Array
-from ._conic.program import Entries as _Entries
 from ._data import geometry as _geometry
+from ._data.entries import Entries as _Entries
 
 __all__ = ["Exponential", "Nonnegative", "Power", "SecondOrder", "Semidefinite"]
 

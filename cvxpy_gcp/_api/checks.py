@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.error import ParameterError
 
-from .._base.internals import stored_value
+from .._base.internals import parameter_value
 from .._lower.explain import brief
 
 
@@ -31,7 +31,7 @@ def check_constants(problem: cp.Problem) -> None:
 
 def check_parameters(problem: cp.Problem) -> None:
     for parameter in problem.parameters():
-        value = stored_value(parameter)
+        value = parameter_value(parameter)
         if value is None or _has_nan(value):
             parts = [problem.objective, *problem.constraints]
             user = next(part for part in parts if any(p is parameter for p in part.parameters()))

@@ -12,6 +12,7 @@ from .._search.driver import search
 from .._search.evidence import Evidence, Reason
 from .._search.goal import Goal
 from .._solution.report import Report
+from .._solution.result import Result
 
 Theta = Callable[[float], tuple[float, float | None]]
 
@@ -32,7 +33,7 @@ def decomposed_newton(theta: Theta, t0: float = 0.0, **options: Any) -> Report:
         The first level.
     **options
         `algorithm`, `low`, `high`, `eps`, `max_iters`, `max_iters_interval_search`, `theta_tol`,
-        `max_slope`, `target`, `callback` and `verbose`, as for ``solve(method="decomposed")``.
+        `max_slope`, `target`, `time_limit`, `callback` and `verbose`, as for ``solve(method="decomposed")``.
 
     Returns
     -------
@@ -52,13 +53,16 @@ def decomposed_newton(theta: Theta, t0: float = 0.0, **options: Any) -> Report:
         raise TypeError(f"decomposed_newton calls no solver, and has no option {unknown[0]!r}.")
     bracket, journal = Bracket(Goal(parsed.eps)), Journal(parsed, sign=1)
     rule = parsed.rule(bracket.goal, sign=1)
-    reason = search(_Metric(theta), rule, bracket, parsed.limits(sign=1), journal)
+    with journal:
+        reason = search(_Metric(theta), rule, bracket, parsed.limits(sign=1), journal)
     if reason is Reason.INTERRUPTED:
         raise KeyboardInterrupt
     value = bracket.upper if bracket.best else nan
     if reason is Reason.STEP_TEST:
         value = journal.steps[-1].level
-    return journal.report(bracket.lower, bracket.upper, value, reason, rule.name, "the level")
+    result = Result("", reason, rule.name, value, bracket.lower, bracket.upper)
+    result.assumptions = ("The values of theta are trusted, and it never rises.",)
+    return journal.report(result, "the level")
 
 
 class _Metric:
@@ -91,3 +95,6 @@ class _Metric:
 
     def confirm(self, evidence: Evidence) -> float:
         return evidence.upper
+
+    def upholds(self, proof: Evidence, best: Evidence) -> bool:
+        return True

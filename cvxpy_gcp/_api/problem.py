@@ -1,5 +1,6 @@
 """The generalized cone problem, as users declare it."""
 
+from dataclasses import replace
 from math import inf, nan
 from typing import Any, NamedTuple
 
@@ -9,9 +10,10 @@ from .._compile.symbolic import subproblem
 from .._lower.cone_form import StructureError
 from .._routes.options import Options
 from .._routes.pencils import PencilRoute
-from .._search.evidence import Reason
 from .checks import check_parameters
 from .state import ConeForm, state_of
+
+THETA_TRIES = 5
 
 
 class Level(cp.Variable):
@@ -128,12 +130,12 @@ class GeneralizedConeProblem(cp.Problem, ConeForm):
         options = Options.parse({"solver": solver, "solver_opts": solver_options})
         check_parameters(self)
         route, level = self._route(), self._level(t)
-        oracle = route.instance(options).oracle(options.solver, options.solver_opts, True)
-        for _ in range(5):
+        oracle = route.oracle(route.instance(options), replace(options, algorithm="paper"))
+        for _ in range(THETA_TRIES):
             evidence = oracle.probe(level, -inf, inf)
-            if evidence.proof is Reason.INFEASIBLE:
+            if evidence.lower == inf:
                 return Theta(inf, nan)
-            if not evidence.failed:
+            if not (evidence.failed or evidence.aside):
                 return Theta(float(evidence.theta), float(route.model.orientation * evidence.slope))
         raise cp.SolverError(f"The subproblem at t={t} was not solved: {evidence.status}.")
 

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import store_value, stored_value
+from .._base.internals import parameter_value, store_value, stored_value
 from .._base.types import Array
 from .._declare.membership import dense
 from .._lower.lower import sign_of
@@ -46,6 +46,8 @@ def sensitivity(problem: cp.Problem, parameter: cp.Parameter) -> Any:
     (0.5, 0.25)
     """
     check_belongs(parameter, problem)
+    if isinstance(parameter, cp.CallbackParam):
+        raise ValueError(f"{parameter} is a callback. Ask for a cp.Parameter that it reads.")
     prediction, original = _prediction(problem), stored_value(parameter)
     value = dense(original).astype(complex if parameter.is_complex() else float)
     try:
@@ -65,7 +67,7 @@ def _prediction(problem: cp.Problem) -> Prediction:
     if solved is None or solved.stats is not problem.solver_stats:
         raise ValueError("There is no solution yet. Call solve(method='decomposed') first.")
     for parameter, value in zip(problem.parameters(), solved.parameter_values):
-        now = stored_value(parameter)
+        now = parameter_value(parameter)
         if now is None or not np.array_equal(dense(now), dense(value)):
             raise ValueError(f"The parameter {parameter} has changed since the solve. Solve again.")
     if problem.status != cp.OPTIMAL:
@@ -73,7 +75,7 @@ def _prediction(problem: cp.Problem) -> Prediction:
     if solved.prediction is None:
         raise ValueError(
             "There is no derivative, because the solve found no multipliers. Integer variables and "
-            "step functions have none, and a convex problem needs Clarabel or SCS."
+            "step functions have none, and a quadratic program needs a conic solver."
         )
     return solved.prediction
 

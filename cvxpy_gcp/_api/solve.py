@@ -16,7 +16,6 @@ from .._display.text import label
 from .._lower.lower import sign_of
 from .._routes.journal import Journal
 from .._routes.options import Options
-from .._search.evidence import Reason
 from .._search.goal import Goal
 from .._solution.report import Report
 from .._solution.result import Result
@@ -38,18 +37,13 @@ def solve(
     )
     state = state_of(problem)
     check_parameters(problem)
-    journal = Journal(options, sign_of(problem))
-    with restored_on_error(problem):
-        result = state.convex.solve(options, journal) if state.is_convex else None
-        result = result or state.searched.solve(options, journal)
-    report = journal.report(
-        result.lower, result.upper, result.value, result.reason, result.search, label(problem)
-    )
+    with restored_on_error(problem), Journal(options, sign_of(problem)) as journal:
+        result = state.route(options).solve(options, journal)
+    report = journal.report(result, label(problem))
     _record(problem, result, report, time.perf_counter() - start)
-    values = [copy.copy(internals.stored_value(p)) for p in problem.parameters()]
+    values = [copy.copy(internals.parameter_value(p)) for p in problem.parameters()]
     state.solved = Solved(problem.solver_stats, result.prediction, values)
-    if result.reason is Reason.INTERRUPTED:
-        raise KeyboardInterrupt
+    result.raise_if_interrupted()
     for message in [*result.warnings, *_caveats(result.status, report, options)]:
         warnings.warn(message, UserWarning, stacklevel=_callers_depth())
     if result.status == cp.SOLVER_ERROR:

@@ -6,12 +6,14 @@ from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 import cvxpy as cp
+import numpy as np
 
 from .._base.internals import adopt
 from .._lower.dqcp import UnknownAtomError
 from .._lower.lower import lower
-from .._routes.convex import ConvexRoute
+from .._routes.options import Options
 from .._routes.pencils import PencilRoute
+from .._routes.quadratic import QuadraticRoute
 from .._routes.sublevels import SublevelRoute
 from .._solution.result import Prediction
 from .checks import check_constants
@@ -33,12 +35,17 @@ class State:
         adopt(problem)
         check_constants(problem)
         self._problem, self._as_cone_form = ref(problem), as_cone_form
-        self.is_convex = not as_cone_form and problem.is_dcp()
+        self._exponents = _exponents(problem)
         self.solved: Solved | None = None
 
-    @cached_property
-    def convex(self) -> ConvexRoute:
-        return ConvexRoute(self._problem())
+    def route(self, options: Options) -> PencilRoute | SublevelRoute | QuadraticRoute:
+        problem = self._problem()
+        if not self._as_cone_form and QuadraticRoute.is_needed(problem, options.solver):
+            return QuadraticRoute(problem)
+        if (exponents := _exponents(problem)) != self._exponents:
+            self._exponents = exponents
+            vars(self).pop("searched", None)
+        return self.searched
 
     @cached_property
     def searched(self) -> PencilRoute | SublevelRoute:
@@ -46,6 +53,12 @@ class State:
             return PencilRoute(lower(self._problem(), self._as_cone_form))
         except UnknownAtomError as error:
             return SublevelRoute(self._problem(), atom=str(error))
+
+
+def _exponents(problem: cp.Problem) -> list[Any]:
+    """Those of the power cones. They may be parameters, but are compiled as numbers."""
+    cones = [c for c in problem.constraints if isinstance(c, cp.PowCone3D | cp.PowConeND)]
+    return [np.ravel(cone.alpha.value).tolist() for cone in cones]
 
 
 class ConeForm:

@@ -4,15 +4,18 @@ import pickle
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, replace
 from math import ceil, nan, sqrt
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
-from .._display.progress import ProgressBar
+from .._base.internals import parameter_value
+from .._declare.membership import dense
+from .._display import progress
 from .._routes.options import Options
 from .._solution.report import Report
 from .checks import check_belongs
@@ -82,14 +85,14 @@ def sweep(
     Options.parse({k: v for k, v in options.items() if k not in ("method", "solver_path")})
     parameters, rows = list(values), _rows(problem, values)
     twin = type(problem)(problem.objective, problem.constraints)
-    if not state_of(twin).is_convex:
+    if not twin.is_dcp():
         state_of(twin).searched  # noqa: B018 (a problem outside the grammar fails here, and once)
     finished: list[Point] = []
-    saved, bar = snapshot(problem), ProgressBar(len(rows))
+    saved, bar = snapshot(problem), progress.bar(total=len(rows), unit="point")
 
     def keep(point: Point) -> None:
         finished.append(point)
-        bar.advance()
+        bar.update()
 
     try:
         if executor is None:
@@ -126,7 +129,7 @@ def _rows(problem: cp.Problem, values: Mapping[cp.Parameter, Iterable[Any]]) -> 
     if len(lengths := {len(column) for column in columns}) > 1:
         raise ValueError(f"The lists of values have lengths {sorted(lengths)}. Make them equal.")
     for parameter in problem.parameters():
-        if not any(parameter is swept for swept in values) and parameter.value is None:
+        if not any(parameter is swept for swept in values) and parameter_value(parameter) is None:
             raise ValueError(f"The parameter {parameter} has no value. Set it, or sweep it too.")
     return list(zip(*columns))
 
@@ -145,7 +148,7 @@ def _solve_rows(
             before = problem.solver_stats
             try:
                 for parameter, value in zip(parameters, row):
-                    parameter.value = np.array(value) if isinstance(value, list) else value
+                    _assign(parameter, value)
                 value, error = problem.solve(**options | {"method": "decomposed"}), None
             except (cp.SolverError, ValueError) as failure:
                 value, error = nan, str(failure)
@@ -153,6 +156,14 @@ def _solve_rows(
             found = [None if error else variable.value for variable in variables]
         report = None if problem.solver_stats is before else problem.solver_stats.extra_stats
         keep(Point(index, None, value, status, found, report, error))
+
+
+def _assign(parameter: cp.Parameter, value: Any) -> None:
+    if parameter.sparse_idx is None:
+        parameter.value = np.array(value) if isinstance(value, list | tuple) else value
+    else:
+        entries = dense(value)[parameter.sparse_idx]
+        parameter.value_sparse = sp.coo_array((entries, parameter.sparse_idx), parameter.shape)
 
 
 def _solve_chunk(
@@ -189,6 +200,8 @@ def _distribute(
             if len(points) < len(chunk):
                 raise KeyboardInterrupt
 
+    if isinstance(executor, ProcessPoolExecutor):
+        _check_picklable(options)
     try:
         for start in range(0, len(rows), size):
             chunk = numbered[start : start + size]
@@ -202,6 +215,17 @@ def _distribute(
     finally:
         for future in pending:
             future.cancel()
+
+
+def _check_picklable(options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        try:
+            pickle.dumps(value)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise TypeError(
+                f"{name}={value!r} cannot be sent to another process. Use a function that is "
+                "defined at the top level of a module, or leave the executor out."
+            ) from error
 
 
 def _points_of(future: Future[list[Point]], chunk: list[tuple[int, Any]]) -> list[Point]:

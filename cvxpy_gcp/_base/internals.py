@@ -11,6 +11,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 from .types import Array
 
@@ -103,6 +104,12 @@ def sublevel_constraints(constraints: list[cp.Constraint]) -> list[cp.Constraint
     return [part() if callable(part) else part for part in lowered]
 
 
+def takes_cones(solver: Any) -> bool:
+    """Does CVXPY give this solver second-order cones?"""
+    interface = SOLVER_MAP_CONIC.get(solver) if isinstance(solver, str) else solver
+    return solver == "QICS" or cp.SOC in getattr(interface, "SUPPORTED_CONSTRAINTS", ())
+
+
 def adopt(problem: cp.Problem) -> None:
     """Make a copied problem safe to compile.
 
@@ -120,6 +127,11 @@ def adopt(problem: cp.Problem) -> None:
 def stored_value(leaf: cp.Expression) -> Any:
     """A leaf's value as it is stored: reading `value` of a sparse one warns."""
     return leaf._value
+
+
+def parameter_value(parameter: cp.Parameter) -> Any:
+    """Likewise, but a callback is asked."""
+    return parameter.value if isinstance(parameter, cp.CallbackParam) else parameter._value
 
 
 def store_value(leaf: cp.Expression, value: Any) -> None:

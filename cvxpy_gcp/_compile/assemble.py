@@ -1,19 +1,23 @@
 """Arranges the compiled rows as a pencil, at the parameters' present values."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Array, Sparse
-from .._conic.program import Entries, lay_out
+from .._data.blocks import lay_out
+from .._data.entries import Entries
 from .._data.geometry import Geometry, Origin, Ray
 from .._data.pencil import Bend, Pencil
 from .._declare.membership import dense
 from .._lower.model import Branch, Model, Sublevel
 from .._lower.wrappers import Chain
 from .compile import Compiled
+
+NOISE = 1e-14  # of a coefficient: what rounding leaves of it when it cancels
 
 
 @dataclass
@@ -90,12 +94,12 @@ class Assembler:
             b=b,
             a=a.shifted(-height),
             cones=lay_out(placed.cones for placed in self.branches),
-            x=Entries.join([x.shifted(-2 * height), bounds]),
+            x=Entries.join([_without_rounding_noise(x.shifted(-2 * height), rows, cones), bounds]),
             constraints=lay_out([*cones, (Origin(), equations), (Ray(), 2 * len(booleans) + 1)]),
             width=compiled.width,
             integers=np.concatenate([booleans, compiled.program.integers]),
             bends=maps.bends,
-            holds_b_exactly=np.repeat(exact, heights),
+            holds_b=np.repeat(exact, heights),
             is_strict=self.model.is_strict,
             units=np.ones(height),
         )
@@ -177,3 +181,17 @@ def _bounds(booleans: Array, tau: int) -> Entries:
         np.concatenate([booleans, booleans, np.full(count + 1, tau)]),
         np.repeat([1.0, -1.0, 1.0], [count, count, count + 1]),
     )
+
+
+def _without_rounding_noise(x: Entries, rows: Entries, cones: list[tuple[Geometry, int]]) -> Entries:
+    """X, less the equations such as A == A.T that only rounding keeps from reading 0 == 0.
+
+    Such an equation has no constant, and each of its entries is noise beside others in its column.
+    """
+    count = sum(number for _, number in takewhile(lambda c: isinstance(c[0], Origin), cones))
+    if not count:
+        return x
+    largest = np.zeros(tau := rows.columns.max(initial=0) + 1)
+    np.maximum.at(largest, rows.columns, np.abs(rows.values))
+    is_real = np.abs(x.values) > NOISE * np.minimum(largest[x.columns], 1e3)
+    return x.where((np.bincount(x.rows, is_real | (x.columns == tau - 1)) > 0)[x.rows] | (x.rows >= count))

@@ -13,8 +13,17 @@ import numpy as np
 
 from .._base.internals import ConeProgram
 from .._base.types import Array, Sparse
-from .._conic.program import Entries
-from .._data.geometry import ExponentialCone, Geometry, Lorentz, Origin, PowerCone, Ray, Triangle
+from .._data.entries import Entries
+from .._data.geometry import (
+    ExponentialCone,
+    Geometry,
+    Lorentz,
+    Origin,
+    PowerCone,
+    Ray,
+    Rotated,
+    Triangle,
+)
 from .._declare.membership import Membership
 from .._lower.model import Model
 from ..cones import Semidefinite
@@ -56,6 +65,9 @@ class Compiled:
             maps.append(packing.shifted(self._stops[-1], own_rows[constraint.id][0]))
             self._stops.append(self._stops[-1] + sum(cone.dim * number for cone, number in cones))
         self.x_map, self.x_height = Entries.join(maps), self._stops[-1]
+        self._turn = self._find_rotated_cones()
+        if self._turn is not None:
+            self.x_map = Entries.of(self._turn @ self.x_map.csr((self.x_height, self.height)))
 
     def rows(self, part: cp.Expression | None, size: int) -> Rows:
         """Where an a or b is. None stands for ones."""
@@ -90,6 +102,8 @@ class Compiled:
         """Of the constraints, by id."""
         constraints = self.program.constraints
         duals = self._zero_duals()
+        if self._turn is not None:
+            x_dual = self._turn.T @ x_dual[: self.x_height]
         for k, start, stop in zip(self._in_x, self._stops, self._stops[1:]):
             duals[constraints[k].id] = _as_dual(constraints[k], x_dual[start:stop])
         duals = {key: dual.item() if dual.size == 1 else dual for key, dual in duals.items()}
@@ -101,6 +115,36 @@ class Compiled:
                 membership = Membership(constraint.args[0], Semidefinite())
                 found[constraint.id] = membership.complex_dual(dual)
         return found
+
+    def _find_rotated_cones(self) -> Sparse | None:
+        """CVXPY writes u * v >= |w|^2 as (u + v, u - v, 2w), in which a large u swallows v.
+
+        Updates `cones`, and returns the map to the rows (u, v, sqrt(2) * w).
+        """
+        starts = np.cumsum([0, *(cone.dim * number for cone, number in self.cones)])
+        found = [k for k, (c, _) in enumerate(self.cones) if isinstance(c, Lorentz) and c.dim > 1]
+        if not found:
+            return None
+        heads = [np.arange(starts[k], starts[k + 1], self.cones[k][0].dim) for k in found]
+        owners, heads = np.repeat(found, list(map(len, heads))), np.concatenate(heads)
+        rows = self.x_map.csr((self.x_height, self.height))
+        rows = rows @ Entries(*self.program.entries()).csr((self.height, self.width))
+        first, second = rows[heads], rows[heads + 1]
+        before, after = (
+            sum(np.bincount(Entries.of(part).rows, minlength=len(heads)) for part in parts)
+            for parts in ((first, second), (first + second, first - second))
+        )
+        is_rotated = np.bincount(owners, after - before)[owners] < 0
+        if not is_rotated.any():
+            return None
+        diagonal, each, heads = np.ones(self.x_height), np.arange(self.x_height), heads[is_rotated]
+        for k in np.unique(owners[is_rotated]):
+            self.cones[k] = Rotated(self.cones[k][0].dim), self.cones[k][1]
+            diagonal[starts[k] : starts[k + 1]] = np.sqrt(0.5)
+        diagonal[heads], diagonal[heads + 1] = 0.5, -0.5
+        across = Entries(heads, heads + 1, np.full(len(heads), 0.5))
+        parts = [Entries(each, each, diagonal), across, across.transposed()]
+        return Entries.join(parts).csr((self.x_height, self.x_height))
 
     def _zero_duals(self) -> dict[int, Any]:
         return {constraint.id: np.zeros(constraint.size) for constraint in self.program.constraints}

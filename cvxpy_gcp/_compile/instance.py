@@ -1,23 +1,24 @@
 """A compiled model at the parameters' present values, and the way back to the user's variables."""
 
-from math import inf, isnan
+from dataclasses import replace
+from math import inf
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from .._base.types import Array
-from .._conic.solvers import Shape, Solvers
-from .._declare.membership import ConeConstraint, dense
+from .._declare.membership import ConeConstraint
+from .._declare.residual import objective_value, residual
 from .._lower.model import Model
 from .._lower.wrappers import Chain
-from .._search.evidence import Evidence
-from .._search.goal import ZERO, Goal
-from .._theta.oracle import ConicOracle
+from .._search.goal import Goal
 from .._theta.scaling import scale
+from .._verify import TOLERANCE, Point
 from .assemble import Assembler
 from .compile import Compiled
 from .limits import level_range
+
+SLACK = 0.1  # of the closed bracket: by which the objective, in floats, may exceed a point's level
 
 
 class Compilation:
@@ -27,21 +28,23 @@ class Compilation:
         self.model, self.options = model, options
         self.assembler = Assembler(model, Compiled(model, options))
 
-    def instance(self, eps: float | None) -> "Instance":
+    def instance(self, eps: float | None, imposes_b: bool = True) -> "Instance":
         matrix = self.assembler.compiled.matrix()
         if matrix is None:  # a problem that is not DPP can change its shape with its parameters
             self.assembler = Assembler(self.model, Compiled(self.model, self.options))
             matrix = self.assembler.compiled.matrix()
-        return Instance(self.assembler, matrix, eps)
+        return Instance(self.assembler, matrix, eps, imposes_b)
 
 
 class Instance:
     """The numbers for one solve."""
 
-    def __init__(self, assembler: Assembler, matrix: Any, eps: float | None) -> None:
+    def __init__(self, assembler: Assembler, matrix: Any, eps: float | None, imposes_b: bool) -> None:
         self.assembler, self.model = assembler, assembler.model
         self.matrix, self.symmetry = matrix, assembler.symmetry(matrix)
         self.pencil = assembler.pencil(matrix, self.symmetry)
+        if not imposes_b:
+            self.pencil = replace(self.pencil, holds_b=self.pencil.is_rigid & self.pencil.holds_b)
         self.scaled = scale(self.pencil)
         self.floor, self.ceiling = level_range(self.model)
         self.outer = outer = Chain(self.model.outer)
@@ -56,58 +59,28 @@ class Instance:
                 level=lambda value: np.asarray(outer.inverse(np.float64(value))).item(),
                 stepwise=outer.is_stepwise,
             )
-        self._assigned: tuple[Any, float, float] | None = None
+        self._assigned: tuple[Array, float, tuple[float, float]] | None = None
 
-    def oracle(self, solver: Any, options: dict[str, Any], as_in_paper: bool) -> ConicOracle:
-        pencil = self.scaled.pencil
-        shape = Shape(pencil.cones + pencil.constraints, pencil.width, len(pencil.integers) > 0)
-        solvers = Solvers(solver, options, shape)
-        xi = self._given_xi() * self.scaled.rows if as_in_paper else None
-        return ConicOracle(pencil, solvers, self.goal, self._confirm, xi)
-
-    def point(self, evidence: Evidence) -> Array:
-        """The evidence's z, in the model's units and with tau = 1."""
-        z = evidence.point.iterate.z
-        return self.scaled.columns * z / z[-1]
-
-    def assign(self, evidence: Evidence, level: float) -> float:
-        """Put the point into the user's variables. Returns sign * objective there.
-
-        At a step, or at the edge of a domain, the solver's last digits decide the objective. So a
-        point that falls short of its level is tried again without them.
-        """
-        if self._assigned and self._assigned[0] is evidence.point and self._assigned[1] == level:
-            return self._assigned[2]
-        z = self.point(evidence)
-        value = self._store(z, level)
-        is_at_edge = self.model.outer and level - self.floor <= ZERO * self.goal.unit
-        if self.is_stepwise or is_at_edge or not self._meets(value, level):
-            decade = 10 ** np.floor(np.log10(np.maximum(self.scaled.columns, np.abs(z))))
-            if (rounded := self._store(np.round(z / decade, 8) * decade, level)) <= value:
-                value = rounded
-            else:
-                self._store(z, level)
-        self._assigned = (evidence.point, level, value)
-        return value
-
-    def _confirm(self, evidence: Evidence) -> float:
-        """Evaluate the user's own objective at the point."""
-        level = evidence.upper
+    def check(self, point: Point) -> float:
+        """The point's level by the user's own constraints and objective; inf if it has none."""
+        level = point.level
+        if level == -inf:
+            return level
+        value, violation = self.assign(point.z, level)
+        if not (violation <= TOLERANCE and value < inf):
+            return inf
         if not self.model.is_strict:
             return level
-        value = self.assign(evidence, level)
-        if self._meets(value, level):
-            return (
-                self.floor if self.floor > -inf and value <= self.goal.value(self.floor) else level
-            )
-        return self.goal.level(value) if value < inf else inf
-
-    def _meets(self, value: float, level: float) -> bool:
-        """Is the objective's value as good as its level promised?"""
+        if self.floor > -inf and value <= self.goal.value(self.floor):
+            return self.floor
         promised = self.goal.value(level)
-        return value <= promised + 0.1 * self.goal.tolerance(promised, promised)
+        is_met = value <= promised + SLACK * self.goal.tolerance(promised, promised)
+        return level if is_met else self.goal.level(value)
 
-    def _store(self, z: Array, level: float) -> float:
+    def assign(self, z: Array, level: float) -> tuple[float, float]:
+        """Put the point into the user's variables. Returns sign * objective, and the residual."""
+        if self._assigned and self._assigned[0] is z and self._assigned[1] == level:
+            return self._assigned[2]
         model, compiled = self.model, self.assembler.compiled
         values = compiled.values(z)
         for variable in compiled.variables:
@@ -117,25 +90,17 @@ class Instance:
                 variable.save_value(variable.project(np.zeros(variable.shape)))
         if model.level is not None:
             model.level.save_value(np.full(model.level.shape, model.orientation * level))
-        if abs(level) < inf:
-            for source, _ in model.sources:
-                if isinstance(source, ConeConstraint):
-                    source._complete()
-        return objective_value(model.objective, model.sign)
+        for source, _ in model.sources:
+            if isinstance(source, ConeConstraint):
+                source._complete()
+        found = objective_value(model.objective, model.sign), residual(model.written)
+        self._assigned = (z, level, found)
+        return found
 
-    def _given_xi(self) -> Array:
+    def given_xi(self) -> Array:
+        """The paper's, in natural units."""
         xi = self.pencil.axis.copy()
         for placed in self.assembler.branches:
             if (member := placed.branch.membership) is not None:
                 xi[placed.rows] = member.cone._pack(member.real_xi()).ravel()
-        return xi
-
-
-def objective_value(objective: cp.Expression, sign: int) -> float:
-    """Sign times the objective at the variables' values; inf outside its domain."""
-    try:
-        with np.errstate(all="ignore"):
-            value = sign * float(np.real(dense(objective.value)).item())
-    except np.linalg.LinAlgError:
-        return inf
-    return inf if isnan(value) else value
+        return xi * self.scaled.rows

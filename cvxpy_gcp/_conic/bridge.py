@@ -1,7 +1,7 @@
-"""Any other solver, through CVXPY. The numbers are parameters, so a pattern compiles once."""
+"""Any other solver, through CVXPY. Each program is restated with its numbers as constants."""
 
-import copy
 import warnings
+from math import inf
 from typing import Any
 
 import cvxpy as cp
@@ -9,36 +9,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.types import Array, Sparse
-from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Triangle
-from .program import Block, Entries, Outcome, Program, Reply
+from .._data.blocks import Block
+from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
+from .program import Outcome, Program, Reply, Request
+from .settings import settings_for
 
 _OUTCOMES = {
     cp.OPTIMAL: Outcome.SOLVED,
-    cp.OPTIMAL_INACCURATE: Outcome.SOLVED,
+    cp.OPTIMAL_INACCURATE: Outcome.STOPPED,
     cp.USER_LIMIT: Outcome.STOPPED,
     cp.INFEASIBLE: Outcome.INFEASIBLE,
     cp.UNBOUNDED: Outcome.UNBOUNDED,
     cp.UNBOUNDED_INACCURATE: Outcome.UNBOUNDED,
     cp.settings.INFEASIBLE_OR_UNBOUNDED: Outcome.UNBOUNDED,  # a floor on r tells them apart
 }
-
-# Per solver: the names of its tolerances, the finest value they take, and other settings.
-_ACCURACY: dict[str, tuple[tuple[str, ...], float, dict[str, Any]]] = {
-    "HIGHS": (
-        ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "mip_feasibility_tolerance"),
-        1e-9,
-        {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0},
-    ),
-    "OSQP": (("eps_abs", "eps_rel"), 1e-9, {"max_iter": 200_000}),
-    "ECOS": (("abstol", "reltol", "feastol"), 1e-10, {}),
-    "CVXOPT": (("abstol", "reltol", "feastol"), 1e-9, {}),
-    "SCIPY": ((), 0.0, {"scipy_options": {"method": "highs", "mip_rel_gap": 0.0}}),
-}
-
-
-def accurate_settings(solver: Any, accuracy: float) -> dict[str, Any]:
-    names, finest, settings = _ACCURACY.get(solver, ((), 0.0, {}))
-    return dict.fromkeys(names, max(accuracy, finest)) | copy.deepcopy(settings)
+ROUGH = 1e-7  # the accuracy of every second variant: a solver may fail only at its finest
 
 
 class Bridge:
@@ -46,100 +31,102 @@ class Bridge:
 
     def __init__(self, solver: Any, options: dict[str, Any]) -> None:
         self.name = solver if isinstance(solver, str) else solver.name()
-        self.first_order = self.name == "OSQP"
+        self.first_order = self.name == cp.OSQP
         self._solver, self._options = solver, options
-        self._templates: dict[tuple[Any, ...], _Template] = {}
 
-    def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
-        settings = accurate_settings(self.name, 1e-7 if variant % 2 else accuracy)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            template = self._template(program)
-            try:
-                template.problem.solve(solver=self._solver, **settings | self._options)
-            except (cp.SolverError, ArithmeticError):
-                return Reply(Outcome.FAILED, cp.SOLVER_ERROR)
-        status = template.problem.status
+    def solve(self, program: Program, request: Request) -> Reply:
+        accuracy = ROUGH if request.variant % 2 else request.accuracy
+        matrix, integers = sp.csr_array(program.csc()), program.integers
+        matrix.eliminate_zeros()
+        x = cp.Variable(program.width, integer=(integers,) if len(integers) else False)
+        parts = [_Part(block, matrix[block.rows], program.offset[block.rows], x) for block in program.blocks]
+        problem = cp.Problem(cp.Minimize(program.cost @ x), [c for part in parts for c in part.constraints])
+        settings = settings_for(self.name, accuracy, request.seconds, self._options)
+        status, claim = solve_whole(problem, self._solver, settings)
         outcome = _OUTCOMES.get(status, Outcome.FAILED)
-        if status == cp.OPTIMAL_INACCURATE and len(program.integers):
-            outcome = Outcome.STOPPED  # without duals, only an exact solve bounds theta
         if outcome not in (Outcome.SOLVED, Outcome.STOPPED):
             return Reply(outcome, status)
-        return Reply(outcome, status, template.variables.value, template.dual())
-
-    def _template(self, program: Program) -> "_Template":
-        matrix = program.csc()
-        key = (matrix.indices.tobytes(), matrix.indptr.tobytes(), *program.blocks)
-        is_new = key not in self._templates
-        if is_new:
-            self._templates[key] = _Template(program, matrix)
-        template = self._templates[key]
-        template.values.value, template.offset.value = matrix.data, program.offset
-        if is_new:
-            # A solver that cannot take these cones is the user's error, not a failed solve.
-            template.problem.get_problem_data(self._solver, solver_opts={})
-        return template
+        duals = [part.dual() for part in parts]
+        # SCIP turns a row of one variable into a bound, and reports no dual for it.
+        has_dual = self.name != cp.SCIP and all(dual is not None for dual in duals)
+        return Reply(outcome, status, x.value, np.hstack(duals) if has_dual else None, claim)  # type: ignore[arg-type]
 
 
-class _Template:
-    """A CVXPY problem with a program's sparsity pattern."""
+def solve_whole(problem: cp.Problem, solver: Any, settings: dict[str, Any]) -> tuple[str, float]:
+    """The status, and the solver's own lower bound on a minimum."""
+    with warnings.catch_warnings(action="ignore"):
+        # A solver that cannot take the problem is the user's error, and not a failed solve.
+        verbose = settings.pop("verbose", False)
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(settings))
+        try:
+            raw = chain.solve_via_data(problem, data, False, verbose, settings)
+            if isinstance(raw, dict) and raw.get("scip_status") == "userinterrupt":
+                raise KeyboardInterrupt  # SCIP swallows the signal
+            problem.unpack_results(raw, chain, inverse)
+        except (cp.SolverError, ArithmeticError):
+            return cp.SOLVER_ERROR, -inf
+    if problem.status not in cp.settings.SOLUTION_PRESENT or problem.value is None:
+        return problem.status, -inf
+    gap = _gap(chain.solver.name(), raw, problem.is_mixed_integer())
+    if gap is None:
+        gap = 0.0 if problem.status == cp.OPTIMAL else inf
+    return problem.status, problem.value - gap
 
-    def __init__(self, program: Program, matrix: Sparse) -> None:
-        height, width = matrix.shape
-        columns = np.repeat(np.arange(width), np.diff(matrix.indptr))
-        count, integers = len(columns), program.integers
-        self.variables = cp.Variable(width, integer=(integers,) if len(integers) else False)
-        self.values, self.offset = cp.Parameter(count), cp.Parameter(height)
-        ones, each = np.ones(count), np.arange(count)
-        gather = Entries(each, columns, ones).csr((count, width))
-        total = Entries(matrix.indices, each, ones).csr((height, count))
-        rows = total @ cp.multiply(self.values, gather @ self.variables) + self.offset
-        self._blocks = program.blocks
-        self._constraints = [_constrain(block, rows[block.rows]) for block in program.blocks]
-        constraints = [constraint for group in self._constraints for constraint in group]
-        self.problem = cp.Problem(cp.Minimize(self.variables[0]), constraints)
+
+def _gap(solver: str, raw: Any, has_integers: bool) -> float | None:
+    """By how much the solver's point may miss the optimum, where the solver tells."""
+    if solver == cp.SCIP:
+        return raw["model"].getPrimalbound() - raw["model"].getDualbound()
+    if solver == cp.HIGHS and has_integers:
+        return raw["info"].objective_function_value - raw["info"].mip_dual_bound
+    if solver == cp.SCIPY and has_integers:
+        return raw["fun"] - raw["mip_dual_bound"]
+    if solver == cp.GUROBI and has_integers:
+        return raw["model"].ObjVal - raw["model"].ObjBound
+    return None
+
+
+class _Part:
+    """A block's constraints. A row that holds whatever x is gets none: SCIP crashes on it."""
+
+    def __init__(self, block: Block, matrix: Sparse, offset: Array, x: cp.Variable) -> None:
+        self._block, geometry = block, block.geometry
+        self._is_kept = np.ones(len(offset), bool)
+        if isinstance(geometry, Origin | Ray):
+            self._is_kept = (np.diff(matrix.indptr) > 0) | (geometry.depth(offset[:, None]) < 0)
+            matrix, offset = matrix[self._is_kept], offset[self._is_kept]
+        self.constraints = self._constrain(matrix, offset, x) if len(offset) else []
+
+    def _constrain(self, matrix: Sparse, offset: Array, x: cp.Variable) -> list[cp.Constraint]:
+        geometry, number = self._block.geometry, self._block.number
+        if isinstance(geometry, Triangle):
+            places = geometry.matrices(np.arange(geometry.dim)[None] * geometry.weights)
+            places, shape = np.rint(places).astype(int).ravel(), (geometry.order,) * 2
+            weights = 1 / geometry.weights[places]
+            squares = (
+                (sp.diags_array(weights) @ matrix[rows]) @ x + weights * offset[rows]
+                for rows in places + geometry.dim * np.arange(number)[:, None]
+            )
+            return [cp.reshape(square, shape, order="F") >> 0 for square in squares]
+        rows = matrix @ x + offset
+        if isinstance(geometry, Origin | Ray):
+            return [rows == 0 if isinstance(geometry, Origin) else rows >= 0]
+        cones = cp.reshape(rows, (geometry.dim, number), order="F")
+        if isinstance(geometry, Lorentz):
+            return [cp.SOC(cones[0], cones[1:], axis=0)]
+        if isinstance(geometry, ExponentialCone):
+            return [cp.ExpCone(cones[0], cones[1], cones[2])]
+        assert isinstance(geometry, PowerCone)
+        return [cp.PowCone3D(cones[0], cones[1], cones[2], geometry.alpha)]
 
     def dual(self) -> Array | None:
-        parts = []
-        for block, constraints in zip(self._blocks, self._constraints):
-            for constraint in constraints:
-                if any(dual.value is None for dual in constraint.dual_variables):
-                    return None
-                parts.append(_flat_dual(block, constraint.dual_value))
-        return np.concatenate(parts)
-
-
-def _constrain(block: Block, rows: cp.Expression) -> list[cp.Constraint]:
-    cones = cp.reshape(rows, (block.geometry.dim, block.number), order="F")
-    match block.geometry:
-        case Origin():
-            return [rows == 0]
-        case Lorentz():
-            return [cp.SOC(cones[0], cones[1:], axis=0)]
-        case ExponentialCone():
-            return [cp.ExpCone(cones[0], cones[1], cones[2])]
-        case PowerCone(alpha=alpha):
-            return [cp.PowCone3D(cones[0], cones[1], cones[2], alpha)]
-        case Triangle(dim, order) as triangle:
-            first, second = triangle.factors()
-            halves = np.where(first == second, 0.5, 1.0) / triangle.weights
-            upper = sp.csr_array(
-                (halves, (first * order + second, np.arange(dim))), (order**2, dim)
-            )
-            halved = (upper @ cones[:, k] for k in range(block.number))
-            squares = (cp.reshape(half, (order, order), order="C") for half in halved)
-            return [square + square.T >> 0 for square in squares]
-        case _:
-            return [rows >= 0]
-
-
-def _flat_dual(block: Block, dual: Any) -> Array:
-    match block.geometry:
-        case Origin():
-            return -np.ravel(dual)
-        case Triangle() as triangle:
-            return dual[triangle.factors()] * triangle.weights
-        case Lorentz() | ExponentialCone() | PowerCone():
-            return np.vstack([np.reshape(part, (-1, block.number)) for part in dual]).ravel("F")
-        case _:
-            return np.ravel(dual)
+        if any(dual.value is None for c in self.constraints for dual in c.dual_variables):
+            return None
+        geometry, values = self._block.geometry, [c.dual_value for c in self.constraints]
+        if isinstance(geometry, Triangle):
+            return geometry.packed(np.array(values)).ravel()
+        if not isinstance(geometry, Origin | Ray):
+            return np.vstack([np.reshape(v, (-1, self._block.number)) for v in values[0]]).ravel("F")
+        dual = np.zeros(len(self._is_kept))
+        dual[self._is_kept] = np.ravel(values)
+        return -dual if isinstance(geometry, Origin) else dual

@@ -1,6 +1,7 @@
 """Clarabel and SCS, called directly: a step costs no CVXPY overhead."""
 
 from functools import lru_cache
+from math import inf
 from typing import Any
 
 import clarabel
@@ -9,9 +10,12 @@ import scipy.sparse as sp
 import scs
 
 from .._base.types import Array, Sparse
+from .._data.blocks import Block
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
-from .program import Block, Outcome, Program, Reply
+from .program import Outcome, Program, Reply, Request
 
+ONE_THREAD = 1000  # rows, below which threads cost more than they gain
+_OF_CVXPY = ("use_quad_obj", "accept_unknown")  # they steer CVXPY's own interface, and no solver
 # Refinement takes a third of the time, and is seldom needed.
 _QUICK = {"iterative_refinement_enable": False}
 # No one setting is the most accurate on every problem, so the search goes through these in turn.
@@ -36,15 +40,16 @@ class Clarabel:
     first_order = False
     _OUTCOMES = (
         (("Solved", "AlmostSolved"), Outcome.SOLVED),
+        (("InsufficientProgress", "MaxTime"), Outcome.STOPPED),
         (("PrimalInfeasible", "AlmostPrimalInfeasible"), Outcome.INFEASIBLE),
         (("DualInfeasible", "AlmostDualInfeasible"), Outcome.UNBOUNDED),
     )
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self._options = options
+        self._options = {k: v for k, v in options.items() if k not in _OF_CVXPY}
 
-    def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
-        settings = self._settings(accuracy, variant, is_small=len(program.offset) < 1000)
+    def solve(self, program: Program, request: Request) -> Reply:
+        settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
         data = _zero_matrix(program.width), program.cost, program.csc(-1), program.offset
         try:
@@ -52,13 +57,16 @@ class Clarabel:
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a Rust panic is not an Exception
+            if "settings" in str(error).lower() and self._options:
+                raise ValueError(f"Clarabel refuses the options {self._options}: {error}") from None
             return Reply(Outcome.FAILED, type(error).__name__)
         status = str(solution.status)
         outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 
-    def _settings(self, accuracy: float, variant: int, is_small: bool) -> Any:
-        chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10}
+    def _settings(self, request: Request, is_small: bool) -> Any:
+        accuracy, variant, seconds = request
+        chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10, "time_limit": seconds}
         chosen["max_threads"] = 1 if is_small else 0  # 0 lets Clarabel choose
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
         chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)] if variant else _QUICK
@@ -108,18 +116,23 @@ class Scs:
     _INTERRUPTED = -5
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self._options = dict(options)
+        self._options = {k: v for k, v in options.items() if k not in _OF_CVXPY}
+        if "use_indirect" in options and hasattr(scs, "LinearSolver"):  # renamed in SCS 3.3
+            is_indirect = self._options.pop("use_indirect")
+            self._options["linear_solver"] = "cpu_indirect" if is_indirect else "qdldl"
         if "eps" in options:  # CVXPY's spelling
             self._options |= dict.fromkeys(("eps_abs", "eps_rel"), self._options.pop("eps"))
         self._start: dict[str, Array] = {}
 
-    def solve(self, program: Program, accuracy: float, variant: int) -> Reply:
-        careful = variant % 2 == 1
+    def solve(self, program: Program, request: Request) -> Reply:
+        accuracy, careful = request.accuracy, request.variant % 2 == 1
         order, cones = _scs_layout(program.blocks)
         matrix = program.csc(-1, order)
         data = {"A": matrix, "b": program.offset[order], "c": program.cost}
         settings: dict[str, Any] = {"verbose": False, "eps_infeas": 1e-9, "max_iters": 20_000}
         settings |= {"eps_abs": accuracy, "eps_rel": accuracy}
+        if request.seconds < inf:
+            settings["time_limit_secs"] = request.seconds
         if careful:
             settings |= {"acceleration_lookback": 0, "max_iters": 40_000}
         fits = self._start and (len(self._start["y"]), len(self._start["x"])) == matrix.shape

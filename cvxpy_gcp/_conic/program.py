@@ -1,79 +1,17 @@
 """A linear objective over a product of cones, and a solver's reply to it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._base.types import Array, Sparse
-from .._data.geometry import Geometry
-
-
-class Block(NamedTuple):
-    """`number` equal cones, on consecutive rows from `start`."""
-
-    geometry: Geometry
-    number: int
-    start: int
-
-    @property
-    def rows(self) -> slice:
-        return slice(self.start, self.start + self.number * self.geometry.dim)
-
-    def of(self, vector: Array) -> Array:
-        """The block's part of a vector, with one cone per row."""
-        return vector[self.rows].reshape(self.number, self.geometry.dim)
-
-
-def lay_out(cones: Iterable[tuple[Geometry, int]]) -> list[Block]:
-    """Put the cones one after the other, merging equal neighbours."""
-    blocks: list[Block] = []
-    for geometry, number in cones:
-        if blocks and blocks[-1].geometry == geometry:
-            blocks[-1] = blocks[-1]._replace(number=blocks[-1].number + number)
-        elif number:
-            blocks.append(Block(geometry, number, blocks[-1].rows.stop if blocks else 0))
-    return blocks
-
-
-class Entries(NamedTuple):
-    """A sparse matrix as bare triplets, which are much cheaper to rearrange than SciPy's."""
-
-    rows: Array
-    columns: Array
-    values: Array
-
-    @classmethod
-    def of(cls, matrix: Sparse) -> "Entries":
-        """The nonzeros of a CSR matrix."""
-        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        kept = matrix.data != 0
-        return cls(rows[kept], matrix.indices[kept], matrix.data[kept])
-
-    @classmethod
-    def join(cls, parts: Iterable["Entries"]) -> "Entries":
-        empty = cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
-        return cls(*map(np.concatenate, zip(empty, *parts)))
-
-    def scaled(self, row_factors: Array) -> "Entries":
-        return Entries(self.rows, self.columns, self.values * row_factors[self.rows])
-
-    def shifted(self, rows: int = 0, columns: int = 0) -> "Entries":
-        return Entries(self.rows + rows, self.columns + columns, self.values)
-
-    def times(self, vector: Array, height: int) -> Array:
-        return np.bincount(self.rows, self.values * vector[self.columns], height).astype(
-            float, copy=False
-        )
-
-    def transposed(self) -> "Entries":
-        return Entries(self.columns, self.rows, self.values)
-
-    def csr(self, shape: tuple[int, int]) -> Sparse:
-        return sp.csr_array((self.values, (self.rows, self.columns)), shape=shape)
+from .._data.blocks import Block, lay_out
+from .._data.entries import Entries, unit_vector
+from .._data.geometry import Lorentz, Rotated
 
 
 @dataclass(frozen=True)
@@ -85,10 +23,15 @@ class Program:
     offset: Array
     blocks: list[Block]
     integers: Array  # indices of variables
+    penalty: Array | float = 0.0  # a small further cost of each variable
 
     @property
     def cost(self) -> Array:
-        return unit_vector(0, self.width)
+        return unit_vector(0, self.width) + self.penalty
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.offset), self.width
 
     def csc(self, sign: float = 1.0, order: Array | None = None) -> Sparse:
         """The matrix times `sign`, with its rows in `order`."""
@@ -98,7 +41,7 @@ class Program:
         starts = np.zeros(self.width + 1, np.int32)
         np.cumsum(np.bincount(columns, minlength=self.width), out=starts[1:])
         arrays = sign * values[by_column], rows[by_column].astype(np.int32), starts
-        matrix = sp.csc_array(arrays, shape=(len(self.offset), self.width))
+        matrix = sp.csc_matrix(arrays, shape=self.shape)  # older versions of SCS want this class
         matrix.sum_duplicates()
         return matrix
 
@@ -107,13 +50,33 @@ class Program:
 
     def pull(self, dual: Array) -> Array:
         """The transposed matrix times a dual."""
-        return self.entries.transposed().times(dual, self.width)
+        return self.entries.pull(dual, self.width)
 
+    def turned(self, vector: Array) -> Array:
+        """A vector with its rotated cones in a Lorentz cone's coordinates, or back."""
+        vector = vector.copy()
+        for block in self.blocks:
+            if isinstance(block.geometry, Rotated):
+                block.of(vector)[:] = Rotated.turned(block.of(vector))
+        return vector
 
-def unit_vector(index: int, size: int) -> Array:
-    vector = np.zeros(size)
-    vector[index] = 1
-    return vector
+    def without_rotated_cones(self) -> "Program":
+        """The same program, in the cones that every solver knows."""
+        rotated = [block for block in self.blocks if isinstance(block.geometry, Rotated)]
+        if not rotated:
+            return self
+        side = np.zeros(len(self.offset), int)  # 1 on a cone's first row, and -1 on its second
+        for block in rotated:
+            block.of(side)[:, :2] = 1, -1
+        mixed = self.entries.where(side[self.entries.rows] != 0)
+        across = Entries(mixed.rows + side[mixed.rows], mixed.columns, mixed.values / np.sqrt(2))
+        own = self.entries.scaled(np.where(side, side / np.sqrt(2), 1.0))
+        blocks = lay_out(
+            (Lorentz(cone.dim) if isinstance(cone, Rotated) else cone, number)
+            for cone, number, _ in self.blocks
+        )
+        entries, offset = Entries.join([own, across]), self.turned(self.offset)
+        return replace(self, entries=entries, offset=offset, blocks=blocks)
 
 
 class Outcome(Enum):
@@ -131,3 +94,16 @@ class Reply(NamedTuple):
     status: str
     primal: Array | None = None
     dual: Array | None = None
+    claim: float = -inf  # a mixed-integer solver's own bound on the value
+
+    @property
+    def has_point(self) -> bool:
+        return self.outcome in (Outcome.SOLVED, Outcome.STOPPED)
+
+
+class Request(NamedTuple):
+    """How a program is to be solved."""
+
+    accuracy: float
+    variant: int = 0  # of the solver's settings
+    seconds: float = inf

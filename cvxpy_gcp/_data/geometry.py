@@ -8,7 +8,8 @@ import numpy as np
 
 from .._base.types import Array
 
-_TINY = 1e-300
+_TINY = 1e-300  # keeps a logarithm or a quotient defined on a cone's boundary
+_SINGULAR = 1e-15  # an eigenvalue this far below the largest is rounding
 _DECADES = np.logspace(-16, 16, 33)
 _OFFSETS = np.concatenate([-_DECADES[::-1], [0.0], _DECADES])
 _SECTIONS = np.linspace(0, 1, 65)
@@ -102,6 +103,27 @@ class Lorentz(Geometry):
 
 
 @dataclass(frozen=True)
+class Rotated(Geometry):
+    """(u, v, w) with 2 * u * v >= |w|^2 and u, v >= 0. Unlike a Lorentz cone, it has two units."""
+
+    @property
+    def axis(self) -> Array:
+        return 1.0 * (np.arange(self.dim) < 2)
+
+    def factors(self) -> tuple[Array, Array]:
+        each = np.arange(self.dim)
+        return 1 * (each == 1), 1 * (each > 0)
+
+    def depth(self, v: Array) -> Array:
+        return Lorentz(self.dim).depth(self.turned(v))
+
+    @staticmethod
+    def turned(v: Array) -> Array:
+        """To a Lorentz cone's coordinates, or back."""
+        return np.column_stack([v[:, :2] @ [[1, 1], [1, -1]] / np.sqrt(2), v[:, 2:]])
+
+
+@dataclass(frozen=True)
 class ExponentialCone(Geometry):
     """The closure of y * exp(x / y) <= z with y > 0."""
 
@@ -168,13 +190,22 @@ class Triangle(Geometry):
         full[:, rows, columns] = full[:, columns, rows] = v / self.weights
         return full
 
+    def packed(self, matrices: Array) -> Array:
+        rows, columns = self.factors()
+        return matrices[..., rows, columns] * self.weights
+
     def depth(self, v: Array) -> Array:
         return np.linalg.eigvalsh(self.matrices(v))[:, 0]
 
     def least_level(self, b: Array, a: Array, start: Array) -> Array:
         B, A = self.matrices(b), self.matrices(a)
+        of_b, of_a = np.abs(B.diagonal(0, 1, 2)), np.abs(A.diagonal(0, 1, 2))
+        has_diagonal = (of_b > 0).all(1, keepdims=True)
+        sizes = np.sqrt(np.where(has_diagonal, of_b, np.abs(start)[:, None] * of_b + of_a))
+        sizes = np.where(sizes > 0, sizes, 1.0)  # a graded matrix keeps its small eigenvalues
+        B, A = (M / sizes[:, :, None] / sizes[:, None, :] for M in (B, A))
         spectrum, basis = np.linalg.eigh(B)
-        definite = spectrum[:, 0] > 1e-12 * spectrum[:, -1]
+        definite = spectrum[:, 0] > _SINGULAR * spectrum[:, -1]
         whitening = basis[definite] / np.sqrt(spectrum[definite])[:, None, :]
         levels = np.empty(len(b))
         levels[definite] = np.linalg.eigvalsh(whitening.mT @ A[definite] @ whitening)[:, -1]

@@ -2,44 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._base.types import Array
-from .._conic.program import Block, Entries
-from .._lower.wrappers import Chain
+from .blocks import Block, Factors, axis_of, cone_maxima
+from .entries import Entries
+
+
+class Increasing(Protocol):
+    """A function of one number that never falls."""
+
+    is_stepwise: bool
+
+    def value(self, v: Any) -> Any: ...
+    def inverse(self, level: Any) -> Any: ...
+    def slope(self, v: Any) -> Any: ...
+    def next_value(self, level: float) -> float: ...
 
 
 class Bend(NamedTuple):
     """Rows whose level is not t, but the inverse of `chain` at t."""
 
     rows: slice
-    chain: Chain
-
-
-class Factors:
-    """The row scalings that leave cones unchanged: row k takes sqrt(d[first[k]] * d[second[k]])."""
-
-    def __init__(self, blocks: list[Block], per_cone: int = 1) -> None:
-        firsts, seconds, self.count = [np.zeros(0, int)], [np.zeros(0, int)], 0
-        for block in blocks:
-            first, second = block.geometry.factors()
-            each = max(second.max() + 1, per_cone if block.geometry.dim > 1 else 1)
-            starts = self.count + each * np.arange(block.number)[:, None]
-            firsts.append((starts + first).ravel())
-            seconds.append((starts + second).ravel())
-            self.count += each * block.number
-        self.first, self.second = np.concatenate(firsts), np.concatenate(seconds)
-
-    def largest(self, rows: Array) -> Array:
-        """For each factor, the largest value on the rows that it alone scales."""
-        largest = np.zeros(self.count)
-        np.maximum.at(largest, self.first, np.where(self.first == self.second, rows, 0.0))
-        return largest
-
-    def rows(self, factors: Array) -> Array:
-        return np.sqrt(factors[self.first] * factors[self.second])
+    chain: Increasing
 
 
 @dataclass
@@ -54,8 +41,8 @@ class Pencil:
     width: int
     integers: Array
     bends: list[Bend]
-    holds_b_exactly: Array  # by row
-    is_strict: bool
+    holds_b: Array  # by row: b in K is part of the problem
+    is_strict: bool  # and b must be in K's interior
     units: Array  # by row: the size of a level that the data suggests
 
     @property
@@ -71,55 +58,66 @@ class Pencil:
         return any(chain.is_stepwise for _, chain in self.bends)
 
     @cached_property
-    def _only_steps(self) -> bool:
-        return sum(r.stop - r.start for r, chain in self.bends if chain.is_stepwise) == self.height
+    def is_step(self) -> Array:
+        """By row."""
+        found = np.zeros(self.height, bool)
+        for rows, chain in self.bends:
+            found[rows] = chain.is_stepwise
+        return found
 
     @cached_property
     def factors(self) -> Factors:
         return Factors(self.cones)
 
     @cached_property
+    def x_factors(self) -> Factors:
+        return Factors(self.constraints)
+
+    @cached_property
     def axis(self) -> Array:
-        return np.concatenate([np.tile(b.geometry.axis, b.number) for b in self.cones])
+        return axis_of(self.cones)
+
+    @cached_property
+    def is_filled(self) -> Array:
+        """By row: b has an entry there."""
+        return np.bincount(self.b.rows, minlength=self.height) > 0
+
+    @cached_property
+    def is_rigid(self) -> Array:
+        """By row: the level is nowhere in its cone."""
+        return cone_maxima(self.cones, self.is_filled) == 0
 
     @cached_property
     def support(self) -> Array:
         """The rows of the face that holds every b. No level can help the others."""
-        is_filled = (np.bincount(self.b.rows, minlength=self.height) > 0) | ~self.holds_b_exactly
-        return self.factors.rows(self.factors.largest(is_filled)) > 0
+        return self.factors.rows(self.factors.largest(self.is_filled | ~self.holds_b)) > 0
+
+    @cached_property
+    def is_touched(self) -> Array:
+        """By factor: b has an entry in a row that it scales."""
+        ends = np.append(self.factors.first[self.b.rows], self.factors.second[self.b.rows])
+        return np.bincount(ends, minlength=self.factors.count) > 0
+
+    @cached_property
+    def has_constant_b(self) -> bool:
+        return bool(np.all(self.b.columns == self.width - 1))
 
     def levels(self, level: float) -> Array:
-        """g(t), by row. It is infinite where a row holds whatever x is."""
+        """g(t), by row. It is infinite where a row holds whatever x is, or for no x."""
         levels = np.full(self.height, float(level))
         for rows, chain in self.bends:
             levels[rows] = chain.inverse(levels[rows])
-        return np.maximum(levels, -1e100)
+        return levels
 
     def next_step(self, level: float) -> float:
         """If every branch is a step function, nothing changes before one of them steps."""
-        return min(c.next_value(level) for _, c in self.bends) if self._only_steps else level
+        return min(c.next_value(level) for _, c in self.bends) if self.is_step.all() else level
 
     def rates(self, levels: Array) -> Array:
         """g'(t) by row, from g(t); zero where there is none. Steps alone follow their envelopes."""
         rates = np.ones(self.height)
         for rows, chain in self.bends:
-            slopes = chain.slope(levels[rows]) * (self._only_steps or not chain.is_stepwise)
-            rates[rows] = np.divide(1, slopes, out=0 * rates[rows], where=slopes > 1e-150)
-        return np.where(np.isfinite(levels), rates, 0.0)
-
-
-def depths(blocks: list[Block], vector: Array) -> Array:
-    """How deep each cone's part of the vector lies inside it, repeated on the cone's rows."""
-    found = np.empty(len(vector))
-    for block in blocks:
-        block.of(found)[:] = block.geometry.depth(block.of(vector))[:, None]
-    return found
-
-
-def cone_maxima(blocks: list[Block], vector: Array) -> Array:
-    """The largest entry of each cone, repeated on its rows."""
-    found = np.array(vector, float)
-    for block in blocks:
-        if block.geometry.dim > 1:
-            block.of(found)[:] = block.of(vector).max(1, keepdims=True)
-    return found
+            slopes = chain.slope(levels[rows]) * (self.is_step.all() or not chain.is_stepwise)
+            with np.errstate(all="ignore"):
+                rates[rows] = 1 / slopes
+        return np.where(np.isfinite(levels) & np.isfinite(rates), rates, 0.0)

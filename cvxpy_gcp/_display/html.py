@@ -3,16 +3,16 @@
 from html import escape
 from typing import Any
 
-from .text import COLUMNS, cells, summary
+from .text import COLUMNS, cells, notes, outcome
 
 _CELL = "padding:2px 10px;border-bottom:1px solid rgba(128,128,128,0.35);text-align:{}"
 
 
 def report_table(report: Any) -> str:
-    bracket, _, outcome = map(escape, summary(report).rpartition("\n"))
+    bracket, *lines = map(escape, [*outcome(report), *notes(report)])
     rows = (_row("td", cells(number, step)) for number, step in enumerate(report.steps, start=1))
     return (
-        f"<div><p><b>{bracket}</b><br>{outcome}</p>"
+        f"<div><p><b>{bracket}</b><br>{'<br>'.join(lines)}</p>"
         '<table style="border-collapse:collapse;font-variant-numeric:tabular-nums">'
         f"<thead>{_row('th', COLUMNS)}</thead><tbody>{''.join(rows)}</tbody></table></div>"
     )

@@ -1,11 +1,12 @@
 """Reports and steps as plain text."""
 
+from math import isnan
 from typing import Any
 
 import cvxpy as cp
 
 COLUMNS = ("solve", "step", "level", "theta", "slope", "lower", "upper", "status", "seconds")
-_ROW = "{:>5}  {:<11}{:>15}{:>12}{:>12}{:>15}{:>15}  {:<22.22}{:>8}"
+_ROW = "{:>5}  {:<11}{:>15}{:>12}{:>12}{:>15}{:>15}  {:<30.30}{:>8}"
 
 
 def cells(number: int, step: Any) -> tuple[str, ...]:
@@ -34,11 +35,24 @@ def row(number: int, step: Any) -> str:
 
 
 def summary(report: Any) -> str:
+    return "\n".join([*outcome(report), *notes(report)])
+
+
+def notes(report: Any) -> list[str]:
+    """What was done to the problem, and what the bracket rests on."""
+    lines = [f"Rewritten: {rewrite}" for rewrite in report.rewrites]
+    lines += [f"Assumed: {assumption}" for assumption in report.assumptions]
+    return lines
+
+
+def outcome(report: Any) -> tuple[str, str]:
+    """The bracket, and how the search ended."""
+    residual = "" if isnan(report.residual) else f" Residual: {report.residual:.1g}."
     count, seconds = len(report.steps), sum(step.seconds for step in report.steps)
     return (
-        f"{report.lower:.9g} <= {report.objective} <= {report.upper:.9g}\n"
+        f"{report.lower:.9g} <= {report.objective} <= {report.upper:.9g}",
         f"{report.reason.value[0].upper()}{report.reason.value[1:]}, after {count} "
-        f"solve{'s' * (count != 1)} in {seconds:.3g} s (search: {report.search})."
+        f"solve{'s' * (count != 1)} in {seconds:.3g} s (search: {report.search}).{residual}",
     )
 
 
@@ -50,4 +64,4 @@ def label(problem: cp.Problem) -> str:
 
 
 def _number(value: float, digits: int) -> str:
-    return "-" if value != value else f"{value:.{digits}g}"
+    return "-" if isnan(value) else f"{value:.{digits}g}"

@@ -45,7 +45,10 @@ def _product(atom: cp.Expression, sign: int) -> Lowered:
     constraints, factors = [], []
     for argument in atom.args:
         factor = cp.vec(signed(argument, 1 if argument.is_nonneg() else -1), order="F")
-        if not factor.is_affine():
+        if argument.is_zero():  # of any curvature
+            constraints += [part for part in argument.domain if part.is_dcp()]
+            factor = cp.Constant(np.zeros(factor.size))
+        elif not factor.is_affine():
             constraints.append((below := cp.Variable(factor.size)) <= factor)
             factor = below
         factors.append(factor)

@@ -6,9 +6,10 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.error import DCPError, DQCPError
 
+from .._declare import native
 from .._declare.membership import ConeConstraint, Membership, dense
 from ..cones import Nonnegative
-from . import dqcp, native
+from . import dqcp
 from .atoms import signed
 from .curves import line
 from .explain import brief
@@ -42,7 +43,7 @@ def lower_cone_form(model: Model, constraints: Iterable[cp.Constraint]) -> None:
 
 def lower_fixed(constraint: cp.Constraint, model: Model) -> None:
     """Add a constraint that holds no level."""
-    if constraint.is_dcp() or not isinstance(constraint, ConeConstraint):
+    if not isinstance(constraint, ConeConstraint):
         dqcp.lower_constraint(constraint, model)
         return
     branches = []

@@ -17,7 +17,8 @@ from .._declare.membership import dense
 
 Function = Callable[[Any], Any]
 
-_ZERO = 1e-8  # sign and length take less than this for the solver's noise
+_FARTHEST = 1e150  # an atom that squares its argument can be evaluated up to here
+_POSITIVE_FROM = 1e-6  # closes the open set on which sign is one
 _ROUNDING = 1e-9
 
 
@@ -78,8 +79,12 @@ def _quotient(atom: cp.Expression, index: int) -> Curve:
             f"{atom} is not monotone, because the sign of {denominator} is unknown. "
             "Declare it, as in cp.Variable(nonneg=True)."
         )
-    low, high = (1e-300, inf) if denominator.is_nonneg() else (-inf, -1e-300)
-    return Curve(lambda v: c / v, lambda y: c / y, lambda v: -c / v**2, low, high)
+    side, ends = (1, (0.0, inf)) if denominator.is_nonneg() else (-1, (-inf, 0.0))
+    if c == 0:
+        return replace(line(0.0, 0.0), low=ends[0], high=ends[1])
+    return Curve(
+        lambda v: side * c / np.abs(v), lambda y: side * np.abs(c / y), lambda v: -c / v**2, *ends
+    )
 
 
 def _power(atom: cp.Expression, index: int) -> Curve:
@@ -102,10 +107,13 @@ def _tabulated(atom: cp.Expression, index: int) -> Curve:
     low, high = (0.0 if argument.is_nonneg() else -inf), (0.0 if argument.is_nonpos() else inf)
 
     def value(v: float) -> float:
-        return at(np.clip(v, -1e150, 1e150))
+        if abs(v) < _FARTHEST:
+            return at(v)
+        near, far = at(np.sign(v) * _FARTHEST / 1e50), at(np.sign(v) * _FARTHEST)
+        return far if near == far else direction * np.sign(v) * inf  # it levels off, or it does not
 
     def crossing(is_left: Callable[[float], bool]) -> float:
-        left, right = np.arcsinh(np.clip([low, high], -1e150, 1e150) * 1e100)
+        left, right = np.arcsinh(np.clip([low, high], -_FARTHEST, _FARTHEST) * 1e100)
         for _ in range(64):
             middle = (left + right) / 2
             left, right = (middle, right) if is_left(np.sinh(middle) / 1e100) else (left, middle)
@@ -129,7 +137,7 @@ def _length(atom: cp.Expression, index: int) -> Curve:
     """The length is the largest of these entrywise steps, applied to abs(x)."""
     position = np.arange(1.0, atom.args[0].size + 1)
     return Curve(
-        value=lambda v: np.where(v > _ZERO, position, 0.0),
+        value=lambda v: np.where(v > 0, position, 0.0),
         inverse=lambda y: np.where(y + _ROUNDING >= position, inf, 0.0),
         slope=lambda v: 0.0,
         low=0.0,
@@ -144,7 +152,7 @@ def _mirrored(curve: Curve) -> Curve:
 # {ceil(v) <= k} is closed, and only the solver's noise is forgiven. {floor(v) <= k} is open, and
 # is closed off where CVXPY's own evaluation, which rounds first, still agrees.
 _CEIL = Curve(
-    value=lambda v: np.ceil(v - np.clip(1e-7 * np.abs(v), 1e-7, ATOM_EVAL_TOL / 3)),
+    value=lambda v: np.ceil(v - np.minimum(_ROUNDING * np.abs(v), ATOM_EVAL_TOL / 3)),
     inverse=lambda y: np.floor(y + _ROUNDING),
     slope=lambda v: 1.0,
     is_step=True,
@@ -154,8 +162,8 @@ _FLOOR = replace(
     value=lambda v: np.floor(v + ATOM_EVAL_TOL / 2),
     inverse=lambda y: np.floor(y + _ROUNDING) + 1 - ATOM_EVAL_TOL,
 )
-_SIGN = Curve(lambda v: np.where(v > _ZERO, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True)
-_POSITIVE = replace(_SIGN, inverse=lambda y: np.full_like(y, 100 * _ZERO))
+_SIGN = Curve(lambda v: np.where(v > 0, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True)
+_POSITIVE = replace(_SIGN, inverse=lambda y: np.full_like(y, _POSITIVE_FROM))
 _SOFTPLUS = Curve(lambda v: np.logaddexp(0, v), lambda y: y + np.log(-np.expm1(-y)), expit)
 
 STEPS = (cp.ceil, cp.floor, cp.sign, cp.length)

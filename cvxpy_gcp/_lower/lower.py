@@ -9,7 +9,8 @@ from .model import Model
 
 def lower(problem: cp.Problem, as_cone_form: bool) -> Model:
     """The problem's model. Raises an error that explains why, if it has none."""
-    model = Model(problem.objective.expr, sign_of(problem), problem.variables())
+    objective, is_convex = problem.objective.expr, not as_cone_form and problem.is_dcp()
+    model = Model(objective, sign_of(problem), problem.variables(), problem.constraints, is_convex)
     if as_cone_form or _has_level(problem):
         lower_cone_form(model, problem.constraints)
     else:

@@ -56,6 +56,8 @@ class Model:
     objective: cp.Expression
     sign: int  # -1 for a maximization
     variables: list[cp.Variable]
+    written: list[cp.Constraint]  # the user's own constraints
+    is_convex: bool
     outer: tuple[Wrapper, ...] = ()
     branches: list[Branch] = field(default_factory=list)
     constraints: list[cp.Constraint] = field(default_factory=list)  # convex
@@ -70,3 +72,8 @@ class Model:
     def is_strict(self) -> bool:
         """Ratios and eigenvalues need b inside its cone. The cone form allows the boundary."""
         return self.level is None
+
+    @property
+    def has_pencils(self) -> bool:
+        """Does a constraint of the user's multiply the level by a variable?"""
+        return self.branches[0].membership is not None

@@ -1,11 +1,14 @@
 """Follows a search: keeps its steps in the user's sense, prints them, and calls the callback."""
 
+import time
 from math import isfinite, nan, ulp
+from typing import Any
 
-from .._display import text
+from .._display import progress, text
 from .._search.bracket import Bracket
-from .._search.evidence import Evidence, Reason
+from .._search.evidence import Evidence
 from .._solution.report import Report, Step
+from .._solution.result import Result
 from .options import Options
 
 
@@ -15,6 +18,7 @@ class Journal:
     def __init__(self, options: Options, sign: int) -> None:
         self._options, self._sign = options, sign
         self.steps: list[Step] = []
+        self._bar: Any = None
 
     def __call__(self, evidence: Evidence, kind: str, bracket: Bracket) -> bool:
         goal, level = bracket.goal, evidence.level
@@ -37,6 +41,8 @@ class Journal:
             if len(self.steps) == 1:
                 print(text.header())
             print(text.row(len(self.steps), step), flush=True)
+        else:
+            self._show_progress(step)
         return bool(self._options.callback and self._options.callback(step))
 
     @staticmethod
@@ -49,12 +55,32 @@ class Journal:
         lower, upper = float(min(lower, upper)), float(upper)
         return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
 
-    def report(
-        self, lower: float, upper: float, value: float, reason: Reason, search: str, objective: str
-    ) -> Report:
-        """The final report, from bounds on sign * objective and its value."""
-        steps, value = tuple(self.steps), float(self._sign * value)
-        report = Report(*self.bounds(lower, upper), value, reason, steps, search, objective)
+    def report(self, result: Result, objective: str, rewrites: tuple[str, ...] = ()) -> Report:
+        report = Report(
+            *self.bounds(result.lower, result.upper),
+            float(self._sign * result.value),
+            result.reason,
+            tuple(self.steps),
+            result.search,
+            objective,
+            result.residual,
+            result.assumptions,
+            rewrites,
+        )
         if self._options.verbose:
             print(report)
         return report
+
+    def __enter__(self) -> "Journal":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def _show_progress(self, step: Step) -> None:
+        if self._bar is None and time.monotonic() - self._options.start > progress.QUIET_SECONDS:
+            self._bar = progress.bar(unit="solve", initial=len(self.steps) - 1, delay=0)
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"[{step.lower:.7g}, {step.upper:.7g}]", refresh=False)
+            self._bar.update()

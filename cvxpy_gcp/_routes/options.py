@@ -1,5 +1,6 @@
 """The options of a solve, checked once."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from math import inf, isnan
@@ -10,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solvers.solver import Solver
 
+from .._conic.settings import chosen_gaps
 from .._search.auto import Auto
 from .._search.bisection import Bisection
 from .._search.driver import Limits
@@ -46,6 +48,9 @@ class Options:
     max_slope: float = inf
     target: float | None = None
     callback: Callable[[Step], Any] | None = None
+    time_limit: float = inf
+    b_in_cone: bool | None = None
+    start: float = field(default_factory=time.monotonic)
     solver_opts: dict[str, Any] = field(default_factory=dict)
     compile_opts: dict[str, Any] = field(default_factory=dict)
 
@@ -65,7 +70,7 @@ class Options:
             solver_verbose = {"verbose": given.pop("solver_verbose")}
         else:
             solver_verbose = {}
-        names = [item.name for item in fields(cls) if item.name != "compile_opts"]
+        names = [item.name for item in fields(cls) if item.name not in ("compile_opts", "start")]
         ours = {name: value for name in names if (value := given.pop(name, None)) is not None}
         ours = {name: _CHECKS.get(name, _as_given)(name, value) for name, value in ours.items()}
         ours["solver_opts"] = given | solver_verbose | ours.get("solver_opts", {})
@@ -77,9 +82,19 @@ class Options:
             )
         return options
 
+    @property
+    def deadline(self) -> float:
+        return self.start + self.time_limit
+
+    def for_side_solve(self) -> "Options":
+        """The same solver and the same clock, without what steers the search itself."""
+        kept = ("solver", "solver_opts", "compile_opts", "time_limit", "start")
+        return Options(**{name: getattr(self, name) for name in kept})
+
     def limits(self, sign: int) -> Limits:
         target = -inf if self.target is None else sign * self.target
-        return Limits(self.max_iters, self.max_iters_interval_search, target)
+        counts = self.max_iters, self.max_iters_interval_search
+        return Limits(*counts, target, self.deadline, *chosen_gaps(self.solver_opts))
 
     def rule(self, goal: Goal, sign: int, first: float | None = None) -> Rule:
         """The step rule. `first` is a first level to use if the user gave none."""
@@ -132,6 +147,12 @@ def _algorithm(name: str, value: Any) -> str:
     return value
 
 
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name}={value!r} is neither True nor False. Give one, or leave it out.")
+    return bool(value)
+
+
 def _callback(name: str, value: Any) -> Any:
     if not callable(value):
         raise TypeError(f"{name}={value!r} is not callable. Give a function of one Step.")
@@ -157,12 +178,13 @@ def _solver(name: str, value: Any) -> Any:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("low", "high", "target"), _number),
-    **dict.fromkeys(("theta_tol", "max_slope"), _positive),
+    **dict.fromkeys(("theta_tol", "max_slope", "time_limit"), _positive),
     **dict.fromkeys(("max_iters", "max_iters_interval_search"), _count),
     "eps": lambda name, value: _finite(name, _positive(name, value)),
     "t0": _finite,
     "algorithm": _algorithm,
     "callback": _callback,
+    "b_in_cone": _flag,
     "solver": _solver,
     "solver_opts": _dictionary,
 }

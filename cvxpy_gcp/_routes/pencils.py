@@ -6,11 +6,13 @@ from math import inf, isfinite
 import cvxpy as cp
 
 from .._compile.instance import Compilation, Instance
+from .._conic.choice import Shape
+from .._conic.solvers import Solvers
 from .._lower.explain import brief
 from .._lower.model import Model
 from .._search.bracket import Bracket
 from .._search.driver import search
-from .._search.evidence import Evidence, Reason
+from .._search.evidence import Reason
 from .._search.rule import Rule
 from .._solution.duals import dual_values
 from .._solution.optimum import Optimum
@@ -18,6 +20,9 @@ from .._solution.result import Result, conclude
 from .._theta.oracle import ConicOracle
 from .journal import Journal
 from .options import Options
+
+PAPERS_REACH = 10.0  # closed widths within which the paper's last tangent must have its root
+_BY_USER = (Reason.INTERRUPTED, Reason.CALLBACK, Reason.TIME_LIMIT, Reason.MAX_ITERS)
 
 
 class PencilRoute:
@@ -31,77 +36,101 @@ class PencilRoute:
     def instance(self, options: Options) -> Instance:
         if self._compilation is None or self._compilation.options != options.compile_opts:
             self._compilation = Compilation(self.model, options.compile_opts)
-        return self._compilation.instance(options.eps)
+        imposes_b = self.model.is_strict or options.b_in_cone is not False
+        return self._compilation.instance(options.eps, imposes_b)
+
+    def oracle(self, instance: Instance, options: Options) -> ConicOracle:
+        pencil = instance.pencil
+        shape = Shape(pencil.cones + pencil.constraints, pencil.width, len(pencil.integers) > 0)
+        solvers = Solvers(options.solver, options.solver_opts, shape, options.deadline)
+        xi = instance.given_xi() if options.algorithm == "paper" else None
+        return ConicOracle(
+            pencil, instance.scaled, solvers, instance.goal, instance.floor, instance.check, xi
+        )
 
     def solve(self, options: Options, journal: Journal) -> Result:
+        result, oracle = self._search(options, journal)
+        if options.b_in_cone is not None or self.model.is_strict:
+            return result
+        if result.upper < inf or result.reason in _BY_USER or not oracle.may_need_free_b:
+            result.warnings += [_IMPOSED.format(self._holders(oracle))] * bool(oracle.left_cone)
+            return result
+        left = max(options.max_iters - len(journal.steps), 1)
+        written, _ = self._search(replace(options, b_in_cone=False, max_iters=left), journal)
+        if written.upper == inf and written.reason not in _BY_USER:
+            return result
+        written.warnings.append(_AS_WRITTEN.format(self._holders(oracle)))
+        return written
+
+    def _search(self, options: Options, journal: Journal) -> tuple[Result, ConicOracle]:
         instance, sign = self.instance(options), self.model.sign
-        oracle = instance.oracle(options.solver, options.solver_opts, options.algorithm == "paper")
-        is_warm = options.warm_start and options.t0 is None
-        first = self._last.warm_start(instance, oracle) if is_warm and self._last else None
-        rule = options.rule(instance.goal, sign, first)
+        oracle = self.oracle(instance, options)
+        oracle.may_give_up = options.b_in_cone is None
+        rule = options.rule(instance.goal, sign, self._first_level(instance, oracle, options))
         bracket = Bracket(instance.goal, instance.floor, instance.ceiling)
-        reason = search(oracle, rule, bracket, options.limits(sign), journal)
-        result, best = _finish(instance, oracle, bracket, reason, _describe(instance, rule))
-        result.warnings = _warnings(self.model, oracle, result)
-        if best is not None and result.status in cp.settings.SOLUTION_PRESENT:
-            self._last = optimum = Optimum.find(instance, oracle, best)
+        reason, name = search(oracle, rule, bracket, options.limits(sign), journal), _describe(instance, rule)
+        if reason is Reason.STEP_TEST and (z := oracle.papers_point(PAPERS_REACH)) is not None:
+            level = oracle.readings[-1].setting.level
+            value, residual = instance.assign(z, level)
+            result = replace(conclude(reason, bracket, name, value), value=value, reason=reason)
+            result.status, result.upper = cp.OPTIMAL, Journal.upper_value(bracket)
+            result.lower = instance.goal.value(bracket.lower)
+            result.assumptions += (_BY_THE_PAPER,)
+        elif bracket.best and isfinite(level := bracket.upper):
+            value, residual = instance.assign(z := bracket.best.point.z, level)
+            is_steep = bracket.is_narrow and instance.goal.value(bracket.lower) == -inf
+            if is_steep and (reason is Reason.STALLED or value == -inf):
+                reason = Reason.ALL_FEASIBLE  # as with log(x - 1) on x >= 1
+            result = conclude(reason, bracket, name, value)
+        else:
+            result = conclude(reason, bracket, name, None)
+            result.warnings += [_NO_NORMALIZATION] * (oracle.extremes.has_vanishing_b and self.model.has_pencils)
+        if result.status in cp.settings.SOLUTION_PRESENT:
+            assert z is not None
+            self._last = optimum = Optimum.find(instance, oracle, z, level)
+            result.residual = residual
             if result.status == cp.OPTIMAL and optimum.multipliers is not None:
                 result.duals, result.prediction = dual_values(optimum), optimum
-        return result
+        return result, oracle
 
+    def _first_level(self, instance: Instance, oracle: ConicOracle, options: Options) -> float | None:
+        if options.warm_start and options.t0 is None and self._last:
+            return self._last.warm_start(instance, oracle)
+        start = max(instance.floor, 0.0)
+        is_unreachable = instance.pencil.bends and instance.pencil.levels(start).min() == -inf
+        return start + 1 if is_unreachable else None  # as exp(a / b) is at zero
 
-def _finish(
-    instance: Instance, oracle: ConicOracle, bracket: Bracket, reason: Reason, name: str
-) -> tuple[Result, Evidence | None]:
-    """Put the answer into the variables."""
-    if reason is Reason.STEP_TEST and _ends_at_root(last := oracle.last, instance):
-        lower, upper = instance.goal.value(bracket.lower), Journal.upper_value(bracket)
-        result = Result(cp.OPTIMAL, reason, name, instance.assign(last, last.level), lower, upper)
-        return result, replace(last, upper=last.level)
-    best = bracket.best
-    value = instance.assign(best, best.upper) if best and isfinite(best.upper) else None
-    if (
-        reason is Reason.STALLED
-        and bracket.is_narrow
-        and instance.goal.value(bracket.lower) == -inf
-    ):
-        reason = Reason.ALL_FEASIBLE  # as with log(x - 1) on x >= 1
-    return conclude(reason, bracket, name, value), best
-
-
-def _ends_at_root(last: Evidence, instance: Instance) -> bool:
-    """The paper's tests also hold where theta is flat at zero, far from the optimum."""
-    reach = 10 * instance.goal.width(last.level)
-    if last.point is None or not abs(last.theta) + last.error <= -last.slope * reach:
-        return False
-    return not instance.model.is_strict or abs(last.upper - last.level) <= reach
+    def _holders(self, oracle: ConicOracle) -> str:
+        """The constraints whose b left its cone, or else all that hold the level."""
+        assert self._compilation is not None
+        placed = self._compilation.assembler.branches
+        left = [p.branch for p in placed if not oracle.left_cone or oracle.left_cone & set(range(p.rows.start, p.rows.stop))]
+        found = [c for c, own in self.model.sources if any(b is o for b in left for o in own)]
+        return " and in ".join(map(brief, found[:2]))
 
 
 def _describe(instance: Instance, rule: Rule) -> str:
     if rule.name != "Newton":
         return rule.name
+    if instance.model.is_convex:
+        return "convex"
     if instance.is_stepwise:
         return "discrete"
     return "Dinkelbach" if len(instance.pencil.integers) else rule.name
 
 
-def _warnings(model: Model, oracle: ConicOracle, result: Result) -> list[str]:
-    found = []
-    b = [branch.b for branch in model.branches if branch.b is not None]
-    if not model.is_strict and oracle.strategy.left_domain and all(e.is_affine() for e in b):
-        found.append(
-            "The problem as written is not quasiconvex: the constraints let b(x), the level's "
-            f"coefficient, leave its cone. It was solved with b(x) in K added, for b(x) = "
-            f"{brief(', '.join(map(brief, b[:3])))}. Add that constraint, or check the "
-            "objective's sense."
-        )
-    if (
-        oracle.extremes.every_level_is_met
-        and model.branches[0].membership
-        and result.status == cp.UNBOUNDED
-    ):
-        found.append(
-            "A point with b(x) = 0 meets every level, so the problem is unbounded. Rule it out "
-            "with a normalization, such as P >> I or sum(x) == 1."
-        )
-    return found
+_IMPOSED = (
+    "The problem as written is not quasiconvex: a feasible point takes b(x), the level's "
+    "coefficient, out of its cone in {}. It was solved with b(x) in K added. Check the objective's "
+    "sense; then state that constraint, or pass b_in_cone=False to solve the problem as written."
+)
+_AS_WRITTEN = (
+    "With b(x), the level's coefficient, kept in its cone in {}, no level was feasible. So the "
+    "problem was solved as written, which is right if its feasible levels are an interval. Pass "
+    "b_in_cone=False to confirm that they are, or check the objective's sense."
+)
+_NO_NORMALIZATION = (
+    "A point with b(x) = 0 meets every level, so the problem is unbounded. Rule it out with a "
+    "normalization, such as P >> I or sum(x) == 1."
+)
+_BY_THE_PAPER = "The value rests on the paper's two stopping tests, and not on the bracket."

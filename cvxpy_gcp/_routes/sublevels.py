@@ -1,7 +1,5 @@
 """For an atom that has no rule here: our bisection, on the sublevel sets that CVXPY knows."""
 
-import time
-import warnings
 from dataclasses import replace
 from math import inf
 
@@ -10,41 +8,42 @@ import numpy as np
 from cvxpy.constraints import Inequality
 
 from .._base import internals
-from .._compile.instance import objective_value
-from .._conic.solvers import convex_defaults, is_solver_failure
+from .._declare.residual import objective_value, residual
 from .._lower.atoms import signed
+from .._lower.lower import lower as lowered
 from .._lower.lower import sign_of
 from .._search.bracket import Bracket
 from .._search.driver import search
-from .._search.evidence import Evidence, Reason
+from .._search.evidence import Evidence
 from .._search.goal import Goal
 from .._solution.result import Result, conclude
+from .._verify import TOLERANCE, Bound, Point
 from .journal import Journal
 from .options import Options
+from .pencils import PencilRoute
 
 
 class SublevelRoute:
-    """Its own oracle: theta is the least relaxation of the set's inequalities."""
+    """Its own oracle: theta is the least relaxation of the set's inequalities, a convex problem."""
 
     def __init__(self, problem: cp.Problem, atom: str) -> None:
         self._objective, self._sign = problem.objective.expr, sign_of(problem)
         self._constraints, self._variables = problem.constraints, problem.variables()
-        self._atom, self._is_integer = atom, problem.is_mixed_integer()
-        self._options, self._has_point = Options(), False
+        self._atom, self._options, self._has_point = atom, Options(), False
 
     def solve(self, options: Options, journal: Journal) -> Result:
-        self._options, self._has_point = replace(options, algorithm="bisection"), False
+        self._options, self._has_point = options.for_side_solve(), False
         is_nonneg = signed(self._objective, self._sign).is_nonneg()
         bracket = Bracket(Goal(options.eps), floor=0.0 if is_nonneg else -inf)
-        rule = self._options.rule(bracket.goal, self._sign)
+        rule = replace(options, algorithm="bisection").rule(bracket.goal, self._sign)
         reason = search(self, rule, bracket, options.limits(self._sign), journal)
-        value = None
-        if bracket.best is not None:
-            for variable, stored in zip(self._variables, bracket.best.point):
-                internals.store_value(variable, stored)
-            value = objective_value(self._objective, self._sign)
         name = f"bisection on the sublevel sets of {self._atom}, which has no Newton rule"
-        return conclude(reason, bracket, name, value)
+        if bracket.best is None:
+            return conclude(reason, bracket, name, None)
+        for variable, stored in zip(self._variables, bracket.best.point.z):
+            internals.store_value(variable, stored)
+        result = conclude(reason, bracket, name, objective_value(self._objective, self._sign))
+        return replace(result, residual=residual(self._constraints))
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
         objective, value = self._objective, self._sign * level
@@ -55,23 +54,29 @@ class SublevelRoute:
         relaxed = [c.expr <= r if isinstance(c, Inequality) else c for c in bound]
         # Until there is a point, the constraints are tried alone.
         constraints = self._convex(self._constraints) + (relaxed if self._has_point else [])
-        evidence = self._solve(cp.Problem(cp.Minimize(r), constraints), level)
-        if evidence.status == cp.INFEASIBLE:
-            proof = None if self._has_point else Reason.INFEASIBLE
-            return replace(evidence, theta=inf, lower=level, proof=proof)
-        if evidence.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        with Journal(self._options, sign=1) as journal:
+            route = PencilRoute(lowered(cp.Problem(cp.Minimize(r), constraints), False))
+            found = route.solve(self._options, journal)
+        found.raise_if_interrupted()
+        seconds, solver = sum(step.seconds for step in journal.steps), journal.steps[-1].solver
+        evidence = Evidence(level, found.value, status=found.status, solver=solver, seconds=seconds)
+        if found.lower > 0:
+            proof = Bound(level if self._has_point else inf, found.assumptions)
+            return replace(evidence, lower=proof.level, bound=proof)
+        if found.status not in cp.settings.SOLUTION_PRESENT or not self._is_feasible():
             return replace(evidence, failed=True)
-        if evidence.status == cp.OPTIMAL and r.value > 2e-8:
-            return replace(evidence, theta=float(r.value), lower=level)
-        if not self._is_feasible():
-            return replace(evidence, failed=True)
-        evidence = replace(evidence, theta=float(r.value), aside=not self._has_point)
-        self._has_point = True
-        point = [internals.stored_value(variable) for variable in self._variables]
-        return replace(evidence, upper=objective_value(objective, self._sign), point=point)
+        evidence, self._has_point = replace(evidence, aside=not self._has_point), True
+        values = np.empty(len(self._variables), object)
+        for k, variable in enumerate(self._variables):
+            values[k] = internals.stored_value(variable)
+        point = Point(values, objective_value(objective, self._sign))
+        return replace(evidence, upper=point.level, point=point)
 
     def confirm(self, evidence: Evidence) -> float:
         return evidence.upper
+
+    def upholds(self, proof: Evidence, best: Evidence) -> bool:
+        return True
 
     def _convex(self, constraints: list[cp.Constraint]) -> list[cp.Constraint]:
         for variable in self._variables:
@@ -84,21 +89,8 @@ class SublevelRoute:
                 "used here. Write it with other atoms, or as a gcp.GeneralizedConeProblem."
             ) from error
 
-    def _solve(self, problem: cp.Problem, level: float) -> Evidence:
-        solver, settings = convex_defaults(self._options.solver, self._is_integer)
-        start = time.perf_counter()
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                problem.solve(solver=solver, **settings | self._options.solver_opts)
-        except BaseException as error:
-            if not is_solver_failure(error):
-                raise
-        status, seconds = problem.status or cp.SOLVER_ERROR, time.perf_counter() - start
-        return Evidence(level, status=status, solver=str(solver), seconds=seconds)
-
     def _is_feasible(self) -> bool:
         for variable in self._variables:
             if internals.stored_value(variable) is None:  # nothing depends on it
                 variable.save_value(variable.project(np.zeros(variable.shape)))
-        with np.errstate(all="ignore"):
-            return all(np.max(c.violation()) <= 1e-7 for c in self._constraints)
+        return residual(self._constraints) <= TOLERANCE

@@ -38,7 +38,7 @@ class Auto(Rule):
         return self._divide(progress)
 
     def _is_behind_bisection(self, bracket: Bracket) -> bool:
-        width = bracket.upper - bracket.lower
+        width = bracket.upper - bracket.believed
         if not 0 < width < inf:
             return False
         self._bracketed_steps += 1
@@ -54,8 +54,8 @@ class Auto(Rule):
         margin = 0.3 * last.stride + bracket.width(last.root)
         low, high = self.interval(bracket)
         is_seconded = len(tangents) > 1 and abs(tangents[-2].root - last.root) < margin
-        is_within_hints = low <= min(max(last.root, bracket.lower), bracket.upper) <= high
-        is_near = bracket.lower - margin < last.root < bracket.upper + margin
+        is_within_hints = low <= min(max(last.root, bracket.believed), bracket.upper) <= high
+        is_near = bracket.believed - margin < last.root < bracket.upper + margin
         return is_near and (is_within_hints or is_seconded or last.root > bracket.ceiling)
 
     def _is_contracting(self, tangent: Evidence) -> bool:
@@ -65,7 +65,7 @@ class Auto(Rule):
     def _should_challenge(self, bracket: Bracket) -> bool:
         """At a jump of theta, a point that beats the level it was asked for is often optimal."""
         best = bracket.best
-        if best is None or best.upper == self._challenged or bracket.lower == -inf:
+        if best is None or best.upper == self._challenged or bracket.believed == -inf:
             return False
         return best.next_step < best.level - bracket.width(best.level)
 
@@ -90,7 +90,7 @@ def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
     Below the root theta is finite, and one solve gives both a dual bound and a point.
     """
     bracket, last = progress.bracket, tangents[-1]
-    lower, upper, root = bracket.lower, bracket.upper, last.root
+    lower, upper, root = bracket.believed, bracket.upper, last.root
     width = bracket.width(root)
     overshoots = next(k for k, seen in enumerate(reversed(progress.history)) if seen is last)
     if abs(upper - root) < 0.5 * width and not overshoots:

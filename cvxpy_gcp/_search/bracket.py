@@ -15,8 +15,9 @@ class Bracket:
 
     def __init__(self, goal: Goal, floor: float = -inf, ceiling: float = inf) -> None:
         self.goal, self.floor, self.ceiling = goal, floor, ceiling
-        self._proofs: list[float] = []
+        self._proofs: list[Evidence] = []
         self._points: list[Evidence] = []
+        self._positive: list[float] = []
         self._confirmed: Evidence | None = None
 
     @property
@@ -26,7 +27,19 @@ class Bracket:
 
     @property
     def lower(self) -> float:
-        return max([self.floor, *self._proofs])
+        return max([self.floor, *(proof.lower for proof in self._proofs)])
+
+    @property
+    def believed(self) -> float:
+        """A level below the optimum by its theta, proved or not. It only steers the search."""
+        upper = self.upper
+        room = upper - 2 * self.width(upper) if abs(upper) < inf else upper
+        return max([self.lower, *(level for level in self._positive if level < room)])
+
+    @property
+    def proof(self) -> Evidence | None:
+        """The evidence for `lower`, unless that is the floor."""
+        return next((proof for proof in self._proofs if proof.lower == self.lower), None)
 
     @property
     def upper(self) -> float:
@@ -49,7 +62,9 @@ class Bracket:
 
     def absorb(self, evidence: Evidence) -> None:
         if evidence.lower > -inf:
-            self._proofs.append(evidence.lower)
+            self._proofs.append(evidence)
+        if evidence.is_below:
+            self._positive.append(evidence.level)
         self._offer(evidence, evidence.upper)
         self._drop_contradictions()
 
@@ -59,6 +74,9 @@ class Bracket:
             level = oracle.confirm(best)
             self._points = [point for point in self._points if point is not best]
             self._confirmed = self._offer(best, level)
+        if best is not None:
+            self._proofs = [proof for proof in self._proofs if oracle.upholds(proof, best)]
+        self._drop_contradictions()
 
     def _offer(self, evidence: Evidence, level: float) -> Evidence | None:
         if not level < inf or self._contradict(level, self.ceiling):
@@ -67,12 +85,10 @@ class Bracket:
         return self._points[-1]
 
     def _drop_contradictions(self) -> None:
-        """A point outranks a dual bound, unless the point itself leans on a tolerance."""
-        while (best := self.best) is not None and self._contradict(self.lower, best.upper):
-            if best.provisional:
-                self._points = [point for point in self._points if point is not best]
-            else:
-                self._proofs.remove(self.lower)
+        """If a point contradicts a bound, the bound's assumption was false."""
+        if self._points:
+            upper = self.upper
+            self._proofs = [p for p in self._proofs if not self._contradict(p.lower, upper)]
 
     def _contradict(self, lower: float, upper: float) -> bool:
-        return lower > upper and lower - upper > 0.1 * self.goal.width(lower)
+        return lower > upper and (upper == -inf or lower - upper > 0.1 * self.goal.width(upper))

@@ -1,5 +1,6 @@
 """The one loop: propose a level, solve, move the bracket, and decide whether to stop."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, isfinite, isnan
@@ -23,6 +24,9 @@ class Limits:
     max_iters: int = 100
     max_open_iters: int = 100
     target: float = -inf  # a value of the objective
+    deadline: float = inf  # on the clock of `time.monotonic`
+    relative_gap: float = 0.0  # at which the user lets a mixed-integer solver stop
+    absolute_gap: float = 0.0
 
 
 def search(
@@ -63,14 +67,14 @@ class _Search:
 
     def _learn(self, evidence: Evidence) -> None:
         bracket, progress = self.bracket, self.progress
-        lower, upper = bracket.lower, bracket.upper
+        lower, upper = bracket.believed, bracket.upper
         bracket.absorb(self.rule.read(evidence, bracket))
         is_decisive = bracket.is_closed or bracket.is_narrow or bracket.upper < self._horizon(-1)
         if is_decisive or self._reached_target():
             bracket.confirm(self.oracle)
         self.solves += 1
         self.open_solves += not isfinite(bracket.upper - bracket.lower)
-        if not evidence.aside:
+        if not evidence.aside and bracket.lower < inf:
             missed = not self._taught(evidence, lower, upper)
             progress.history.append(evidence)
             progress.misses = progress.misses + 1 if missed else 0
@@ -84,7 +88,7 @@ class _Search:
             return not (isnan(evidence.theta) or is_repeat)
         width = bracket.width(level)
         is_new = all(seen.level < level - 1e-3 * width for seen in self._below_optimum())
-        raised = bracket.lower > lower and bracket.lower >= level - width and is_new
+        raised = bracket.believed > lower and bracket.believed >= level - width and is_new
         lowered = bracket.upper < upper - 0.01 * width and bracket.upper <= level + width
         points_down = evidence.root < level - 2 * width and evidence.root > bracket.lower + width
         points_up = level + 0.1 * abs(level) + width < evidence.root
@@ -94,9 +98,9 @@ class _Search:
         """An answer: optimal, infeasible or unbounded."""
         bracket = self.bracket
         bottomless = bracket.goal.value(bracket.floor) == -inf
-        if evidence.proof is Reason.INFEASIBLE or bracket.lower > bracket.ceiling:
+        if bracket.lower == inf or bracket.lower > bracket.ceiling:
             return Reason.INFEASIBLE if bracket.best is None else None
-        if bottomless and (evidence.proof is Reason.UNBOUNDED or bracket.upper == -inf):
+        if bottomless and bracket.upper == -inf:
             return Reason.UNBOUNDED
         if not evidence.aside and self.rule.is_done(self.progress):
             return Reason.STEP_TEST
@@ -121,7 +125,12 @@ class _Search:
             return Reason.TARGET
         if stop:
             return Reason.CALLBACK
-        if self.progress.misses >= MAX_MISSES_IN_A_ROW or self.misses >= MAX_MISSES:
+        if time.monotonic() >= self.limits.deadline:
+            return Reason.TIME_LIMIT
+        gap = max(self.limits.absolute_gap, self.limits.relative_gap * abs(self._value()))
+        if gap and self._value() - self.bracket.goal.value(self.bracket.lower) <= gap < inf:
+            return Reason.STALLED
+        if evidence.is_last or self.progress.misses >= MAX_MISSES_IN_A_ROW or self.misses >= MAX_MISSES:
             return Reason.SOLVER_FAILED if evidence.failed else Reason.STALLED
         if self.solves >= self.limits.max_iters:
             return Reason.CONVERGED if self.bracket.is_closed else Reason.MAX_ITERS
@@ -132,7 +141,7 @@ class _Search:
 
     def _below_optimum(self) -> list[Evidence]:
         return [
-            seen for seen in self.progress.history if seen.level <= seen.lower <= self.bracket.lower
+            seen for seen in self.progress.history if seen.is_below and seen.level <= self.bracket.believed
         ]
 
     def _value(self) -> float:

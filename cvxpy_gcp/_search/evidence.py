@@ -15,6 +15,7 @@ class Reason(Enum):
     CALLBACK = "the callback asked to stop"
     MAX_ITERS = "max_iters was reached"
     NO_INTERVAL = "max_iters_interval_search was reached"
+    TIME_LIMIT = "time_limit was reached"
     INTERRUPTED = "the search was interrupted"
     STALLED = "the solver's accuracy could not narrow the bracket further"
     SOLVER_FAILED = "the solver failed again and again"
@@ -26,23 +27,28 @@ class Reason(Enum):
 
 @dataclass(frozen=True)
 class Evidence:
-    """The outcome of one solve. Only `lower`, `upper` and `proof` may move the bracket."""
+    """The outcome of one solve. Only `lower` and `upper`, which the judge gave, move the bracket."""
 
     level: float
     theta: float = nan
     slope: float = nan
     error: float = 0.0  # of theta
-    lower: float = -inf  # proved: no point has a level below this
-    upper: float = inf  # the level of `point`
-    point: Any = None
-    provisional: bool = False  # the point meets its level only to the solver's tolerance
-    proof: Reason | None = None  # of infeasibility or unboundedness
+    lower: float = -inf  # no point has a level below this; inf if there is no point at all
+    upper: float = inf  # the level of `point`; -inf if every level is met
+    bound: Any = None  # the judge's record of `lower`
+    point: Any = None  # and of `upper`
     aside: bool = False  # the solve went to a certificate, and left the level untried
     failed: bool = False
+    is_last: bool = False  # the oracle sees no use in going on
     next_step: float = nan  # if theta has jumps: the next level above `upper` that differs from it
     status: str = ""
     solver: str = ""
     seconds: float = 0.0
+
+    @property
+    def is_below(self) -> bool:
+        """Is theta clearly positive?"""
+        return self.theta > 2 * self.error and not (self.failed or self.aside)
 
     @property
     def root(self) -> float:
@@ -64,3 +70,6 @@ class Oracle(Protocol):
 
     def confirm(self, evidence: Evidence) -> float:
         """The level of the evidence's point after the final, dearer check; inf if it is void."""
+
+    def upholds(self, proof: Evidence, best: Evidence) -> bool:
+        """Does the proof of a lower bound cover points as large as the best one?"""

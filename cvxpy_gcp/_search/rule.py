@@ -7,6 +7,8 @@ from math import copysign, inf, isfinite, sqrt
 from .bracket import Bracket
 from .evidence import Evidence
 
+LOST = 1e4  # closed widths: with no sign of a root this near, small moves are wasted
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -66,7 +68,7 @@ class Rule(ABC):
 
     def interval(self, bracket: Bracket) -> tuple[float, float]:
         """The bracket, cut by the hints that evidence has not yet run up against."""
-        lower, upper = bracket.lower, min(bracket.upper, bracket.ceiling)
+        lower, upper = bracket.believed, min(bracket.upper, bracket.ceiling)
         low, high, width = self.hints.low, self.hints.high, bracket.width
         return (
             low if lower < low and low + width(low) < upper else lower,
@@ -96,10 +98,12 @@ class Rule(ABC):
 def _nearby(progress: Progress) -> float:
     """A level beside the one that taught nothing, and farther off each time."""
     bracket, last = progress.bracket, progress.history[-1]
-    lower, upper = bracket.lower, min(bracket.upper, bracket.ceiling)
+    lower, upper = bracket.believed, min(bracket.upper, bracket.ceiling)
     level = min(max(last.level, lower), upper)
     side, room = (1.0, upper - level) if upper - level > level - lower else (-1.0, level - lower)
-    width, size = bracket.width(level), max(abs(level), bracket.goal.unit)
+    width, size = bracket.width(level), max(abs(level), bracket.goal.unit, room if room < inf else 0)
     strides = (0.1 * width, 0.5 * width, 5 * width, sqrt(width * size), 0.1 * size, size)
-    stride = strides[progress.misses - 1] if progress.misses <= len(strides) else 10 * size
+    is_lost = progress.misses > 1 and room > LOST * width and not last.stride < LOST * width
+    count = progress.misses + 2 * is_lost
+    stride = strides[count - 1] if count <= len(strides) else 10 * size
     return level + side * min(stride, room / 2)

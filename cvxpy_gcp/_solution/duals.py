@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Array
 from .._compile.assemble import fixed_levels
 from .._compile.limits import interval
-from .._lower import native
+from .._declare import native
 from .._lower.model import Branch
 from .._lower.wrappers import Chain
 from ..cones import Nonnegative

@@ -16,7 +16,6 @@ from .._compile.instance import Instance
 from .._compile.limits import level_range
 from .._data.pencil import Pencil
 from .._lower.wrappers import Chain
-from .._search.evidence import Evidence
 from .._theta.oracle import ConicOracle
 from .._theta.programs import Form
 from .._theta.reading import Reading
@@ -43,18 +42,18 @@ class Optimum:
     multipliers: Multipliers | None
 
     @classmethod
-    def find(cls, instance: Instance, oracle: ConicOracle, best: Evidence) -> "Optimum":
-        z, level, pencil = instance.point(best), best.upper, instance.pencil
+    def find(cls, instance: Instance, oracle: ConicOracle, z: Array, level: float) -> "Optimum":
+        pencil = instance.pencil
         reading = _nearest_tangent(oracle.readings, level, instance.goal.width(level))
         multipliers = None
         if instance.is_stepwise or len(pencil.integers):
             pass
         elif reading is not None:
-            multipliers = _multipliers(instance, reading, z, level)
+            multipliers = _multipliers(instance, oracle, reading, z, level)
         elif level - instance.floor <= instance.goal.width(level):
             zeros = np.zeros(pencil.height)
             multipliers = Multipliers(zeros, np.zeros(pencil.x_height), zeros, is_on_floor=True)
-        return cls(instance, level, z, (reading or best.point).form, multipliers)
+        return cls(instance, level, z, oracle.poser.plan.form, multipliers)
 
     def fits(self, pencil: Pencil) -> bool:
         old = self.instance.pencil
@@ -116,7 +115,7 @@ class Optimum:
         if self.fits(instance.pencil):
             scaled, multipliers = instance.scaled, self.multipliers
             dual = None if multipliers is None else multipliers.pencil / scaled.rows
-            oracle.strategy.start_from(self.z / scaled.columns, dual, self.form)
+            oracle.poser.start_from(self.z / scaled.columns, dual, self.form)
         old = self.predict(self.instance.pencil, self.instance.floor)
         change = self.predict(instance.pencil, instance.floor) - old
         size = max(abs(self.level), instance.goal.unit)
@@ -139,20 +138,19 @@ def _nearest_tangent(readings: list[Reading], level: float, width: float) -> Rea
         root = reading.setting.level - reading.theta / reading.slope
         if not abs(root - level) <= 10 * width + 2 * reading.error / -reading.slope:
             return inf
-        return 0.0 if reading.is_linear else abs(reading.setting.level - level)
+        return 0.0 if reading.gain else abs(reading.setting.level - level)
 
     nearest = min(reversed(readings), key=distance, default=None)
     return nearest if nearest is not None and distance(nearest) < inf else None
 
 
 def _multipliers(
-    instance: Instance, reading: Reading, z: Array, level: float
+    instance: Instance, oracle: ConicOracle, reading: Reading, z: Array, level: float
 ) -> Multipliers | None:
-    assert reading.dual is not None and reading.x_dual is not None and reading.b_dual is not None
-    pencil, scaled, setting = instance.pencil, instance.scaled, reading.setting
-    dual = reading.dual * setting.is_live / setting.divisors * scaled.rows
-    slope = dual @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, pencil.height))
+    assert reading.dual is not None
+    pencil, scheme = instance.pencil, reading.scheme._replace(form=Form.AFFINE)  # without eta
+    _, y, w, v = oracle.certificates.certificate(reading.setting, scheme, reading.dual)
+    slope = y @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, pencil.height))
     if not slope > 0:
         return None
-    of_b = reading.b_dual / setting.frame.sizes * scaled.rows
-    return Multipliers(dual / slope, scaled.x_dual(reading.x_dual) / slope, of_b / slope)
+    return Multipliers(y / slope, w / slope, v * (pencil.support & pencil.holds_b) / slope)

@@ -1,6 +1,7 @@
 """The record of a search."""
 
 from dataclasses import dataclass
+from math import nan
 from typing import Any
 
 from .._display import html, plots, text
@@ -24,7 +25,8 @@ class Step:
     lower, upper : float
         The bracket after this solve. `bracket` gives the pair.
     status, solver : str
-        The conic solver's own status, and its name.
+        The conic solver's own status, and its name. After a solve that proved nothing, the status
+        also names what was tried next, in parentheses.
     seconds : float
         The time in the conic solver.
 
@@ -68,6 +70,13 @@ class Report:
         The kind of search, such as "Newton" or "discrete".
     objective : str
         What was minimized or maximized.
+    residual : float
+        The returned point's worst violation of a constraint, as a share of that constraint's terms
+        there. NaN if there is no point.
+    assumptions : tuple of str
+        All that the bracket rests on besides arithmetic.
+    rewrites : tuple of str
+        How the problem was restated before it was solved.
 
     Examples
     --------
@@ -83,6 +92,9 @@ class Report:
     steps: tuple[Step, ...]
     search: str
     objective: str
+    residual: float = nan
+    assumptions: tuple[str, ...] = ()
+    rewrites: tuple[str, ...] = ()
 
     def plot(self, ax: Any = None) -> Any:
         """Plot theta with its tangents, and the bracket's width by step. Needs the `plot` extra.

@@ -41,10 +41,23 @@ class Result:
     duals: dict[int, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     prediction: Prediction | None = None
+    residual: float = nan
+    assumptions: tuple[str, ...] = ()
+
+    def raise_if_interrupted(self) -> None:
+        if self.reason is Reason.INTERRUPTED:
+            raise KeyboardInterrupt
 
 
 def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None) -> Result:
     """`value` is that of the best point, if there is one."""
+    result = _status(reason, bracket, search, value)
+    records = bracket.proof and bracket.proof.bound, bracket.best and bracket.best.point
+    result.assumptions = tuple(note for record in records if record for note in record.assumptions)
+    return result
+
+
+def _status(reason: Reason, bracket: Bracket, search: str, value: float | None) -> Result:
     goal = bracket.goal
     lower = goal.value(bracket.lower)
     if reason in _PROOFS:
@@ -53,9 +66,9 @@ def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None)
             return Result(status, reason, search, end, lower, inf)
         upper = goal.value(bracket.upper) if reason is Reason.ALL_FEASIBLE else end
         return Result(status, reason, search, end, end, upper)
-    if value is None:
+    if value is None or abs(value) == inf:
         return Result(cp.SOLVER_ERROR, reason, search, nan, lower, inf)
-    # The value may be a little better than its level, which allows for the solver's noise.
+    # The value may be a little better than its level, which allows for rounding.
     tolerance = goal.tolerance(min(lower, value), max(value, goal.value(bracket.upper)))
     if value < lower - tolerance and not goal.stepwise:
         lower = goal.value(bracket.floor)  # the point refutes the bound

@@ -1,101 +1,149 @@
-"""What a solver's dual vector proves, measured here and not taken on the solver's word."""
+"""Proposes certificates: a solver's dual, in the user's units and at the highest level it reaches."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
-from .._conic.program import Outcome, Program, Reply
-from .._data.pencil import depths
+from .._conic.program import Program
+from .._data.entries import Entries
+from .._data.pencil import Pencil
+from .._verify import Bound, Certificate, Point, Refuter, Thin, Witness
 from .polish import polished
-from .programs import Setting
+from .programs import Form, Scheme, Setting, level_program
+from .reading import Reading, exact_gain
+from .scaling import Scaled
 
-UNCERTIFIED_ERROR = 2e-6  # of a solver that gives no duals, in the zoomed units of theta
-
-
-class Bound(NamedTuple):
-    """On a program's value."""
-
-    proven: float  # the value is at least this
-    error: float  # the likely error of the solver's own value
+RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
+SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
+import os
+INACTIVE = eval(os.environ.get("CUTS","((1e-11, 1e-6), (1e-15, 0.0), (1e-9, 1e-3))"))  # shares of the dual's size, below which a part is tried as zero
 
 
-def dual_bound(program: Program, reply: Reply, growth: float = 1.0) -> Bound:
-    """It holds if a solution is no more than `growth` times as large as the reply, or so."""
-    primal, dual = reply.primal, reply.dual
-    assert primal is not None
-    if reply.outcome is not Outcome.SOLVED:
-        return Bound(-inf, inf)
-    if dual is None or len(program.integers):
-        return Bound(float(primal[0]) - UNCERTIFIED_ERROR, UNCERTIFIED_ERROR)
-    bound = _bound(program, primal, dual, growth)
-    if bound.proven <= 0 < primal[0] - 1e-10:
-        better = _bound(program, primal, polished(program, dual), growth)
-        return better if better.proven > 0 else bound
-    return bound
+class Certificates:
+    """Takes duals to the judge."""
 
+    def __init__(self, pencil: Pencil, scaled: Scaled) -> None:
+        self._judge, self._scaled = Refuter(pencil), scaled
 
-def _bound(program: Program, primal: Array, dual: Array, growth: float) -> Bound:
-    """The dual objective, less what its residual may hide.
-
-    The residual acts on the true solution, taken to differ from the reply's by its own size. A
-    rough solve does not know that size well either, and gets a wider margin or none.
-    """
-    residual, size = program.cost - program.pull(dual), max(np.abs(primal).max(), 1)
-    terms, value = residual * primal, float(-program.offset @ dual)
-    hidden = max(-terms.sum(), 0) + 2 * np.sqrt(terms @ terms) + np.abs(residual).max() * size
-    rounding = 1e-15 * (np.abs(program.offset) @ np.abs(dual) + size)
-    roughness = hidden / max(abs(value), 1)
-    margin = hidden * growth * min(max(roughness / 1e-7, 1), 30) + rounding
-    proven = value - margin if roughness < 0.01 else -inf
-    return Bound(float(proven), float(abs(primal[0] - value) + hidden + rounding))
-
-
-def proves_infeasibility(program: Program, reply: Reply, setting: Setting, xi: Array) -> bool:
-    """Does Farkas's certificate rule out every point within a million natural units?
-
-    It must do so without the rows that r relaxes. Some r always satisfies those, but where xi is
-    nearly singular it is so large that a solver gives up.
-    """
-    pencil = setting.pencil
-    is_rigid = pencil.factors.rows(1.0 * (pencil.factors.largest(np.abs(xi)) == 0)) > 0
-    if reply.dual is None:  # CVXPY passes on only the verdict of other solvers
-        return bool(np.all(depths(pencil.cones, xi + pencil.axis * is_rigid)[~is_rigid] > 1e-4))
-    dual = reply.dual.copy()
-    dual[: pencil.height] *= is_rigid
-    gain = -program.offset @ dual
-    return bool(gain > 0 and np.abs(program.pull(dual)).max() <= 1e-6 * gain)
-
-
-def violation(program: Program, primal: Array) -> float:
-    return -float(depths(program.blocks, program.rows(primal)).min())
-
-
-def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
-    """If <dual, b> is one constant on the normalized points, its inverse. Theta is then linear.
-
-    So it is for a single ratio, a common denominator or a constant b.
-    """
-    weighted = setting.b.transposed().times(dual, len(normal))
-    overlap = weighted @ normal
-    if not overlap > 0:
+    def bound(self, reading: Reading, width: float, best: Point | None) -> Bound | None:
+        """From a solve below the optimum."""
+        assert reading.dual is not None
+        setting, scheme, program = reading.setting, reading.scheme, reading.program
+        duals = _refinements(program, _without_floor(reading.dual, scheme), program.cost)
+        for count, dual in enumerate(duals):
+            plain = self.certificate(setting, scheme, dual)
+            stride, v = self._reach(setting, scheme, program, dual, plain)
+            gain = stride - (min(RESERVE * width, stride / 2) if stride >= 0 else RESERVE * width)
+            raised = plain._replace(level=plain.level + gain, v=v - gain * plain.y)
+            witness = self._witness(reading, raised.level, width, best)
+            found = self._judge.bound(raised, witness)
+            if not found and gain > 0 and count:  # before polishing, do not settle for less
+                found = self._judge.bound(plain, self._witness(reading, plain.level, width, best))
+            if found or (count and not witness.is_settled):  # far from the root, one try will do
+                return found
         return None
-    gain = normal @ normal / overlap
-    return gain if np.all(np.abs(gain * weighted - normal) <= 1e-12 * np.abs(normal)) else None
+
+    def carried(self, reading: Reading, level: float, width: float, best: Point) -> Bound | None:
+        """From the same dual, moved by Newton's method to a level that was never solved for."""
+        assert reading.dual is not None
+        setting, scheme = Setting.at(level, reading.setting.pencil, reading.setting.frame), reading.scheme
+        program, witness = level_program(setting, scheme), self._witness(reading, level, width, best)
+        duals = _refinements(program, _without_floor(reading.dual, scheme), program.cost)
+        found = (self._judge.bound(self.certificate(setting, scheme, dual), witness) for dual in duals)
+        return next(filter(None, found), None)
+
+    def infeasibility(
+        self, setting: Setting, scheme: Scheme, program: Program, ray: Array
+    ) -> Bound | None:
+        """From Farkas's certificate for a level program, which must do without the level."""
+        pencil, ray = setting.pencil, _without_floor(ray, scheme)
+        ray[: pencil.height] *= ~pencil.support | pencil.is_rigid
+        ray /= np.abs(ray).max() or 1
+        for dual in _refinements(program, ray, np.zeros(program.width)):
+            certificate = self.certificate(setting, scheme, dual)
+            sizes, unused = self._sizes(setting), np.zeros(pencil.x_height)
+            if found := self._judge.infeasibility(certificate, unused, sizes):
+                return found
+        return None
+
+    def beyond_horizon(self, setting: Setting, program: Program, dual: Array) -> Bound | None:
+        """From the dual of `horizon_program`."""
+        pencil, scaled = setting.pencil, self._scaled
+        for refined in _refinements(program, np.append(dual[:-1], 0), program.cost):
+            y, of_b, w, _ = np.split(refined, np.cumsum([pencil.height, *[pencil.x_height] * 2]))
+            y = y * scaled.rows / setting.divisors
+            certificate = Certificate(setting.level, y, w * scaled.x_rows, 0 * y)
+            of_b = of_b * setting.x_weights * scaled.x_rows / setting.units[0]
+            if found := self._judge.infeasibility(certificate, of_b, self._sizes(setting)):
+                return found
+        return None
+
+    def thinness(self, setting: Setting, scheme: Scheme, program: Program, dual: Array) -> Thin | None:
+        """From the dual of `interior_program`, whose constants must cancel like any column."""
+        (rows,) = np.nonzero(program.offset)
+        constants = Entries(rows, np.full(len(rows), program.width), program.offset[rows])
+        whole = replace(program, entries=Entries.join([program.entries, constants]), width=program.width + 1)
+        for refined in _refinements(whole, _without_floor(dual, scheme), whole.cost):
+            if found := self._judge.thinness(self.certificate(setting, scheme, refined)):
+                return found
+        return None
+
+    def certificate(self, setting: Setting, scheme: Scheme, dual: Array) -> Certificate:
+        """The dual of a level program, in the user's units."""
+        pencil, scaled = setting.pencil, self._scaled
+        y, w, rest = np.split(dual, [pencil.height, pencil.height + pencil.x_height])
+        v = np.zeros(pencil.height) if scheme.margin is None else rest[: pencil.height]
+        if scheme.form is Form.MEAN:
+            v = v + max(rest[-1 - (scheme.floor is not None)], 0) * setting.frame.eta
+        y = y * setting.is_live * scaled.rows / setting.divisors
+        w, v = w * setting.x_weights * scaled.x_rows, v * scaled.rows / setting.frame.sizes
+        return Certificate(setting.level, y, w, v)
+
+    def _witness(self, reading: Reading, level: float, width: float, best: Point | None) -> Witness:
+        z, columns = reading.z, self._scaled.columns
+        if is_settled := best is not None and best.level - level <= SETTLED * width:
+            assert best is not None
+            z = best.z / columns
+        sizes = self._sizes(reading.setting, z)
+        return Witness(columns * z, sizes, best.level if best else inf, is_settled)
+
+    def _reach(
+        self, setting: Setting, scheme: Scheme, program: Program, dual: Array, plain: Certificate
+    ) -> tuple[float, Array]:
+        """The most by which the level may rise: v pays for it, and must stay in its cone."""
+        pencil, own = setting.pencil, dual[: setting.pencil.height]
+        theta = float(-program.offset @ dual) * setting.units[0]
+        if pencil.bends or not (scheme.form is Form.MEAN or pencil.has_constant_b):
+            return 0.0, plain.v
+        normal = setting.b.pull(setting.frame.eta, pencil.width)
+        if gain := exact_gain(setting, own, normal if scheme.form is Form.MEAN else scheme.normal):
+            of_b = self.certificate(setting, scheme._replace(form=Form.AFFINE), dual).v
+            return theta * gain, of_b + theta * gain * plain.y
+        eta, most = setting.frame.eta + pencil.axis * ~pencil.support, 0.0
+        for block in pencil.cones:
+            if not block.geometry.self_dual:
+                return 0.0, plain.v
+            weights = block.of(eta), block.of(own * pencil.support), np.ones(block.number)
+            most = max(most, block.geometry.least_level(*weights).max())
+        return (max(theta, 0) / most if 0 < most < inf else 0.0), plain.v
+
+    def _sizes(self, setting: Setting, z: Array | None = None) -> Array:
+        """Of the iterate's entries. One that happens to be zero still has its unit."""
+        sizes = setting.frame.columns
+        if z is not None:
+            sizes = np.abs(z) + 0.01 * sizes * np.median(np.abs(z / sizes))
+        return self._scaled.columns * sizes
 
 
-def least_gain(setting: Setting, dual: Array) -> float:
-    """The least of <eta, b> / <dual, b> over the cone.
+def _refinements(program: Program, dual: Array, cost: Array) -> Iterator[Array]:
+    """The dual as it is, which does where the variables are bounded, and then polished."""
+    yield dual
+    for cuts in INACTIVE:
+        yield polished(program, dual, cost, cuts)
 
-    The dual proves <dual, t*b - a> <= -theta * <eta, b> on X. So no level is below t, plus
-    theta times this.
-    """
-    pencil, most = setting.pencil, 0.0
-    eta, dual = setting.frame.eta + pencil.axis * ~pencil.support, dual * pencil.support
-    for block in pencil.cones:
-        if not block.geometry.self_dual:
-            return 0.0
-        ratios = block.geometry.least_level(block.of(eta), block.of(dual), np.ones(block.number))
-        most = max(most, ratios.max())
-    return 1 / most if 0 < most < inf else 0.0
+
+def _without_floor(dual: Array, scheme: Scheme) -> Array:
+    return np.append(dual[:-1], dual[-1] * (scheme.floor is None))

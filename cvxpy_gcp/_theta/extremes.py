@@ -1,88 +1,170 @@
-"""Side solves that prove that no level is feasible, or that every level is."""
+"""Side solves that look for proof that no level is feasible, or that every level is."""
 
 from collections import Counter
 from dataclasses import replace
-from enum import Enum, auto
+from enum import Enum
+from functools import cached_property
 from math import inf
 
+import numpy as np
+
+from .._base.types import Array
 from .._conic.program import Outcome, Program, Reply
 from .._data.pencil import Pencil
-from .._search.evidence import Evidence, Reason
-from . import certificates
+from .._search.evidence import Evidence
+from .._verify import Bound, Point, Prices, enclosing_box, on_trust
+from .candidates import Candidates
+from .certificates import Certificates
 from .frame import Frame
-from .points import FEASIBILITY
-from .programs import Form, Scheme, Setting, horizon_program, vanishing_program
-from .reading import read
+from .programs import (
+    Form,
+    Scheme,
+    Setting,
+    farkas_dual,
+    feasibility_program,
+    horizon_program,
+    vanishing_program,
+)
+
+SIGNS = 4  # of a flat theta, before a side solve is worth its cost
+FLAT = 1e3  # a tangent whose root is this many times the level's size away
+RETRIES = 2
+CLEAR = 1e-4  # far above the tolerances of a solver whose word is taken
 
 
 class Question(Enum):
-    """What a side solve may settle."""
+    """What a side solve may settle. The value shows in the log."""
 
-    VANISHING = auto()  # does a point with b = 0 meet every level?
-    DIRECTION = auto()  # does the level fall without bound along a ray?
-    HORIZON = auto()  # is no level feasible?
+    EMPTY = "any point?"  # do the constraints alone admit none?
+    VANISHING = "b = 0?"  # does a point with b = 0 meet every level?
+    DIRECTION = "ray?"  # does the level fall without bound along a ray?
+    HORIZON = "any level?"  # is no level feasible?
 
 
 class Extremes:
-    """Asks each question once, and only after theta has looked flat for a while."""
+    """Asks each question once, and only after the solves have given cause."""
 
-    def __init__(self, pencil: Pencil) -> None:
-        self._pencil = pencil
+    def __init__(self, pencil: Pencil, candidates: Candidates, certificates: Certificates) -> None:
+        self._pencil, self._candidates, self._certificates = pencil, candidates, certificates
         self._flat_above = self._flat_below = 0
         self._infeasible_level = inf
+        self._doubted: tuple[Setting, Scheme, Program] | None = None  # said to be infeasible
         self._failures: Counter[Question] = Counter()
         self._settled: set[Question] = set()
-        self.every_level_is_met = False
+        self.has_vanishing_b = False
+        self.is_empty = False  # the constraints admit no point, whatever b is
 
     def note(self, evidence: Evidence, form: Form) -> None:
         """Count the signs: a tangent that is flat, or that keeps pointing far beyond its level."""
         size = max(abs(evidence.level), float(self._pencil.units.max()))
         if evidence.stride < 0.5 * size or evidence.failed or evidence.aside:
             return
-        is_flat = not evidence.stride < 1e3 * size
-        if evidence.lower >= evidence.level:
+        is_flat = not evidence.stride < FLAT * size
+        if evidence.theta > evidence.error:
             self._flat_below += 2 if is_flat else 1
             self._infeasible_level = min(self._infeasible_level, evidence.level)
             return
         self._flat_below += 2 * (self._flat_below > 0 and is_flat)
         # With tau = 1, theta is -inf above the optimum of any homogeneous problem.
-        self._flat_above += 2 if is_flat and (form is Form.MEAN or evidence.upper == inf) else 1
+        is_telling = form is Form.MEAN or evidence.upper == inf or self._pencil.has_constant_b
+        self._flat_above += 2 if is_flat and is_telling else 1
 
-    def next_question(self, lower: float, upper: float, is_bounded: bool) -> Question | None:
-        is_flat_above, pencil = self._flat_above > 3 and not is_bounded, self._pencil
+    def next_question(self, lower: float, upper: float) -> Question | None:
+        pencil = self._pencil
+        is_flat_above = self._flat_above >= SIGNS and self._infeasible_level == inf
         is_due = {
-            Question.VANISHING: is_flat_above and not pencil.is_strict,
+            Question.EMPTY: self._doubted is not None,
+            Question.VANISHING: is_flat_above and not pencil.is_strict and self._b_may_vanish,
             Question.DIRECTION: is_flat_above and lower == -inf and upper < inf,
-            Question.HORIZON: self._flat_below > 3 and upper == inf and not pencil.bends,
+            Question.HORIZON: self._flat_below >= SIGNS and upper == inf and not pencil.bends,
         }
         return next((q for q in Question if is_due[q] and q not in self._settled), None)
 
+    @cached_property
+    def _b_may_vanish(self) -> bool:
+        return bool(least_b(self._pencil).max() <= 0)
+
+    def refuted(
+        self, setting: Setting, scheme: Scheme, program: Program, reply: Reply, evidence: Evidence
+    ) -> Evidence | None:
+        """For a subproblem that the solver calls infeasible."""
+        if len(self._pencil.integers):
+            is_natural = np.abs(scheme.xi)[setting.frame.xi > 0].min(initial=1) > CLEAR
+            return _infeasible(evidence, on_trust(inf, evidence.solver)) if is_natural else None
+        if reply.dual is not None:
+            found = self._certificates.infeasibility(setting, scheme, program, reply.dual)
+            if found:
+                self.is_empty = scheme.margin is None and scheme.form is Form.AFFINE and self._pencil.support.all()
+                return _infeasible(evidence, found)
+        if scheme.form is not Form.MEAN or self._pencil.is_strict:
+            self._doubted = setting, scheme, program
+        return None
+
     def program(self, question: Question) -> Program:
+        if question is Question.EMPTY:
+            assert self._doubted is not None
+            setting, _, program = self._doubted
+            pencil, is_kept = setting.pencil, np.ones(len(program.offset))
+            is_kept[: pencil.height] = ~pencil.support | pencil.is_rigid
+            rigid = replace(program, entries=program.entries.scaled(is_kept))
+            return feasibility_program(replace(rigid, offset=program.offset * is_kept))
         if question is Question.HORIZON:
             return horizon_program(self._setting(self._infeasible_level))
         return vanishing_program(self._setting(0.0), question is Question.DIRECTION)
 
     def answer(
-        self, question: Question, program: Program, reply: Reply, evidence: Evidence
+        self, question: Question, program: Program, reply: Reply, evidence: Evidence, best: Point | None
     ) -> Evidence:
         evidence = replace(evidence, aside=True, failed=reply.outcome is Outcome.FAILED)
         self._failures[question] += evidence.failed
-        if not evidence.failed or self._failures[question] > 2:
+        if not evidence.failed or self._failures[question] > RETRIES:
             self._settled.add(question)
-        if reply.outcome is not Outcome.SOLVED or reply.primal is None:
+        if not reply.has_point or reply.primal is None:
             return evidence
+        if question in (Question.EMPTY, Question.HORIZON):
+            found = self._refutation(question, program, reply, evidence.solver)
+            return _infeasible(evidence, found) if found else evidence
+        setting, pencil = self._setting(0.0), self._pencil
+        z, judge = setting.point(reply.primal), self._candidates.judge
+        if question is Question.DIRECTION and len(pencil.integers):
+            z = np.append(reply.primal[1:], 0.0)
+        free = Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
+        for candidate in self._candidates.with_zero_b(z, question is Question.VANISHING):
+            if question is Question.VANISHING:
+                found = judge.point(candidate, [-inf], free)
+            else:
+                speeds = self._candidates.speeds(candidate, best) if best else []
+                is_ray = best and any(judge.is_ray(candidate, best, speed) for speed in speeds)
+                found = best._replace(level=-inf) if best and is_ray else None
+            if isinstance(found, Point):
+                self.has_vanishing_b = question is Question.VANISHING
+                return replace(evidence, upper=-inf, point=found)
+        return evidence
+
+    def _refutation(
+        self, question: Question, program: Program, reply: Reply, solver: str
+    ) -> Bound | None:
+        assert reply.primal is not None
+        if reply.dual is None or len(self._pencil.integers):
+            return on_trust(inf, solver) if reply.claim > CLEAR else None
+        if not reply.primal[0] > 0:
+            return None
         if question is Question.HORIZON:
-            is_proved = certificates.dual_bound(program, reply).proven > 1e-7
-            return replace(evidence, proof=Reason.INFEASIBLE if is_proved else None)
-        primal = reply.primal.copy()
-        primal[0] = -0.5 if question is Question.DIRECTION else 0.0
-        if certificates.violation(program, primal) > FEASIBILITY / 10:
-            return evidence
-        if question is Question.DIRECTION:
-            return replace(evidence, proof=Reason.UNBOUNDED)
-        self.every_level_is_met, scheme = True, Scheme(Form.AFFINE, primal)
-        point = read(self._setting(0.0), program, reply._replace(dual=None), scheme, FEASIBILITY)
-        return replace(evidence, upper=-inf, point=point, provisional=True)
+            setting = self._setting(self._infeasible_level)
+            return self._certificates.beyond_horizon(setting, program, reply.dual)
+        assert self._doubted is not None
+        return self._certificates.infeasibility(*self._doubted, farkas_dual(self._doubted[2], reply.dual))
 
     def _setting(self, level: float) -> Setting:
         return Setting.at(level, self._pencil, Frame.initial(self._pencil))
+
+
+def _infeasible(evidence: Evidence, bound: Bound) -> Evidence:
+    return replace(evidence, theta=inf, lower=inf, bound=bound)
+
+
+def least_b(pencil: Pencil) -> Array:
+    """By row, from the variables' bounds alone."""
+    low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
+    rows, columns, values = pencil.b
+    return np.bincount(rows, np.minimum(values * low[columns], values * high[columns]), pencil.height)

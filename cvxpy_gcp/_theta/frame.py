@@ -9,9 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Array
-from .._data.pencil import Pencil, depths
+from .._data.blocks import depths
+from .._data.pencil import Pencil
 
-CLAMP = 1e-2  # of xi's spectrum, against its diagonal: a nearly singular xi gives wrong bounds
+CLAMP = 1e-2  # of xi's spectrum, against its diagonal: a solver cannot follow a nearly singular xi
+LENS_CLAMP = 1e-10  # unless a lens takes xi to the axis
+SHRINKAGE = 1e-3  # the most by which one solve may shrink a row's size, against the others
+ZOOM_AT = 1e-4  # a's terms this far below the level's unit set a smaller one
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,9 @@ class Frame:
         """The paper's frame, with a given xi."""
         return cls(np.ones(len(xi)), xi, xi, np.ones(pencil.width))
 
-    def centred(self, pencil: Pencil, z: Array, dual: Array | None, caution: float) -> "Frame":
+    def centred(
+        self, pencil: Pencil, z: Array, dual: Array | None, caution: float, clamp: float
+    ) -> "Frame":
         """The frame at a point, with this dual in the present frame's units.
 
         `caution` is the share of eta that stays uniform, so that no part of b goes unweighted.
@@ -54,14 +60,16 @@ class Frame:
         growth = (found / old).max()
         if not growth > 1e-13 * np.abs(z / self.columns).max():
             return self
-        if not pencil.holds_b_exactly.all():  # b's entries do not say where in the cone it is
+        if not pencil.holds_b.all():  # b's entries do not say where in the cone it is
             sizes = self.sizes * max(growth, 1e-2)
             return Frame(sizes, self.xi, self.eta, *_columns(pencil, z, sizes))
-        least = np.maximum(1e-3 * growth * old, 1e-8 * found.max())
+        least = np.maximum(SHRINKAGE * growth * old, 1e-6 * clamp * found.max())
+        if clamp < CLAMP:
+            least = np.minimum(least, np.where(found > 0, found, least))
         chosen = np.where(factors.largest(support) > 0, np.maximum(found, least), growth * old)
         sizes = factors.rows(chosen)
         xi = b / sizes + axis * np.maximum(1 - found / chosen, 0)[factors.first]
-        lift = np.maximum(CLAMP - depths(pencil.cones, xi + axis * ~support), 0)
+        lift = np.maximum(clamp - depths(pencil.cones, xi + axis * ~support), 0)
         xi = (xi + lift * axis) * support
         eta = _normalized(axis * support, xi)
         if dual is not None and (dual := dual * support * sizes / self.sizes) @ xi > 0:
@@ -77,8 +85,8 @@ def _columns(pencil: Pencil, z: Array, sizes: Array) -> tuple[Array, float]:
     typical = max(size[b.columns].max(), size[-1])
     np.maximum.at(weights, b.columns, np.abs(b.values) / sizes[b.rows])
     in_a = np.abs(a.values) / (sizes * pencil.units)[a.rows]
-    zoom = max(10 * (in_a * size[a.columns]).max(initial=0), 1e-10)
-    if zoom < 1e-4 and not pencil.bends:
+    zoom = max(10 * (in_a * size[a.columns]).max(initial=0), 1e-30)
+    if zoom < ZOOM_AT and not pencil.bends:
         np.maximum.at(weights, a.columns, in_a / zoom)
     else:
         zoom = 1.0

@@ -1,148 +1,313 @@
-"""Answers the search's questions, with one conic solve each."""
+"""Answers the search's questions with one conic solve each, and takes the reply to the judge."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import inf, isfinite, nan
+from math import inf, isfinite, nan, nextafter
 
 import numpy as np
 
 from .._base.types import Array
-from .._conic.program import Outcome, Reply
+from .._conic.program import Outcome, Program, Reply
 from .._conic.solvers import Solvers
+from .._data.blocks import axis_of, by_row, depths
+from .._data.entries import unit_vector
 from .._data.pencil import Pencil
-from .._search.evidence import Evidence, Reason
+from .._search.evidence import Evidence
 from .._search.goal import Goal
-from . import certificates
-from .extremes import Extremes
-from .points import FEASIBILITY, Flaw
-from .programs import Scheme, Setting, level_program
-from .reading import Reading, read
-from .strategy import Strategy
+from .._verify import Bound, Flaw, Point, Prices, enclosing_box, on_trust
+from .attempts import Trouble, next_attempt
+from .candidates import Candidates
+from .certificates import Certificates
+from .extremes import Extremes, least_b
+from .frame import Frame
+from .poser import Poser
+from .programs import Form, Scheme, Setting, interior_program, level_program
+from .reading import SINGULAR, Reading
+from .scaling import Scaled
+
+SHARPNESS = 0.01  # the solver's accuracy, as a share of the bracket's
+ALLOWANCE = 0.05  # of the bracket's closed width: the most that a point's tolerances may be worth
+CLEAR = 10.0  # times its error: a slope or a theta that is no noise
+NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
+GENERIC = 0.0037  # of the level's size
+RUNAWAY = 10.0  # growth of the points, from the smallest to the best
+CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
+CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
 
 
 class ConicOracle:
-    """Theta for a scaled pencil. With `xi` given it is the paper's; else it adapts as it learns."""
+    """Theta for a pencil. `check` gives a point's level in the user's terms; inf if it has none."""
 
     def __init__(
         self,
         pencil: Pencil,
+        scaled: Scaled,
         solvers: Solvers,
         goal: Goal,
-        confirm: Callable[[Evidence], float],
+        floor: float,
+        check: Callable[[Point], float],
         xi: Array | None = None,
     ) -> None:
-        self.pencil, self.solvers, self.goal, self.confirm = pencil, solvers, goal, confirm
-        self.strategy, self.extremes = Strategy(pencil, xi), Extremes(pencil)
+        self._pencil, self._scaled = scaled.pencil, scaled
+        self._solvers, self._goal, self._check = solvers, goal, check
+        self.poser, self.certificates = Poser(scaled.pencil, xi), Certificates(pencil, scaled)
+        self._candidates = Candidates(pencil, scaled, floor)
+        self.extremes = Extremes(scaled.pencil, self._candidates, self.certificates)
         self.readings: list[Reading] = []
         self.last = Evidence(nan)  # of the last solve with a reading
+        self.left_cone: set[int] = set()  # rows where a point that meets its level has b outside K
+        self._priced: Reading | None = None  # the last solve whose dual can price a tolerance
         self._below: Reading | None = None  # the last solve below the optimum
+        self._may_ask = True  # whether there is an interior
+        self._carried: tuple[Reading, float] | None = None
+        self.may_give_up = False  # once b in K seems to leave no level, as it will then be dropped
+        self._least_size = inf  # of the points
+        self._root = nan  # of its tangent
+        self._best: Point | None = None
+        self._attempt, self._sharpness, self._is_in_x = "", SHARPNESS, False
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
-        extremes, form = self.extremes, self.strategy.form
-        if question := extremes.next_question(lower, upper, self.strategy.is_bounded):
-            program = extremes.program(question)
-            reply = self.solvers.solve(program, self.solvers.accuracy(1e-10))
-            evidence = extremes.answer(question, program, reply, self._stamp(level, reply))
-        else:
-            evidence = self.theta(level, lower, upper)
-            extremes.note(evidence, form)
-        if evidence.failed:
-            self.solvers.escalate()
-        return evidence
+        thin = self._candidates.thin
+        if self.poser.plan.doubts_interior and self._may_ask and (thin is None or thin.level < level):
+            return self._interior(level, upper)
+        question = self.extremes.next_question(lower, upper)
+        if question is None:
+            form, evidence = self.poser.plan.form, self._theta(level, lower, upper)
+            self.extremes.note(evidence, form)
+            return evidence
+        program = self.extremes.program(question)
+        reply = self._solvers.solve(program, self._solvers.accuracy(1e-10))
+        evidence = self._stamp(level, reply, question.value)
+        return self.extremes.answer(question, program, reply, evidence, self._best)
 
-    def theta(self, level: float, lower: float, upper: float) -> Evidence:
-        strategy = self.strategy
-        setting = Setting.at(level, self.pencil, strategy.frame)
-        (xi, worth), scheme = self._direction(setting), strategy.scheme(setting, lower)
-        program, accuracy = (
-            level_program(setting, xi, scheme),
-            self._accuracy(setting, upper - lower),
-        )
-        reply = self.solvers.solve(program, accuracy)
-        evidence = self._stamp(level, reply)
-        if reply.outcome not in (Outcome.SOLVED, Outcome.STOPPED):
-            is_claimed = reply.outcome is Outcome.INFEASIBLE and upper == inf
-            if is_claimed and certificates.proves_infeasibility(program, reply, setting, xi):
-                return self._infeasible(evidence)
-            return self._without_point(evidence, reply, scheme)
-        tolerance = max(FEASIBILITY, 10 * accuracy if accuracy > 1e-8 else 0)
-        reading, width = read(setting, program, reply, scheme, tolerance), self.goal.width(level)
-        self.last = evidence = self._with_point(evidence, reading, worth, width)
-        if _is_spoilt_by_noise(reading, evidence, width):
-            self.solvers.vary()
+    def confirm(self, evidence: Evidence) -> float:
+        level = self._check(evidence.point)
+        if level == inf:
+            self._best = None
+            self._recover(Trouble(self._pencil, Flaw.OUTSIDE_X))
+        return level
+
+    def upholds(self, proof: Evidence, best: Evidence) -> bool:
+        """While the points grow as their level falls, a bound far from them shows only that."""
+        if proof.bound is None or proof.bound.doubt is None:
+            return True
+        is_far = best.upper - proof.lower > CONVERGING * max(abs(best.upper), self._goal.unit)
+        is_running = self._size(best.point) > RUNAWAY * self._least_size
+        return proof.bound.covers(best.point.z) and not (is_far and is_running)
+
+    def _size(self, point: Point) -> float:
+        return float(np.abs(point.z / self._scaled.columns).max())
+
+    @property
+    def may_need_free_b(self) -> bool:
+        """Could a level be feasible once b is free to leave its cone?"""
+        pencil = self._pencil
+        if self.left_cone or not pencil.holds_b.any() or self.extremes.is_empty:
+            return bool(self.left_cone)
+        return not _is_plainly_in_cone(pencil)
+
+    def papers_point(self, reach: float) -> Array | None:
+        """The last iterate, if it is at a root. The paper's tests also hold where theta is flat."""
+        last, reading = self.last, self.readings[-1]
+        reach *= self._goal.width(last.level)
+        if not (self._is_in_x and abs(last.theta) + last.error <= -last.slope * reach):
+            return None
+        if self._pencil.is_strict and not abs(last.upper - last.level) <= reach:
+            return None
+        return last.point.z if last.point else self._scaled.columns * reading.z
+
+    def _interior(self, level: float, upper: float) -> Evidence:
+        """Look for a strictly feasible point, at a level that is no eigenvalue of the user's."""
+        pencil, frame = self._pencil, Frame.initial(self._pencil)
+        above = level + GENERIC * max(abs(level), self._goal.unit)
+        setting = Setting.at(above, pencil, frame)
+        is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
+        xi = pencil.axis * is_used * self._candidates.judge.is_exact * setting.is_live
+        scheme = Scheme(Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0)
+        program = interior_program(setting, scheme)
+        reply = self._solvers.solve(program, self._solvers.accuracy(1e-10))
+        evidence = replace(self._stamp(level, reply, self._attempt or "interior?"), aside=True)
+        self._may_ask, self._attempt = False, ""
+        if reply.primal is None or not reply.has_point:
+            return evidence
+        if reply.dual is not None and abs(reply.primal[0]) < NOISE:
+            self._candidates.thin = self.certificates.thinness(setting, scheme, program, reply.dual)
+            if self._candidates.thin:
+                self._may_ask = True
+                self.poser.plan = replace(self.poser.plan, margins=0, has_lens=False)
+        reading, width = Reading.of(setting, scheme, program, reply), self._goal.width(level)
+        point = self._candidates.best(reading.z, frame.columns, above, width, self._prices(reading, width))
+        return self._with(evidence, point) if isinstance(point, Point) else evidence
+
+    def _theta(self, level: float, lower: float, upper: float) -> Evidence:
+        poser = self.poser
+        setting = Setting.at(level, self._pencil, poser.frame)
+        believed = self._below.setting.level if self._below else -inf
+        scheme, worth = poser.scheme(setting, believed if lower < believed < level else lower)
+        program = level_program(setting, scheme)
+        lens, accuracy = poser.lens(setting, scheme, program), self._accuracy(setting, upper - lower)
+        if lens:
+            accuracy = self._solvers.accuracy(max(accuracy / lens.columns.flat[0], 1e-10))
+        posed = poser.tightened(lens.program if lens else program, scheme, accuracy)
+        prices = poser.penalty(posed) * axis_of(posed.blocks)
+        reply = self._solvers.solve(replace(posed, penalty=posed.pull(prices)), accuracy)
+        if reply.has_point and reply.dual is not None:
+            reply = reply._replace(dual=reply.dual - prices)
+        reply = lens.back(reply) if lens else reply
+        evidence, self._attempt = self._stamp(level, reply, self._attempt), ""
+        if not reply.has_point:
+            return self._without_point(evidence, setting, scheme, program, reply, upper)
+        reading = Reading.of(setting, scheme, program, reply)
         self.readings.append(reading)
-        strategy.learn(reading, evidence, width)
-        return replace(evidence, failed=reading.error > max(1e-4, abs(reading.theta)))
+        self.last = self._with_point(evidence, reading, worth, lower, upper)
+        return self.last
 
-    def _direction(self, setting: Setting) -> tuple[Array, float]:
-        """The column of r, and the reported theta for r = 1."""
-        xi = setting.frame.xi * setting.is_live
-        if self.strategy.is_adaptive:
-            return xi, float(np.median(setting.units) if self.pencil.bends else setting.units[0])
-        xi = xi / setting.units
-        largest = np.abs(xi).max() or 1.0
-        return xi / largest, 1 / largest
+    def _with_point(
+        self, evidence: Evidence, reading: Reading, worth: float, lower: float, upper: float
+    ) -> Evidence:
+        level, width = evidence.level, self._goal.width(evidence.level)
+        slope = reading.slope
+        if not abs(slope) * max(abs(level), self._goal.unit) > CLEAR * reading.error:
+            slope = 0.0 if isfinite(slope) else slope
+        self._priced = reading if slope < 0 else self._priced
+        hope = inf if reading.is_positive else level
+        point = self._candidates.best(
+            reading.z, reading.setting.frame.columns, hope, width, self._prices(reading, width),
+        )  # fmt: skip
+        flaw = point if isinstance(point, Flaw) else None
+        self._is_in_x = flaw is not Flaw.OUTSIDE_X
+        if isinstance(point, Point):
+            evidence, upper = self._with(evidence, point), min(upper, point.level)
+            if reading.dual is None and point.level != level:  # Newton's step is then Dinkelbach's
+                slope = -reading.theta / (point.level - level)
+        theta, error = reading.theta * worth, reading.error * worth
+        evidence = replace(evidence, theta=theta, slope=slope * worth, error=error)
+        if bound := self._bound(reading, evidence, lower, upper):
+            evidence = replace(evidence, lower=bound.level, bound=bound)
+        return self._learn(reading, evidence, flaw, width)
+
+    def _with(self, evidence: Evidence, point: Point) -> Evidence:
+        self._least_size = min(self._least_size, self._size(point))
+        if self._best is None or point.level < self._best.level:
+            self._best = point
+        step = self._pencil.next_step(point.level) if self._pencil.is_stepwise else nan
+        return replace(evidence, upper=point.level, point=point, next_step=step)
+
+    def _bound(
+        self, reading: Reading, evidence: Evidence, lower: float, upper: float
+    ) -> Bound | None:
+        level, found = evidence.level, None
+        if reading.claim > -inf and self._pencil.has_constant_b and self._pencil.height == 1:
+            rate = reading.setting.units[0] * reading.scheme.xi[0] / (reading.b[0] or nan)
+            if rate > 0 and not self._pencil.bends:  # theta is the objective, less the level
+                return on_trust(level + rate * reading.claim, self._solvers.name)
+        if reading.claim > 0:
+            proved = max(nextafter(level, inf), self._pencil.next_step(level))
+            return on_trust(proved, self._solvers.name)
+        if reading.dual is not None and (reading.theta > 0 or reading.gain) and level < upper:
+            found = self.certificates.bound(reading, self._goal.width(evidence.root if isfinite(evidence.root) else level), self._best)
+        if reading.is_positive and reading.dual is not None and evidence.slope < 0:
+            self._below, self._root = reading, evidence.root - CLEAR * evidence.error / evidence.slope
+        if self._below is None or self._best is None or not self.poser.is_adaptive:
+            return found
+        # A dual from below may close the bracket, if its tangent points at the best point.
+        width = self._goal.width(upper)
+        closing, start = upper - 0.95 * width, self._below.setting.level
+        is_near = abs(closing - start) < CARRY * max(abs(upper), self._goal.unit)
+        is_due = max(lower, found.level if found else lower) < closing < self._root and is_near
+        if is_due and (self._below, upper) != self._carried:
+            self._carried = self._below, upper
+            return self.certificates.carried(self._below, closing, width, self._best) or found
+        return found
+
+    def _learn(
+        self, reading: Reading, evidence: Evidence, flaw: Flaw | None, width: float
+    ) -> Evidence:
+        """Follow a solve that gave the bound it should, and else make another attempt."""
+        level, form = evidence.level, reading.scheme.form
+        if flaw is Flaw.OUTSIDE_DOMAIN and reading.is_outside:
+            self.left_cone |= set(np.flatnonzero(reading.b_depths < -SINGULAR).tolist())
+        if reading.error * reading.setting.units.max() > 0.1 * width:
+            self._sharpness = max(self._sharpness / 10, 1e-5)
+        is_far_below = evidence.theta > CLEAR * evidence.error and not evidence.stride < CLEAR * width
+        is_proved = evidence.lower > level or evidence.upper <= level + width or is_far_below
+        is_singular = reading.is_nearly_singular
+        if flaw is Flaw.SINGULAR and reading.is_outside:
+            flaw = Flaw.OUTSIDE_DOMAIN
+        is_degenerate = form is Form.MEAN and (reading.is_direction or is_singular)
+        if is_proved and flaw is not Flaw.OUTSIDE_DOMAIN and not (flaw and is_degenerate):
+            self.poser.follow(reading)
+            return evidence
+        trouble = Trouble(self._pencil, flaw, is_direction=reading.is_direction, is_singular=is_singular, is_unproved=reading.is_positive)
+        self._recover(trouble)
+        if flaw is not Flaw.OUTSIDE_DOMAIN:
+            self.poser.follow(reading)
+        if self.poser.plan.form is not form and not is_proved:  # that theta had another root
+            return replace(evidence, slope=nan, aside=True)
+        if is_noise := reading.error > max(NOISE, abs(reading.theta)):
+            self._solvers.note_failure()
+        return replace(evidence, failed=is_noise)
+
+    def _without_point(
+        self,
+        evidence: Evidence,
+        setting: Setting,
+        scheme: Scheme,
+        program: Program,
+        reply: Reply,
+        upper: float,
+    ) -> Evidence:
+        is_infeasible = reply.outcome is Outcome.INFEASIBLE and upper == inf
+        if is_infeasible and (found := self.extremes.refuted(setting, scheme, program, reply, evidence)):
+            return found
+        if is_infeasible and self.left_cone and self.may_give_up:
+            return replace(evidence, is_last=True)
+        is_unbounded = reply.outcome is Outcome.UNBOUNDED and scheme.floor is None
+        self._recover(
+            Trouble(self._pencil, has_failed=True, is_unbounded=is_unbounded, is_infeasible=is_infeasible)
+        )
+        if is_unbounded:
+            return replace(evidence, theta=-inf)
+        if self.poser.plan.form is not scheme.form and is_infeasible:
+            return replace(evidence, aside=True)
+        self._solvers.note_failure()
+        return replace(evidence, failed=True)
+
+    def _recover(self, trouble: Trouble) -> None:
+        old = self.poser.plan
+        self._attempt, plan = next_attempt(old, trouble, self.poser.is_adaptive)
+        self.poser.adopt(plan)
+        if plan.stalls > old.stalls or plan.has_lens > old.has_lens:
+            self._solvers.vary()
+
+    def _prices(self, reading: Reading, width: float) -> Prices:
+        pencil, priced = self._pencil, self._priced
+        if priced is None or priced.dual is None:
+            return Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
+        _, y, w, _ = self.certificates.certificate(priced.setting, priced.scheme, priced.dual)
+        rate = -priced.slope / max(priced.z[-1], 1e-300)
+        if priced is not reading:  # a larger b makes the same miss worth less
+            b = reading.b * reading.setting.frame.sizes / self._scaled.rows / max(reading.z[-1], 1e-300)
+            rate = abs(y @ (pencil.rates(pencil.levels(priced.setting.level)) * b)) or rate
+        return Prices(np.abs(y) / rate, np.abs(w) / rate, ALLOWANCE * width)
 
     def _accuracy(self, setting: Setting, gap: float) -> float:
         """What closing the bracket needs; less while it is too wide to close at once."""
-        unit = max(abs(setting.level), self.goal.unit * setting.frame.zoom)
+        unit = max(abs(setting.level), self._goal.unit * setting.frame.zoom)
         # At level zero the optimum's size is not yet known.
-        width = self.goal.width(setting.level or 0.1 * unit)
-        is_far = 1e5 * width < gap < inf and not any(seen.is_linear for seen in self.readings)
+        width = self._goal.width(setting.level or 0.1 * unit)
+        is_far = 1e5 * width < gap < inf and not any(seen.gain for seen in self.readings)
         if is_far or gap < width:  # or closed around zero, and being searched for digits
             width = 1e-5 * gap
-        return self.solvers.accuracy(self.strategy.sharpness * width / unit)
+        return self._solvers.accuracy(self._sharpness * width / unit)
 
-    def _stamp(self, level: float, reply: Reply) -> Evidence:
-        return Evidence(
-            level,
-            status=reply.status,
-            solver=self.solvers.name,
-            seconds=self.solvers.seconds,
-        )
-
-    def _with_point(
-        self, evidence: Evidence, reading: Reading, worth: float, width: float
-    ) -> Evidence:
-        level, upper = evidence.level, reading.verdict.level
-        lower, provisional = reading.lower, False
-        if reading.is_positive:
-            self._below = reading
-            lower = max(lower, self.pencil.next_step(level))
-        elif upper > level and self.strategy.trusts_tolerance(reading):
-            tolerated = level + reading.doubt(self._below)
-            if tolerated < upper - 0.2 * width:
-                upper, provisional = tolerated, True
-        is_clear = abs(reading.slope) * max(abs(level), self.goal.unit) > 10 * reading.error
-        return replace(
-            evidence,
-            theta=reading.theta * worth,
-            slope=reading.slope * worth if is_clear or not isfinite(reading.slope) else 0.0,
-            error=reading.error * worth,
-            lower=lower,
-            upper=upper,
-            point=None if reading.verdict.flaw is Flaw.OUTSIDE_X else reading,
-            provisional=provisional,
-            next_step=self.pencil.next_step(upper) if self.pencil.is_stepwise else nan,
-        )
-
-    def _infeasible(self, evidence: Evidence) -> Evidence:
-        if self.strategy.learn_infeasible():
-            return replace(evidence, theta=inf, proof=Reason.INFEASIBLE)
-        return replace(evidence, aside=True)
-
-    def _without_point(self, evidence: Evidence, reply: Reply, scheme: Scheme) -> Evidence:
-        if reply.outcome is Outcome.UNBOUNDED and scheme.floor is None:
-            self.strategy.learn_unbounded()
-            return replace(evidence, theta=-inf)
-        self.strategy.learn_failure()
-        return replace(evidence, failed=True)
+    def _stamp(self, level: float, reply: Reply, attempt: str) -> Evidence:
+        status = f"{reply.status} ({attempt})" if attempt else reply.status
+        return Evidence(level, status=status, solver=self._solvers.name, seconds=self._solvers.seconds)
 
 
-def _is_spoilt_by_noise(reading: Reading, evidence: Evidence, width: float) -> bool:
-    if reading.verdict.flaw is Flaw.OUTSIDE_X:
-        return not reading.is_degenerate
-    return (
-        evidence.slope < -1e-3
-        and evidence.stride < 10 * width < -50 * evidence.error / evidence.slope
-    )
+def _is_plainly_in_cone(pencil: Pencil) -> bool:
+    """Do the variables' bounds alone keep b in its cone?"""
+    is_scalar = by_row(pencil.cones, lambda cone: cone.dim == 1)
+    is_known = is_scalar | pencil.is_rigid | pencil.has_constant_b
+    return bool(is_known.all() and depths(pencil.cones, least_b(pencil)).min() >= 0)

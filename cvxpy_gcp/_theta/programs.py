@@ -5,7 +5,7 @@ homogeneous in (x, tau), so other normalizations describe the same points x / ta
 own theta with the same root.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
@@ -13,11 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._conic.program import Block, Entries, Program, lay_out
-from .._data.geometry import Origin, Ray
-from .._data.pencil import Pencil, cone_maxima
+from .._conic.program import Program
+from .._data.blocks import Block, axis_of, by_row, cone_maxima, lay_out
+from .._data.entries import Entries
+from .._data.geometry import Origin, Ray, Triangle
+from .._data.pencil import Pencil
 from .frame import Frame
 
+LOWEST = 1e30  # stands for a level below a wrapper's range, in a program and never in a bound
 INTEGER_ZOOM = 1e3  # magnifies theta past a mixed-integer solver's absolute tolerances
 
 
@@ -33,6 +36,7 @@ class Scheme(NamedTuple):
     """What a level program has beside the pencil and X."""
 
     form: Form
+    xi: Array  # the column of r
     normal: Array  # the n of the normalization <n, z> = 1
     floor: float | None = None  # r >= -floor
     margin: float | None = None  # b - margin * axis in K
@@ -51,12 +55,19 @@ class Setting:
 
     @classmethod
     def at(cls, level: float, pencil: Pencil, frame: Frame) -> "Setting":
-        levels = pencil.levels(level)
+        levels = np.maximum(pencil.levels(level), -LOWEST * pencil.units)
         is_live = np.isfinite(levels)
         levels = np.where(is_live, levels, 0.0)
         units = np.maximum(np.abs(levels), pencil.units * frame.zoom)
         zoom = INTEGER_ZOOM if len(pencil.integers) else 1.0
         return cls(pencil, frame, level, levels, units / zoom, is_live)
+
+    def point(self, primal: Array) -> Array:
+        """The z of a program's variables, which may leave tau out."""
+        z, free = np.ones(self.pencil.width), len(primal) - 1
+        z[:free] = primal[1:] * self.frame.columns[:free]
+        z[self.pencil.integers] = np.round(z[self.pencil.integers])
+        return z
 
     @property
     def divisors(self) -> Array:
@@ -64,11 +75,13 @@ class Setting:
 
     @cached_property
     def x_weights(self) -> Array:
-        """Brings the largest entry of each cone of X back to one, after the frame's columns."""
-        x, largest = self.pencil.x, np.zeros(self.pencil.x_height)
+        """Brings the largest entries of X's cones back to one, after the frame's columns."""
+        pencil, largest = self.pencil, np.zeros(self.pencil.x_height)
+        x, factors = pencil.x, pencil.x_factors
         np.maximum.at(largest, x.rows, np.abs(x.values) * self.frame.columns[x.columns])
-        largest = cone_maxima(self.pencil.constraints, largest)
-        return 1 / np.where(largest > 0, largest, 1.0)
+        sizes = factors.largest(largest)
+        weights = 1 / factors.rows(np.where(sizes > 0, sizes, 1.0))
+        return weights / np.maximum(cone_maxima(pencil.constraints, weights * largest), 1)
 
     @cached_property
     def b(self) -> Entries:
@@ -124,14 +137,15 @@ class _Builder:
         return Program(entries, width, offset, blocks, integers + 1)
 
 
-def level_program(setting: Setting, xi: Array, scheme: Scheme) -> Program:
+def level_program(setting: Setting, scheme: Scheme) -> Program:
     """Theta at one level."""
-    pencil, (form, normal, floor, margin) = setting.pencil, scheme
+    pencil, (form, xi, normal, floor, margin) = setting.pencil, scheme
     builder = _Builder(setting, setting.rows, xi)
     if margin is not None:
-        checked = pencil.holds_b_exactly & pencil.support
-        idle = pencil.axis * ~checked * (not pencil.is_strict)  # keeps an interior for the solver
-        builder.add(pencil.cones, setting.b.scaled(checked), idle - margin * pencil.axis)
+        b = setting.b.where(pencil.holds_b[pencil.b.rows])
+        is_idle = ~pencil.holds_b | (pencil.factors.rows(1.0 * pencil.is_touched) == 0)
+        idle = 1.0 * is_idle * (not pencil.is_strict)  # keeps an interior for the solver
+        builder.add(pencil.cones, b, (idle - margin) * pencil.axis)
     if form is Form.MEAN:
         (filled,) = np.nonzero(normal)
         builder.add([Block(Origin(), 1, 0)], Entries(0 * filled, filled, normal[filled]), -1.0)
@@ -140,13 +154,44 @@ def level_program(setting: Setting, xi: Array, scheme: Scheme) -> Program:
     return builder.program(1.0 if form is Form.AFFINE else None, pencil.integers)
 
 
-def split_dual(setting: Setting, dual: Array, scheme: Scheme) -> tuple[Array, Array, Array]:
-    """A level program's duals: of the pencil, of X, and of b in K."""
-    pencil = setting.pencil
-    first, second = pencil.height, pencil.height + pencil.x_height
-    of_b = np.zeros(first) if scheme.margin is None else dual[second : second + first]
-    of_x = dual[first:second] * setting.x_weights
-    return dual[:first], of_x, of_b * pencil.support * pencil.holds_b_exactly
+def interior_program(setting: Setting, scheme: Scheme) -> Program:
+    """A level program in which r relaxes the matrix inequalities of X too."""
+    pencil, program = setting.pencil, level_program(setting, scheme)
+    is_matrix = by_row(pencil.constraints, lambda cone: isinstance(cone, Triangle))
+    is_used = np.bincount(pencil.x.rows, minlength=pencil.x_height) > 0
+    (rows,) = np.nonzero(axis_of(pencil.constraints) * is_matrix * is_used)
+    r = Entries(rows + pencil.height, 0 * rows, np.ones(len(rows)))
+    return replace(program, entries=Entries.join([program.entries, r]))
+
+
+def feasibility_program(program: Program) -> Program:
+    """The least r that, added to every row of a program, lets all of them hold.
+
+    An equation becomes two inequalities: its own row, and a negated copy at the end.
+    """
+    is_equation = by_row(program.blocks, lambda cone: isinstance(cone, Origin))
+    entries, height = program.entries.where(program.entries.columns > 0), len(is_equation)
+    copies = entries.where(is_equation[entries.rows])
+    places = height + np.cumsum(is_equation) - 1
+    cones = [(Ray() if isinstance(g, Origin) else g, number) for g, number, _ in program.blocks]
+    blocks = lay_out([*cones, (Ray(), int(is_equation.sum()) + 1)])
+    axis = axis_of(blocks)
+    (filled,) = np.nonzero(axis)
+    parts = [
+        entries,
+        Entries(places[copies.rows], copies.columns, -copies.values),
+        Entries(filled, 0 * filled, axis[filled]),
+    ]
+    offset = np.concatenate([program.offset, -program.offset[is_equation], [1.0]])
+    return Program(Entries.join(parts), program.width, offset, blocks, program.integers)
+
+
+def farkas_dual(program: Program, dual: Array) -> Array:
+    """From the dual of `feasibility_program(program)`."""
+    is_equation = by_row(program.blocks, lambda cone: isinstance(cone, Origin))
+    own = dual[: len(is_equation)].copy()
+    own[is_equation] -= dual[len(is_equation) : -1]
+    return own
 
 
 def vanishing_program(setting: Setting, is_direction: bool) -> Program:

@@ -1,115 +1,112 @@
-"""One solve at one level, read as theta, slope, a lower bound and a point."""
+"""One solve at one level, read as theta and its slope. Nothing here is believed."""
 
 from dataclasses import dataclass
-from math import inf, nan, nextafter
+from functools import cached_property
+from math import inf, nan
 
 import numpy as np
 
 from .._base.types import Array
 from .._conic.program import Program, Reply
-from . import certificates
-from .points import Iterate, Verdict
-from .programs import Form, Scheme, Setting, split_dual
+from .._data.blocks import depths
+from .programs import INTEGER_ZOOM, Scheme, Setting
+
+TRUSTED_ERROR = 2e-9  # of a solver that gives no duals: twice the tolerance that it is set
+DIRECTION = 1e-6  # with tau this far below the other entries, an iterate is a direction
+SINGULAR = 1e-5  # b with an eigenvalue this far below its size is about to lose rank
+ROUNDING = 1e-15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
     """Theta and its error are in the program's own units."""
 
-    iterate: Iterate
-    verdict: Verdict
-    dual: Array | None  # of the pencil's rows
-    x_dual: Array | None
-    b_dual: Array | None  # of b in K, if that was imposed
+    setting: Setting
+    scheme: Scheme
+    program: Program
+    z: Array
+    dual: Array | None  # of all the program's rows
     theta: float  # -inf if r is on its floor
     error: float
-    slope: float
-    lower: float
-    is_linear: bool  # theta is exactly linear, so this dual is the optimum's
-    form: Form
+    claim: float  # without a dual: what the solver says that theta is at least
 
-    @property
-    def setting(self) -> Setting:
-        return self.iterate.setting
+    @classmethod
+    def of(cls, setting: Setting, scheme: Scheme, program: Program, reply: Reply) -> "Reading":
+        assert reply.primal is not None
+        pencil, primal, theta = setting.pencil, reply.primal, float(reply.primal[0])
+        z = setting.point(primal)
+        if scheme.floor is not None and theta < -0.999 * scheme.floor:
+            return cls(setting, scheme, program, z, None, -inf, 0.0, -inf)
+        if reply.dual is None or len(pencil.integers):
+            zoom = INTEGER_ZOOM if len(pencil.integers) else 1.0
+            error = TRUSTED_ERROR * max(zoom, abs(theta))
+            return cls(setting, scheme, program, z, None, theta, error, min(reply.claim, theta) - error)
+        dual = reply.dual
+        residual, value = program.cost - program.pull(dual), float(-program.offset @ dual)
+        rounding = ROUNDING * (np.abs(program.offset) @ np.abs(dual))
+        error = abs(theta - value) + np.abs(residual) @ np.abs(primal) + rounding
+        return cls(setting, scheme, program, z, dual, value, float(error), -inf)
 
     @property
     def is_positive(self) -> bool:
-        return self.lower > self.setting.level
-
-    @property
-    def is_degenerate(self) -> bool:
-        """Is the iterate a direction, or is its b singular?"""
-        z = self.iterate.z
-        return z[-1] < 1e-6 * np.abs(z).max() or self.iterate.is_nearly_singular
-
-    def doubt(self, below: "Reading | None") -> float:
-        """By how much the point's level may exceed the level tried, which it meets to tolerance.
-
-        The dual of a solve below the optimum says what its shortfall is worth as a level.
-        """
-        shortfalls = self.iterate.shortfalls()
-        if shortfalls is None:
-            return inf
-        if below is None or below.dual is None or not shortfalls.any():
-            return 0.0
-        weights = below.dual * self.setting.frame.sizes / below.setting.frame.sizes
-        rate = weights @ self.iterate.b
-        return (
-            float(2 * weights @ (shortfalls * self.setting.pencil.axis) / rate) if rate > 0 else inf
-        )
+        return self.theta > self.error
 
     @property
     def is_negative(self) -> bool:
         return self.theta < -self.error
 
+    @property
+    def pencil_dual(self) -> Array | None:
+        return None if self.dual is None else self.dual[: self.setting.pencil.height]
 
-def read(
-    setting: Setting,
-    program: Program,
-    reply: Reply,
-    scheme: Scheme,
-    tolerance: float,
-) -> Reading:
-    assert reply.primal is not None
-    pencil, level = setting.pencil, setting.level
-    form, normal, floor, _ = scheme
-    z, free = np.ones(pencil.width), len(reply.primal) - 1  # tau may have been left out
-    z[:free] = reply.primal[1:] * setting.frame.columns[:free]
-    z[pencil.integers] = np.round(z[pencil.integers])
-    iterate = Iterate(setting, z, tolerance)
-    dual = x_dual = b_dual = None
-    if reply.dual is not None and not len(pencil.integers):
-        dual, x_dual, b_dual = split_dual(setting, reply.dual, scheme)
-    verdict = iterate.verdict(x_dual)
-    theta = float(reply.primal[0])
-    proven, error = certificates.dual_bound(program, reply, _growth(setting, theta))
-    error = max(error, verdict.noise)
-    if floor is not None and theta < -0.999 * floor:
-        return Reading(iterate, verdict, None, None, None, -inf, 0.0, nan, -inf, False, form)
-    lower, is_linear = (nextafter(level, inf) if proven > 0 else -inf), False
-    if dual is None:  # the secant to the point's own level, which makes Newton's step Dinkelbach's
-        slope = -theta / (verdict.level - level) if verdict.level != level else nan
-    else:
-        rates = pencil.rates(np.where(setting.is_live, setting.levels, inf))
-        slope = -float(dual @ (rates * iterate.b / setting.units))
-        if not pencil.bends and form is not Form.DEFINITE and proven > -inf:
-            gain = certificates.exact_gain(setting, dual, normal)
-            is_linear = gain is not None
-            if gain is None and proven > 0 and form is Form.MEAN:
-                gain = certificates.least_gain(setting, dual)
-            if gain:
-                lower = max(lower, level + proven * gain * setting.units[0])
-    return Reading(
-        iterate, verdict, dual, x_dual, b_dual, theta, error, slope, lower, is_linear, form
-    )
+    @cached_property
+    def b(self) -> Array:
+        return self.setting.b.times(self.z, self.setting.pencil.height)
+
+    @cached_property
+    def slope(self) -> float:
+        setting = self.setting
+        if self.pencil_dual is None:
+            return nan
+        rates = setting.pencil.rates(np.where(setting.is_live, setting.levels, inf))
+        return -float(self.pencil_dual @ (rates * self.b / setting.units))
+
+    @property
+    def is_direction(self) -> bool:
+        return self.z[-1] < DIRECTION * np.abs(self.z).max()
+
+    @property
+    def is_nearly_singular(self) -> bool:
+        return bool(self.b_depths.min() < SINGULAR)
+
+    @property
+    def is_outside(self) -> bool:
+        """Has b clearly left its cone?"""
+        return bool(self.b_depths.min() < -SINGULAR)
+
+    @cached_property
+    def b_depths(self) -> Array:
+        """By row, against b's size. One where b need not be in its cone."""
+        pencil = self.setting.pencil
+        touched = pencil.factors.rows(1.0 * pencil.is_touched)
+        filled = self.b / (np.abs(self.b).max() or 1) + pencil.axis * (touched == 0)
+        return np.where(pencil.holds_b, depths(pencil.cones, filled), 1.0)
+
+    @cached_property
+    def gain(self) -> float | None:
+        """If <dual, b> is one constant on the normalized points, its inverse: theta is linear.
+
+        So it is for a single ratio, a common denominator or a constant b.
+        """
+        setting, normal = self.setting, self.scheme.normal
+        if self.pencil_dual is None or setting.pencil.bends:
+            return None
+        return exact_gain(setting, self.pencil_dual, normal)
 
 
-def _growth(setting: Setting, theta: float) -> float:
-    """How much larger than the reply a point that meets the level might be.
-
-    Far below the scale of a, its terms sink under the solver's tolerance, and a small point passes
-    for optimal. One that reaches the level is as much larger as the level is, or under a square
-    root the square of that.
-    """
-    depth = float(np.max(-setting.levels / setting.pencil.units))
-    return depth**2 if depth > 30 and theta > 0.01 else 1.0
+def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
+    weighted = setting.b.pull(dual, len(normal))
+    if not (overlap := weighted @ normal) > 0:
+        return None
+    gain = normal @ normal / overlap
+    return gain if np.all(np.abs(gain * weighted - normal) <= 1e-14 * np.abs(normal)) else None

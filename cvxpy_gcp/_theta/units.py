@@ -8,36 +8,67 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._base.types import Array
-from .._conic.program import Entries
-from .._data.pencil import Factors, Pencil
+from .._data.blocks import Factors, by_row, cone_maxima
+from .._data.entries import Entries
+from .._data.geometry import Ray
+from .._data.pencil import Pencil
 
 _NEGLIGIBLE = 7.0  # an entry this many e-folds below its row's largest says little about units
+_PASSES = 5
+_LOOSE = 1e-3  # the weight of a bound's constant, until the other rows say that it may be active
+_NEAR = 2.0  # e-folds: a bound that is farther off than this is taken to be loose
 
 
 def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, Array, Array]:
     """The scales of the rows of a and X, those of the columns, and the level's unit by row."""
     fit = _Fit(pencil, x, factors)
     rows, columns, logs = fit.entries
-    trust, solution = np.ones(len(logs)), np.zeros(fit.size)
-    own_rows = rows % len(factors.first)  # an entry of b competes with those of a
-    for _ in range(4):
-        solution = fit.solve(trust, solution)
-        by_row, by_column = fit.spread(solution)
-        scaled, peaks = (
-            logs + by_row[rows] + by_column[columns],
-            np.full(len(factors.first), -np.inf),
-        )
-        np.maximum.at(peaks, own_rows, scaled)
-        shortfall = np.square(np.square((peaks[own_rows] - scaled) / _NEGLIGIBLE))
-        previous, trust = trust, 1 / (1 + np.square(shortfall))
-        change = np.abs(trust - previous)
+    solution, count = np.zeros(fit.size), len(factors.first)
+    own_rows = rows % count  # an entry of b competes with those of a
+    is_limit = np.zeros(len(logs), bool)
+    is_limit[len(pencil.a.rows) :][: len(x.rows)] = _limits(pencil, x)
+    cones = pencil.cones + pencil.constraints
+    tops = np.full(count + pencil.height, -np.inf)
+    np.maximum.at(tops, rows[~is_limit], logs[~is_limit])
+    tops = np.append(cone_maxima(cones, tops[:count]), cone_maxima(pencil.cones, tops[count:]))
+    trust = np.where(is_limit, _LOOSE, _trust(np.minimum(logs - tops[rows], 0)))
+    shares = 2 / np.maximum(np.bincount(rows), 2)[rows]
+    for _ in range(_PASSES):
+        solution = fit.solve(shares * trust, solution)
+        of_rows, of_columns = fit.spread(solution)
+        scaled, peaks = logs + of_rows[rows] + of_columns[columns], np.full(count, -np.inf)
+        np.maximum.at(peaks, own_rows[~is_limit], scaled[~is_limit])
+        excess = np.where(np.isfinite(peaks[own_rows]), scaled - peaks[own_rows], 0)
+        previous, trust = trust, _trust(excess)
+        trust = np.where(is_limit & (excess > _NEAR), _LOOSE * trust, trust)
+        np.maximum.at(peaks, own_rows[is_limit], scaled[is_limit])
+        change = np.abs(trust - previous) * np.where(is_limit, np.abs(excess) > _NEAR, 1)
         if all(np.all(np.bincount(k, change) <= 0.2 * np.bincount(k)) for k in (rows, columns)):
             break
     of_factors, of_columns, of_groups = np.split(np.exp(np.clip(solution, -150, 150)), fit.starts)
     largest = factors.largest(np.exp(peaks))
     row_scales = factors.rows(of_factors / np.where(largest > 0, largest, 1.0))
     tau = of_columns[-1]
-    return row_scales * tau, of_columns[fit.owners] / tau, of_groups[fit.groups]
+    # However well the rest fits, the level must be able to balance the largest entries of a.
+    of_a, of_b = np.full((2, pencil.height), -np.inf)
+    np.maximum.at(of_a, pencil.a.rows, scaled[: len(pencil.a.rows)])
+    np.maximum.at(of_b, pencil.b.rows, scaled[len(rows) - len(pencil.b.rows) :])
+    is_both, gaps = np.isfinite(of_a + of_b) & (pencil.axis != 0), np.full(len(of_groups), -np.inf)
+    np.maximum.at(gaps, fit.groups[is_both], of_a[is_both] - of_b[is_both])
+    gaps[gaps == -np.inf] = 0
+    units = of_groups * np.exp(gaps - np.clip(gaps, -_NEGLIGIBLE, _NEGLIGIBLE))
+    return row_scales * tau, of_columns[fit.owners] / tau, units[fit.groups]
+
+
+def _trust(excess: Array) -> Array:
+    return 1 / (1 + np.square(np.square(np.square(excess / _NEGLIGIBLE))))
+
+
+def _limits(pencil: Pencil, x: Entries) -> Array:
+    """Which entries are the constant of an inequality that zero meets, as in x <= 1e9."""
+    is_inequality = by_row(pencil.constraints, lambda cone: isinstance(cone, Ray))
+    has_variables = np.bincount(x.rows, x.columns < pencil.width - 1, pencil.x_height) > 0
+    return (is_inequality & has_variables)[x.rows] & (x.columns == pencil.width - 1) & (x.values > 0)
 
 
 class _Fit:

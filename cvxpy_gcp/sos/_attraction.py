@@ -12,7 +12,6 @@ import numpy as np
 import scipy.linalg
 
 from .._base.types import Array
-from .._conic.solvers import is_solver_failure
 from ._analyses import MARGIN, LevelSearch, even
 from ._constraint import SOS
 from ._construct import monomials, polynomial, sos_polynomial
@@ -142,10 +141,8 @@ class _Update:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                self._problem.solve(solver=cp.CLARABEL, warm_start=False)
-        except BaseException as error:
-            if not is_solver_failure(error):
-                raise
+                self._problem.solve(method="decomposed", warm_start=False)
+        except cp.SolverError:
             return False
         if self._new.value is None or not self._positivity.certificate().residual < 1e-7:
             return False

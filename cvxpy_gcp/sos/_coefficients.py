@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._base.types import Array, Sparse
-from .._conic.program import Entries
+from .._data.entries import Entries
 from .._declare.membership import dense
 
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._base.types import Array
-from .._conic.program import Entries
+from .._data.entries import Entries
 from . import _exponents
 from ._basis import check_size
 from ._coefficients import Coefficients

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._base.types import Array, Sparse
-from .._conic.program import Entries
+from .._data.entries import Entries
 from .._data.geometry import Geometry, Origin
 from ..cones import Semidefinite, _Cone
 

@@ -1,0 +1,63 @@
+"""What the solvers that CVXPY calls for us are asked, each in its own words."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+
+
+class _Dialect(NamedTuple):
+    tolerances: tuple[str, ...] = ()
+    finest: float = 0.0  # that they take
+    gaps: tuple[str, ...] = ()  # relative, then absolute
+    seconds: str = ""
+    nest: str = ""  # the option under which CVXPY takes a dict of the solver's own
+
+
+_DIALECTS = {
+    cp.HIGHS: _Dialect(
+        ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "mip_feasibility_tolerance"),
+        1e-9,
+        ("mip_rel_gap", "mip_abs_gap"),
+        "time_limit",
+        "highs_options",
+    ),
+    cp.SCIP: _Dialect(
+        ("numerics/feastol",), 1e-9, ("limits/gap", "limits/absgap"), "limits/time", "scip_params"
+    ),
+    cp.SCIPY: _Dialect(gaps=("mip_rel_gap",), seconds="time_limit", nest="scipy_options"),
+    cp.GUROBI: _Dialect(("FeasibilityTol", "IntFeasTol"), 1e-9, ("MIPGap", "MIPGapAbs"), "TimeLimit"),
+    cp.OSQP: _Dialect(("eps_abs", "eps_rel"), 1e-9, seconds="time_limit"),
+    cp.ECOS: _Dialect(("abstol", "reltol", "feastol"), 1e-10),
+    cp.CVXOPT: _Dialect(("abstol", "reltol", "feastol"), 1e-9),
+}
+_FIXED: dict[str, dict[str, Any]] = {cp.OSQP: {"max_iter": 200_000}, cp.SCIPY: {"method": "highs"}}
+_OF_CVXPY = ("verbose", "use_quad_obj")
+
+
+def settings_for(
+    solver: str, accuracy: float, seconds: float, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Ours, and over them the user's options."""
+    dialect = _DIALECTS.get(solver, _Dialect())
+    settings: dict[str, Any] = dict.fromkeys(dialect.tolerances, max(accuracy, dialect.finest))
+    settings |= dict.fromkeys(dialect.gaps, 0.0) | _FIXED.get(solver, {})
+    if dialect.seconds and seconds < inf:
+        settings[dialect.seconds] = seconds
+    settings |= _flat(dialect, options)
+    outer = {name: settings.pop(name) for name in _OF_CVXPY if name in settings}
+    outer.pop("use_quad_obj", None)
+    return outer | ({dialect.nest: settings} if dialect.nest else settings)
+
+
+def chosen_gaps(options: dict[str, Any]) -> tuple[float, float]:
+    """The relative and the absolute gap at which the user lets a mixed-integer solver stop."""
+    gaps = [0.0, 0.0]
+    for dialect in _DIALECTS.values():
+        for k, name in enumerate(dialect.gaps):
+            gaps[k] = max(gaps[k], _flat(dialect, options).get(name, 0.0))
+    return gaps[0], gaps[1]
+
+
+def _flat(dialect: _Dialect, options: dict[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in options.items() if k != dialect.nest} | options.get(dialect.nest, {})

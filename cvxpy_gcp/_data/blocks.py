@@ -1,0 +1,95 @@
+"""Products of cones, laid out on consecutive rows."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .geometry import Geometry
+
+
+class Block(NamedTuple):
+    """`number` equal cones, on consecutive rows from `start`."""
+
+    geometry: Geometry
+    number: int
+    start: int
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.start, self.start + self.number * self.geometry.dim)
+
+    def of(self, vector: Array) -> Array:
+        """The block's part of a vector, with one cone per row."""
+        return vector[self.rows].reshape(self.number, self.geometry.dim)
+
+
+def lay_out(cones: Iterable[tuple[Geometry, int]]) -> list[Block]:
+    """Put the cones one after the other, merging equal neighbours."""
+    blocks: list[Block] = []
+    for geometry, number in cones:
+        if blocks and blocks[-1].geometry == geometry:
+            blocks[-1] = blocks[-1]._replace(number=blocks[-1].number + number)
+        elif number:
+            blocks.append(Block(geometry, number, blocks[-1].rows.stop if blocks else 0))
+    return blocks
+
+
+class Factors:
+    """The row scalings that leave cones unchanged: row k takes sqrt(d[first[k]] * d[second[k]])."""
+
+    def __init__(self, blocks: list[Block]) -> None:
+        firsts, seconds, self.count = [np.zeros(0, int)], [np.zeros(0, int)], 0
+        for block in blocks:
+            first, second = block.geometry.factors()
+            each = second.max() + 1
+            starts = self.count + each * np.arange(block.number)[:, None]
+            firsts.append((starts + first).ravel())
+            seconds.append((starts + second).ravel())
+            self.count += each * block.number
+        self.first, self.second = np.concatenate(firsts), np.concatenate(seconds)
+        self._is_symmetric = by_row(blocks, lambda geometry: geometry.self_dual)
+
+    def largest(self, rows: Array) -> Array:
+        """For each factor, the largest value on the rows that it alone scales."""
+        largest = np.zeros(self.count)
+        np.maximum.at(largest, self.first, np.where(self.first == self.second, rows, 0.0))
+        return largest
+
+    def rows(self, factors: Array) -> Array:
+        return np.sqrt(factors)[self.first] * np.sqrt(factors)[self.second]
+
+    def envelope(self, vector: Array) -> Array:
+        """For a member of the cones: the size that each entry could have, given the diagonal."""
+        sizes = np.abs(vector)
+        if self.count == len(sizes):
+            return sizes
+        return np.maximum(self.rows(self.largest(sizes)) * self._is_symmetric, sizes)
+
+
+def axis_of(blocks: list[Block]) -> Array:
+    return by_row(blocks, lambda geometry: geometry.axis)
+
+
+def by_row(blocks: list[Block], read: Callable[[Geometry], Any]) -> Array:
+    """A property of each cone, or of each of its rows, on all rows."""
+    parts = [np.full((b.number, b.geometry.dim), read(b.geometry)).ravel() for b in blocks]
+    return np.concatenate(parts)
+
+
+def depths(blocks: list[Block], vector: Array) -> Array:
+    """How deep each cone's part of the vector lies inside it, repeated on the cone's rows."""
+    found = np.empty(len(vector))
+    for block in blocks:
+        block.of(found)[:] = block.geometry.depth(block.of(vector))[:, None]
+    return found
+
+
+def cone_maxima(blocks: list[Block], vector: Array) -> Array:
+    """The largest entry of each cone, repeated on its rows."""
+    found = np.array(vector, float)
+    for block in blocks:
+        if block.geometry.dim > 1:
+            block.of(found)[:] = block.of(vector).max(1, keepdims=True)
+    return found

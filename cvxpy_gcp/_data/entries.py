@@ -1,0 +1,67 @@
+"""Sparse rows."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.types import Array, Sparse
+
+
+class Entries(NamedTuple):
+    """A sparse matrix as bare triplets, which are much cheaper to rearrange than SciPy's."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+    @classmethod
+    def of(cls, matrix: Sparse) -> "Entries":
+        """The nonzeros of a CSR matrix."""
+        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        kept = matrix.data != 0
+        return cls(rows[kept], matrix.indices[kept], matrix.data[kept])
+
+    @classmethod
+    def join(cls, parts: Iterable["Entries"]) -> "Entries":
+        empty = cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+        return cls(*map(np.concatenate, zip(empty, *parts)))
+
+    def scaled(self, row_factors: Array) -> "Entries":
+        return Entries(self.rows, self.columns, self.values * row_factors[self.rows])
+
+    def shifted(self, rows: int = 0, columns: int = 0) -> "Entries":
+        return Entries(self.rows + rows, self.columns + columns, self.values)
+
+    def times(self, vector: Array, height: int) -> Array:
+        return np.bincount(self.rows, self.values * vector[self.columns], height).astype(
+            float, copy=False
+        )
+
+    def transposed(self) -> "Entries":
+        return Entries(self.columns, self.rows, self.values)
+
+    def csr(self, shape: tuple[int, int]) -> Sparse:
+        return sp.csr_array((self.values, (self.rows, self.columns)), shape=shape)
+
+    def pull(self, dual: Array, width: int) -> Array:
+        """The transposed matrix times a vector."""
+        return self.transposed().times(dual, width)
+
+    def terms(self, vector: Array, height: int) -> Array:
+        """By row, the sum of the sizes of what `times` adds up."""
+        return np.bincount(self.rows, np.abs(self.values * vector[self.columns]), height) + 0.0
+
+    def where(self, is_kept: Array) -> "Entries":
+        return Entries(self.rows[is_kept], self.columns[is_kept], self.values[is_kept])
+
+    def dense(self, shape: tuple[int, int]) -> Array:
+        places = self.rows * shape[1] + self.columns
+        return np.bincount(places, self.values, shape[0] * shape[1]).reshape(shape) + 0.0
+
+
+def unit_vector(index: int, size: int) -> Array:
+    vector = np.zeros(size)
+    vector[index] = 1
+    return vector

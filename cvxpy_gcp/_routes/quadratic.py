@@ -1,0 +1,73 @@
+"""A quadratic program, for a named solver that knows no cones. CVXPY solves it whole."""
+
+import time
+from math import inf, nan
+from typing import Any
+
+import cvxpy as cp
+
+from .._base.internals import takes_cones
+from .._conic.bridge import solve_whole
+from .._conic.settings import settings_for
+from .._declare.residual import objective_value, residual
+from .._lower.atoms import signed
+from .._lower.lower import lower, sign_of
+from .._search.bracket import Bracket
+from .._search.evidence import Evidence, Reason
+from .._search.goal import Goal
+from .._solution.report import Step
+from .._solution.result import Result, conclude
+from .._verify import TOLERANCE, on_trust
+from .journal import Journal
+from .options import Options
+from .pencils import PencilRoute
+
+
+class QuadraticRoute:
+    """The point is checked in the user's terms. The bound is the solver's own, and says so."""
+
+    def __init__(self, problem: cp.Problem) -> None:
+        self._problem, self._sign = problem, sign_of(problem)
+
+    @staticmethod
+    def is_needed(problem: cp.Problem, solver: Any) -> bool:
+        if solver is None or takes_cones(solver):
+            return False
+        return problem.is_qp() and not problem.objective.expr.is_pwl()
+
+    def solve(self, options: Options, journal: Journal) -> Result:
+        objective, constraints = self._problem.objective.expr, self._problem.constraints
+        twin, start = cp.Problem(cp.Minimize(signed(objective, self._sign)), constraints), time.monotonic()
+        name = options.solver if isinstance(options.solver, str) else options.solver.name()
+        settings = settings_for(name, TOLERANCE / 100, options.deadline - start, options.solver_opts)
+        status, claim = solve_whole(twin, options.solver, settings)
+        seconds, bracket = time.monotonic() - start, Bracket(Goal(options.eps))
+        value = violation = None
+        if status in cp.settings.SOLUTION_PRESENT:
+            for variable in twin.variables():
+                variable.save_value(_cleaned(variable.value))
+            if (violation := residual(constraints)) <= TOLERANCE:
+                value = objective_value(objective, self._sign)
+                bound = on_trust(min(claim, value), name)
+                bracket.absorb(Evidence(value, lower=bound.level, upper=value, bound=bound))
+        ends = journal.bounds(bracket.lower, bracket.upper)
+        journal.add(Step(nan if value is None else self._sign * value, nan, nan, "start", *ends, status, name, seconds))
+        if value is None:  # the constraints are linear, so the search can settle if they have a point
+            model = lower(cp.Problem(cp.Minimize(0), constraints), as_cone_form=False)
+            found = PencilRoute(model).solve(options, journal)
+            if found.status == cp.INFEASIBLE:
+                return found
+            if found.status == cp.OPTIMAL and status in (cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED):
+                bracket.absorb(Evidence(0.0, upper=-inf, point=on_trust(-inf, name)))
+                return conclude(Reason.UNBOUNDED, bracket, "convex", None)
+        result = conclude(Reason.STALLED if value is not None else Reason.SOLVER_FAILED, bracket, "convex", value)
+        if result.status in cp.settings.SOLUTION_PRESENT:
+            result.residual = violation or 0.0
+            result.duals = (twin.solution.dual_vars or {}) if result.status == cp.OPTIMAL else {}
+        return result
+
+
+def _cleaned(value: Any) -> Any:
+    """Without the noise that a solver leaves in place of a zero."""
+    size = abs(value)
+    return value * (size > TOLERANCE * size.max()) if hasattr(size, "dtype") and size.ndim else value

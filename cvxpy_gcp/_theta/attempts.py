@@ -1,0 +1,136 @@
+"""What to try after a solve that proved nothing: an ordered table of named attempts.
+
+Each attempt looks at the trouble, and returns a changed plan or None. The first change is taken.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from .._data.pencil import Pencil
+from .._verify import Flaw
+from .programs import Form
+
+INTEGER_MARGIN = 1e-5  # keeps an integer problem's denominators off zero, in their natural units
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How the next subproblem is posed."""
+
+    forms: tuple[Form, ...]  # the present one, and then the others in the order to try them
+    b_margin: float | None = None  # b is held this far inside its cone; None leaves it free
+    has_floor: bool = False  # r is bounded below
+    has_lens: bool = False
+    has_penalty: bool = True  # on the slacks: it keeps points small, and blurs the dual
+    margins: int = 1  # the solver is kept inside no constraint, the matrices, or all of them
+    doubts_interior: bool = False  # a side solve is to find one, or to prove that there is none
+    stalls: int = 0  # attempts that were only another try
+
+    @property
+    def form(self) -> Form:
+        return self.forms[0]
+
+    def in_form(self, form: Form) -> "Plan":
+        return replace(self, forms=(form, *(f for f in (*self.forms[1:], self.form) if f != form)))
+
+    def for_good(self, form: Form) -> "Plan":
+        """In that form, and never again in the present one."""
+        return replace(self, forms=self.in_form(form).forms[:-1])
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """The symptoms of a solve that proved nothing."""
+
+    pencil: Pencil
+    flaw: Flaw | None = None  # of its point
+    has_failed: bool = False  # the solver returned no point
+    is_unbounded: bool = False  # or so the solver says
+    is_infeasible: bool = False  # likewise
+    is_direction: bool = False  # tau vanishes
+    is_singular: bool = False  # b loses rank
+    is_unproved: bool = False  # theta is positive, but the judge made no bound of its dual
+
+
+def first_plan(pencil: Pencil, is_adaptive: bool) -> Plan:
+    """Integers cannot be scaled by tau, and a b that may leave its cone offers no eta."""
+    is_free = pencil.holds_b.all() and pencil.support.any() and not pencil.has_constant_b
+    if len(pencil.integers) or not (is_adaptive and is_free):
+        return Plan((Form.AFFINE,))
+    return Plan((Form.MEAN, Form.DEFINITE, Form.AFFINE) if pencil.is_strict else (Form.MEAN, Form.AFFINE))
+
+
+def _impose_b(plan: Plan, trouble: Trouble) -> Plan | None:
+    """A lower bound holds without b in K, so b is free until an iterate takes it outside."""
+    pencil, flaw = trouble.pencil, trouble.flaw
+    if pencil.is_strict and len(pencil.integers) and flaw is Flaw.SINGULAR:
+        return replace(plan, b_margin=INTEGER_MARGIN)
+    has_left = flaw is Flaw.OUTSIDE_DOMAIN or (pencil.is_strict and trouble.is_unbounded)
+    return replace(plan, b_margin=0.0) if has_left and plan.b_margin is None else None
+
+
+def _floor(plan: Plan, trouble: Trouble) -> Plan | None:
+    """Above the optimum, a floor on r turns a ray into a point."""
+    return replace(plan, has_floor=True) if trouble.is_unbounded else None
+
+
+def _definite(plan: Plan, trouble: Trouble) -> Plan | None:
+    """A singular b can meet levels that no ratio or eigenvalue does."""
+    is_due = plan.form is Form.MEAN and trouble.is_singular and Form.DEFINITE in plan.forms
+    return plan.for_good(Form.DEFINITE) if is_due else None
+
+
+def _affine(plan: Plan, trouble: Trouble) -> Plan | None:
+    """So can a direction. And only with tau = 1 does infeasibility cover b = 0."""
+    is_due = trouble.is_direction or trouble.is_singular or trouble.is_infeasible
+    return plan.for_good(Form.AFFINE) if is_due and plan.form is Form.MEAN else None
+
+
+def _margins(plan: Plan, trouble: Trouble) -> Plan | None:
+    """A solver ends on either side of an active constraint."""
+    is_due = trouble.flaw is Flaw.OUTSIDE_X and plan.margins == 1
+    return replace(plan, margins=2) if is_due else None
+
+
+def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
+    return None if len(trouble.pencil.integers) else replace(plan, has_lens=True)
+
+
+def _penalty(plan: Plan, trouble: Trouble) -> Plan | None:
+    """Off for a dual that fell short, and on again for an iterate that may have run away."""
+    return replace(plan, has_penalty=not trouble.is_unproved)
+
+
+def _interior(plan: Plan, trouble: Trouble) -> Plan | None:
+    """Where even a lens finds no room inside, there may be none."""
+    is_due = trouble.flaw in (Flaw.OUTSIDE_X, Flaw.SHORT) or trouble.has_failed
+    return replace(plan, doubts_interior=True) if is_due and not len(trouble.pencil.integers) else None
+
+
+def _again(plan: Plan, trouble: Trouble) -> Plan | None:
+    """Noise differs with the solver's settings. Every third time, the form changes too."""
+    plan = replace(plan, stalls=plan.stalls + 1)
+    if plan.stalls % 3:
+        return plan
+    plan = replace(plan, has_lens=plan.stalls % 2 > 0, margins=(plan.margins + 1) % 3)
+    return plan.in_form(plan.forms[1 % len(plan.forms)])
+
+
+ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
+    "b in cone": _impose_b,
+    "floor": _floor,
+    "definite b": _definite,
+    "tau = 1": _affine,
+    "margins": _margins,
+    "lens": _lens,
+    "penalty": _penalty,
+    "interior?": _interior,
+    "other settings": _again,
+}
+PAPERS_ATTEMPTS = ("b in cone", "margins", "other settings")  # its theta must stay one function
+
+
+def next_attempt(plan: Plan, trouble: Trouble, is_adaptive: bool) -> tuple[str, Plan]:
+    names = ATTEMPTS if is_adaptive else PAPERS_ATTEMPTS
+    changes = ((name, ATTEMPTS[name](plan, trouble)) for name in names)
+    return next((name, new) for name, new in changes if new is not None and new != plan)

@@ -1,0 +1,165 @@
+"""Proposes points: a solver's iterate as it is, and then mended in one way after another."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import inf, isfinite
+
+import numpy as np
+from scipy.sparse.linalg import lsmr
+
+from .._base.types import Array
+from .._data.blocks import by_row
+from .._data.entries import Entries
+from .._data.geometry import Origin, Ray
+from .._data.pencil import Pencil
+from .._verify import Examiner, Flaw, Point, Prices, Thin
+from .scaling import Scaled
+
+NOISE = (1e-8, 1e-5)  # shares of an entry's unit, below which it is tried as zero or as its bound
+MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
+NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
+DIGITS = 8  # a solver's; rounding to them finds a vertex with round coordinates
+DENSE = 40_000  # entries of a system of equations that is solved directly
+
+
+class Candidates:
+    """Takes iterates to the judge."""
+
+    def __init__(self, pencil: Pencil, scaled: Scaled, floor: float) -> None:
+        self._pencil, self._scaled, self._floor = pencil, scaled, floor
+        self.judge = Examiner(pencil)
+        self.thin: Thin | None = None
+        self._anchor: Array | None = None  # the last point, in natural units
+
+    def best(
+        self, z: Array, units: Array, hope: float, width: float, prices: Prices
+    ) -> Point | Flaw:
+        """The first version of z that is as good as it looks and as `hope`, or else the best."""
+        best, flaws, wanted = None, [], None
+        for candidate in self._versions(z, units):
+            level = self.level(candidate, hope)
+            if wanted is None:
+                is_on_floor = level - self._floor <= width
+                wanted = self._floor if is_on_floor else min(level, hope) + 0.5 * width
+            levels = [level + nudge * width for nudge in NUDGES] if isfinite(level) else []
+            levels += [level] if self._pencil.bends else []
+            levels += [wanted if wanted == self._floor else min(level, hope), hope]
+            levels = sorted({max(each, self._floor) for each in levels if isfinite(each)})
+            found = self.judge.point(candidate, levels, prices)
+            if self.thin and (isinstance(found, Flaw) or found.level > wanted):
+                tolerated = self.judge.point(candidate, levels, prices, self.thin)
+                found = tolerated if isinstance(tolerated, Point) else found
+            if isinstance(found, Flaw):
+                flaws.append(found)
+            elif best is None or found.level < best.level:
+                best = found
+            if (best and best.level <= wanted) or found is Flaw.OUTSIDE_DOMAIN:
+                break
+        if best is None:
+            return max(flaws, key=lambda flaw: flaw.value, default=Flaw.OUTSIDE_X)
+        self._anchor = best.z / self._scaled.columns
+        return best
+
+    def level(self, z: Array, start: float) -> float:
+        """The least level that z seems to meet. `start` is a level near it."""
+        pencil = self._pencil
+        b, a = pencil.b.times(z, pencil.height), pencil.a.times(z, pencil.height)
+        starts, levels = pencil.levels(start if isfinite(start) else 0.0), np.empty(pencil.height)
+        starts[~np.isfinite(starts)] = 0
+        for block in pencil.cones:
+            with np.errstate(all="ignore"):
+                least = block.geometry.least_level(block.of(b), block.of(a), block.of(starts)[:, 0])
+            block.of(levels)[:] = least[:, None]
+        levels[pencil.is_rigid] = -inf
+        for rows, chain in pencil.bends:
+            levels[rows] = chain.value(levels[rows])
+        return float(np.nan_to_num(levels, nan=inf, posinf=inf, neginf=-inf).max())
+
+    def with_zero_b(self, z: Array, is_point: bool) -> Iterator[Array]:
+        """Versions of a point or a ray whose b is zero, in the user's units."""
+        pencil, columns = self._scaled.pencil, self._scaled.columns
+        equations = Entries.join([pencil.b, self._equations.shifted(pencil.height)])
+        fixed = pencil.integers if is_point else pencil.integers[:0]
+        for noise in (*NOISE, 0.0):
+            snapped = z * (np.abs(z) > noise * np.abs(z).max())
+            for _ in range(2):  # an entry that the equations zero must be exactly zero
+                snapped = _projected(equations, snapped, fixed)
+                snapped *= np.abs(snapped) > NOISE[0] * np.abs(z)
+            if snapped[-1] > 0:
+                yield self._clipped(columns * snapped / snapped[-1])
+            elif not is_point:
+                yield columns * np.append(snapped[:-1], 0)
+
+    def speeds(self, ray: Array, point: Point) -> list[float]:
+        """At which the level may fall along the ray."""
+        pencil, rows = self._pencil, self._scaled.rows
+        a, b = (np.abs(rows * part.times(z, pencil.height)).max() for part, z in ((pencil.a, ray), (pencil.b, point.z)))
+        return [share * a / (b or 1) for share in NOISE]
+
+    def _versions(self, z: Array, units: Array) -> Iterator[Array]:
+        pencil, columns = self._scaled.pencil, self._scaled.columns
+        if z[-1] > 0:
+            x = self._clipped(columns * z / z[-1])
+            yield x
+            scale = columns * units * np.abs(z / units).max() / z[-1]
+            for noise in NOISE:
+                snapped = self._snapped(x, noise * scale) / columns
+                yield self._clipped(columns * _projected(self._equations, snapped, pencil.integers))
+            decade = 10 ** np.floor(np.log10(np.maximum(scale, np.abs(x))))
+            yield self._clipped(np.append(np.round(x / decade, DIGITS)[:-1] * decade[:-1], 1))
+        if self._anchor is not None and not len(pencil.integers):
+            anchor = self._anchor * np.abs(z / units).max() / np.abs(self._anchor / units).max()
+            for share in MIXES:
+                if (mixed := np.append(z[:-1], max(z[-1], 0)) + share * anchor)[-1] > 0:
+                    yield self._clipped(columns * mixed / mixed[-1])
+
+    def _clipped(self, z: Array) -> Array:
+        low, high = self._bounds
+        with np.errstate(invalid="ignore"):
+            clipped = np.fmin(np.fmax(z, low * z[-1]), high * z[-1])
+        clipped[self._pencil.integers] = np.round(clipped[self._pencil.integers])
+        return np.append(clipped[:-1], 1.0 if z[-1] > 0 else 0.0)
+
+    def _snapped(self, x: Array, noise: Array) -> Array:
+        for target in (*self._bounds, 0.0):
+            x = np.where(np.abs(x - target) <= noise, target, x)
+        return np.append(x[:-1], 1.0)
+
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        """From the rows of X that hold one variable."""
+        pencil, (rows, columns, values) = self._pencil, self._pencil.x
+        is_variable, height = columns < pencil.width - 1, pencil.x_height
+        constants = np.bincount(rows, values * ~is_variable, height)
+        is_alone = is_variable & (np.bincount(rows, is_variable, height)[rows] == 1)
+        is_equation, is_inequality = (
+            by_row(pencil.constraints, lambda cone, kind=kind: isinstance(cone, kind))[rows]
+            for kind in (Origin, Ray)
+        )
+        ends = -constants[rows] / values + 0.0
+        low, high = np.full(pencil.width, -inf), np.full(pencil.width, inf)
+        for bound, update, side in ((low, np.maximum, 1), (high, np.minimum, -1)):
+            is_end = is_alone & (is_equation | (is_inequality & (side * values > 0)))
+            update.at(bound, columns[is_end], ends[is_end])
+        return low, high
+
+    @cached_property
+    def _equations(self) -> Entries:
+        x, blocks = self._scaled.pencil.x, self._pencil.constraints
+        return x.where(by_row(blocks, lambda cone: isinstance(cone, Origin))[x.rows])
+
+
+def _projected(equations: Entries, z: Array, fixed: Array) -> Array:
+    """The nearest z that meets the equations. Each entry moves in proportion to its size."""
+    if not len(equations.rows):
+        return z
+    kept, rows = np.unique(equations.rows, return_inverse=True)
+    equations, sizes, shape = equations._replace(rows=rows), np.abs(z), (len(kept), len(z))
+    sizes[fixed] = sizes[-1] = 0
+    terms = equations.terms(z, len(kept))
+    equations = equations.scaled(1 / np.where(terms > 0, terms, 1))
+    moves = equations._replace(values=equations.values * sizes[equations.columns])
+    residual = equations.times(z, len(kept))
+    if np.prod(shape) <= DENSE:
+        return z - sizes * np.linalg.lstsq(moves.dense(shape), residual, 1e-12)[0]
+    return z - sizes * lsmr(moves.csr(shape), residual, atol=1e-10, btol=1e-10)[0]

@@ -1,0 +1,138 @@
+"""Poses the subproblem at a level: the plan says how, and the last iterate gives the frame."""
+
+from dataclasses import replace
+from math import inf, sqrt
+
+import numpy as np
+
+from .._base.types import Array
+from .._conic.program import Program
+from .._data.blocks import Factors, axis_of, by_row
+from .._data.entries import unit_vector
+from .._data.geometry import Triangle
+from .._data.pencil import Pencil
+from .attempts import Plan, first_plan
+from .frame import CLAMP, LENS_CLAMP, Frame
+from .lens import Lens
+from .programs import INTEGER_ZOOM, Form, Scheme, Setting
+from .reading import Reading
+
+TAU_WEIGHT = 1e-3  # in the cone form a point with b = 0 counts, so tau shares the normalization
+MARGIN = 3.0  # times the solver's accuracy: how far inside its constraints it is kept
+import os
+PENALTY = float(os.environ.get("PEN",1e-9))
+LENS_PENALTY = float(os.environ.get("LPEN",1e-7))
+FOCUS = (float(os.environ.get("FOC",1e-6)), 0.3)  # the least and the most slack that a lens resolves, in the frame's units
+FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
+
+
+class Poser:
+    """With `xi` given, theta is the paper's. Else the frame follows the iterates."""
+
+    def __init__(self, pencil: Pencil, xi: Array | None) -> None:
+        self.pencil, self.is_adaptive = pencil, xi is None
+        self.frame = Frame.initial(pencil) if xi is None else Frame.fixed(pencil, xi)
+        self.plan = first_plan(pencil, self.is_adaptive)
+        self._last: Reading | None = None
+
+    def adopt(self, plan: Plan) -> None:
+        if plan.form is not self.plan.form:
+            self.frame, self._last = Frame.initial(self.pencil), None
+        self.plan = plan
+
+    def start_from(self, z: Array, dual: Array | None, form: Form) -> None:
+        """Begin at an earlier solve's point, with its dual in this pencil's units."""
+        if self.is_adaptive and form in self.plan.forms:
+            self.plan = self.plan.in_form(form)
+            self._centre(z, None if dual is None else dual * self.frame.sizes, 0.01)
+
+    def follow(self, reading: Reading) -> None:
+        if self.is_adaptive and reading.scheme.form is self.plan.form:
+            self._last = reading
+            self._centre(reading.z, reading.pencil_dual, min(max(abs(reading.theta), 1e-3), 0.1))
+
+    def scheme(self, setting: Setting, lower: float) -> tuple[Scheme, float]:
+        """With the theta that is reported for r = 1."""
+        xi, plan = setting.frame.xi * setting.is_live, self.plan
+        worth = float(np.median(setting.units) if self.pencil.bends else setting.units[0])
+        if not self.is_adaptive:
+            worth = 1 / (np.abs(xi / setting.units).max() or 1.0)
+            xi = xi / setting.units * worth
+        margin = 1.0 if plan.form is Form.DEFINITE else plan.b_margin
+        return Scheme(plan.form, xi, self._normal(setting), self._floor(setting, lower), margin), worth
+
+    def lens(self, setting: Setting, scheme: Scheme, program: Program) -> Lens | None:
+        if not self.plan.has_lens:
+            return None
+        origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
+        if last is not None:
+            z = last.z / (scheme.normal @ last.z if scheme.form is Form.MEAN else 1)
+            origin[1:] = (z / setting.frame.columns)[: program.width - 1]
+            moved = abs(setting.level - last.setting.level) / setting.units.max()
+            moved += abs(last.theta) + last.error if last.dual is not None else 0
+            focus = min(max(sqrt(moved), FOCUS[0]), FOCUS[1])
+        terms = program.entries.terms(origin, len(program.offset)) + np.abs(program.offset)
+        entries = program.entries.where(program.entries.columns > 0)
+        np.maximum.at(terms, entries.rows, np.abs(entries.values))
+        factors = Factors(program.blocks)
+        sizes = np.where(by_row(program.blocks, lambda g: g.self_dual), factors.rows(factors.largest(terms)), terms)
+        floor = axis_of(program.blocks) * np.where(sizes > 0, sizes, 1)
+        is_matrix = by_row(program.blocks, lambda cone: isinstance(cone, Triangle))
+        floor *= np.where(is_matrix, focus, 1)
+        own = floor[: len(scheme.xi)]
+        own[:] = scheme.xi + own * np.where(self.pencil.support & setting.is_live, 1e-8, 1)
+        if scheme.floor is not None:
+            floor[-1] = 1
+        return Lens.at(program, origin, focus * floor, focus)
+
+    def tightened(self, program: Program, scheme: Scheme, accuracy: float) -> Program:
+        """Moving only the constants inward leaves every dual as valid as it was."""
+        pencil, margins = self.pencil, self.plan.margins
+        is_kept = by_row(program.blocks, lambda cone: margins > (not isinstance(cone, Triangle)))
+        is_kept[: pencil.height] &= scheme.xi == 0
+        is_kept[pencil.height + pencil.x_height :] = False
+        is_kept &= np.bincount(program.entries.rows, minlength=len(is_kept)) > 0
+        margin = MARGIN * accuracy * axis_of(program.blocks) * is_kept
+        return replace(program, offset=program.offset - margin)
+
+    def penalty(self, program: Program) -> float:
+        """A price on every slack. Without it, iterates run away where the solutions are unbounded."""
+        pencil = self.pencil
+        is_free = self.plan.form is Form.MEAN or pencil.has_constant_b or len(pencil.integers)
+        if not (self.is_adaptive and self.plan.has_penalty) or (is_free and not self.plan.has_lens):
+            return 0.0
+        return LENS_PENALTY if self.plan.has_lens else PENALTY
+
+    def _normal(self, setting: Setting) -> Array:
+        tau = unit_vector(-1, self.pencil.width)
+        if self.plan.form is not Form.MEAN:
+            return tau
+        normal = setting.b.pull(self.frame.eta, self.pencil.width)
+        return normal + tau * TAU_WEIGHT / self.frame.columns[-1] * (not self.pencil.is_strict)
+
+    def _floor(self, setting: Setting, lower: float) -> float | None:
+        """A bound on -r, so that a level above the optimum yields a point and not a ray."""
+        pencil = self.pencil
+        if not self.is_adaptive:
+            return None
+        if len(pencil.integers) or self.plan.form is Form.MEAN or pencil.has_constant_b:
+            zoom = INTEGER_ZOOM if len(pencil.integers) else 1
+            return 10.0 * zoom if self.plan.has_floor else None
+        gap = 4 * (setting.level - lower) / setting.units.max() if lower > -inf else 1.0
+        return min(max(gap, 1e-6), 1.0)
+
+    def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
+        pencil, old, form = self.pencil, self.frame, self.plan.form
+        z = z / np.abs(z).max() if form is Form.MEAN else z
+        clamp = LENS_CLAMP if self.plan.has_lens else CLAMP
+        self.frame = frame = old.centred(pencil, z, dual, caution, clamp)
+        if form is Form.DEFINITE:  # b is held above the frame, which must therefore stand still
+            self.frame = replace(old, columns=frame.columns, zoom=frame.zoom)
+        elif form is Form.AFFINE and dual is not None:
+            # Where the solutions are unbounded, each iterate is larger than its frame. Following
+            # them would run away, so the part of b that the dual weighs sets the size.
+            weights, b = dual / old.sizes, pencil.b.times(z, pencil.height)
+            if 0 < weights @ b < FOLLOW * (whole := weights @ (frame.xi * frame.sizes)):
+                shrunk = z * max(weights @ b / whole / FOLLOW, 1e-6)
+                shrunk_frame = old.centred(pencil, shrunk, dual, caution, clamp)
+                self.frame = replace(shrunk_frame, columns=frame.columns, zoom=frame.zoom)

@@ -1,0 +1,94 @@
+"""Membership of cones, for rows that are known only up to a share of their terms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._data.blocks import Block
+from .._data.entries import Entries
+from .._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Ray, Rotated, Triangle
+
+EPSILON = float(np.finfo(float).eps)
+ROUNDING = 3 * EPSILON  # six roundings: two in compiling, and those of a product, sum and level
+
+
+class Sums(NamedTuple):
+    """Rows, with an error of at most ROUNDING times their `terms`."""
+
+    values: Array
+    terms: Array
+
+    @classmethod
+    def of(cls, matrix: Entries, vector: Array, height: int) -> "Sums":
+        """The products' leading bits add up exactly (Rump, Ogita and Oishi, 2008)."""
+        rows, products = matrix.rows, matrix.values * vector[matrix.columns]
+        terms = np.bincount(rows, np.abs(products), height) + 0.0
+        pivots = np.ldexp(2.0, np.frexp(terms)[1])[rows]
+        leading = (products + pivots) - pivots
+        values = np.bincount(rows, leading, height) + np.bincount(rows, products - leading, height)
+        return cls(values + 0.0, terms)
+
+    def plus(self, other: "Sums", factor: Array | float = 1.0) -> "Sums":
+        return Sums(self.values + factor * other.values, self.terms + np.abs(factor) * other.terms)
+
+
+def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
+    """By row, is its cone met? With a positive share of the terms as help; despite a negative."""
+    found, play = np.empty(len(rows.values), bool), share * rows.terms
+    for block in blocks:
+        holds = _holds(block.geometry, block.of(rows.values), block.of(rows.terms), block.of(play))
+        block.of(found)[:] = holds[:, None]
+    return found & np.isfinite(rows.terms)
+
+
+def inside_dual(blocks: list[Block], dual: Array) -> bool:
+    """Up to rounding, which the caller must add to the dual's residual."""
+    for block in blocks:
+        geometry, own = block.geometry, block.of(dual)
+        if isinstance(geometry, ExponentialCone):
+            own = own[:, [1, 0, 2]] * [-1, -1, np.e]
+        elif isinstance(geometry, PowerCone):
+            own = own / [geometry.alpha, 1 - geometry.alpha, 1]
+        sizes = np.abs(own)
+        if geometry.axis.any() and not _holds(geometry, own, sizes, ROUNDING * sizes).all():
+            return False
+    return bool(np.isfinite(dual).all())
+
+
+def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
+    if isinstance(geometry, Ray):
+        return v[:, 0] + play[:, 0] >= 0
+    if isinstance(geometry, Triangle):
+        return _is_semidefinite(*map(geometry.matrices, (v, terms, play)))
+    high, size = v + play, np.maximum(np.abs(v) - play, 0)
+    if isinstance(geometry, Lorentz):
+        return high[:, 0] >= np.hypot.reduce(size[:, 1:], 1, initial=0)
+    if isinstance(geometry, Rotated | PowerCone):
+        alpha, factor = (geometry.alpha, 1) if isinstance(geometry, PowerCone) else (0.5, 2**0.5)
+        mean = factor * high[:, 0] ** alpha * high[:, 1] ** (1 - alpha)  # NaN if one is negative
+        return mean >= np.hypot.reduce(size[:, 2:], 1, initial=0)
+    if isinstance(geometry, ExponentialCone):
+        x, z, y = v[:, 0] - play[:, 0], high[:, 2], np.array([v[:, 1] - play[:, 1], high[:, 1]])
+        is_helped = (play >= 0).all(1)
+        y[0] = np.where(is_helped, np.maximum(y[0], 0), y[0])
+        ends = np.where(y > 0, y * np.exp(x / y) <= z, (y == 0) & (x <= 0) & (z >= 0))
+        return (high[:, 1] >= 0) & np.where(is_helped, ends.any(0), ends.all(0))
+    return np.abs(v[:, 0]) <= play[:, 0]
+
+
+def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:
+    """Scaled by its diagonal, S keeps its small eigenvalues. Gershgorin's discs hold the play."""
+    order, is_helped = S.shape[1], (play >= 0).all((1, 2))[:, None]
+    diagonal = np.where(is_helped, terms.diagonal(0, 1, 2), S.diagonal(0, 1, 2))
+    is_used = diagonal > 0
+    is_empty = (np.abs(S) <= play).all(2)
+    scales = np.where(is_used, diagonal, np.inf) ** -0.5
+    scales = scales[:, :, None] * scales[:, None, :]
+    scaled = S * scales
+    radii = (play * scales).sum(2)
+    radii += np.sign(radii) * EPSILON * np.abs(scaled).sum(2)  # the eigensolver's own error
+    scaled[:, range(order), range(order)] += np.where(is_used, radii, 1.0)
+    is_finite = np.isfinite(scaled).all((1, 2))
+    least = np.linalg.eigvalsh(np.where(is_finite[:, None, None], scaled, 0))[:, 0]
+    return is_finite & (least >= 0) & (is_used | is_empty).all(1)
