@@ -45,7 +45,7 @@ def test_a_solver_without_the_cones_is_refused():
 def test_solver_options_pass_through(problem, capfd):
     with pytest.raises(cp.SolverError, match="No point was verified"):
         problem.solve(method="decomposed", solver=cp.CLARABEL, max_iter=1)
-    assert {step.status for step in report(problem).steps} == {"MaxIterations"}
+    assert {step.status.split()[0] for step in report(problem).steps} == {"MaxIterations"}
     options = {"eps": 1e-7, "verbose": True}
     assert_optimal(problem, TRUTH, solver=cp.SCS, eps=1e-3, solver_opts=options)
     assert "eps_abs: 1.0e-07" in capfd.readouterr().out.replace("1.00e", "1.0e")

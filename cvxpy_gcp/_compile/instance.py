@@ -93,7 +93,10 @@ class Instance:
         for source, _ in model.sources:
             if isinstance(source, ConeConstraint):
                 source._complete()
-        found = objective_value(model.objective, model.sign), residual(model.written)
+        value = objective_value(model.objective, model.sign)
+        if self.pencil.is_step.all():  # CVXPY's length takes a small entry for zero; we do not
+            value = max(value, self.goal.value(level))
+        found = value, residual(model.written)
         self._assigned = (z, level, found)
         return found
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._base.types import Array
 
 _TINY = 1e-300  # keeps a logarithm or a quotient defined on a cone's boundary
+_LOG_RANGE = 200.0  # keeps an exponential and its square finite
 _SINGULAR = 1e-15  # an eigenvalue this far below the largest is rounding
 _DECADES = np.logspace(-16, 16, 33)
 _OFFSETS = np.concatenate([-_DECADES[::-1], [0.0], _DECADES])
@@ -30,6 +31,10 @@ class Geometry(ABC):
     @abstractmethod
     def depth(self, v: Array) -> Array:
         """Nonnegative inside the cone. Outside, about minus the distance to it."""
+
+    def normal(self, v: Array) -> Array:
+        """A vector of the dual cone that touches the cone near v. It is negative on a v outside."""
+        return np.ones(v.shape)
 
     def factors(self) -> tuple[Array, Array]:
         """Scaling entry k by sqrt(d[first[k]] * d[second[k]]) maps the cone onto itself."""
@@ -101,6 +106,10 @@ class Lorentz(Geometry):
     def depth(self, v: Array) -> Array:
         return v[:, 0] - np.sqrt(np.square(v[:, 1:]).sum(1))
 
+    def normal(self, v: Array) -> Array:
+        norm = np.linalg.norm(v[:, 1:], axis=1, keepdims=True)
+        return np.column_stack([np.ones(len(v)), -v[:, 1:] / np.maximum(norm, _TINY)])
+
 
 @dataclass(frozen=True)
 class Rotated(Geometry):
@@ -116,6 +125,14 @@ class Rotated(Geometry):
 
     def depth(self, v: Array) -> Array:
         return Lorentz(self.dim).depth(self.turned(v))
+
+    def normal(self, v: Array) -> Array:
+        u, other = np.maximum(v[:, :2], 0).T
+        size = np.square(v[:, 2:]).sum(1) / 2
+        is_first = u >= other  # the smaller of the two is put on the boundary
+        large = np.maximum(np.maximum(u, other), np.sqrt(size) + _TINY)
+        pair = np.where(is_first, [size / large, large], [large, size / large])
+        return np.column_stack([*pair, -v[:, 2:]]) / large[:, None]
 
     @staticmethod
     def turned(v: Array) -> Array:
@@ -140,6 +157,10 @@ class ExponentialCone(Geometry):
             slack = np.maximum(y * (np.log(z) - np.log(y)) - x, z - y * np.exp(x / y))
         return np.minimum(slack, 0) + np.minimum(v[:, 1:], 0).sum(1)
 
+    def normal(self, v: Array) -> Array:
+        ratio = np.clip(v[:, 0] / np.maximum(v[:, 1], _TINY), -_LOG_RANGE, _LOG_RANGE)
+        return np.column_stack([-np.ones(len(v)), ratio - 1, np.exp(-ratio)])
+
 
 @dataclass(frozen=True)
 class PowerCone(Geometry):
@@ -160,6 +181,12 @@ class PowerCone(Geometry):
             slacks = (x**alpha * y**beta - z, x - (z / y**beta) ** (1 / alpha))
             slack = np.maximum(np.maximum(*slacks), y - (z / x**alpha) ** (1 / beta))
         return np.minimum(slack, 0) + np.minimum(v[:, :2], 0).sum(1)
+
+    def normal(self, v: Array) -> Array:
+        (x, y), alpha = np.maximum(v[:, :2], _TINY).T, self.alpha
+        ratio = np.exp(np.clip(np.log(y) - np.log(x), -_LOG_RANGE, _LOG_RANGE))
+        sides = alpha * ratio ** (1 - alpha), (1 - alpha) * ratio**-alpha
+        return np.column_stack([*sides, -np.sign(v[:, 2])])
 
 
 @dataclass(frozen=True)
@@ -196,6 +223,10 @@ class Triangle(Geometry):
 
     def depth(self, v: Array) -> Array:
         return np.linalg.eigvalsh(self.matrices(v))[:, 0]
+
+    def normal(self, v: Array) -> Array:
+        least = np.linalg.eigh(self.matrices(v))[1][:, :, :1]
+        return self.packed(least @ least.mT)
 
     def least_level(self, b: Array, a: Array, start: Array) -> Array:
         B, A = self.matrices(b), self.matrices(a)

@@ -152,7 +152,7 @@ def _mirrored(curve: Curve) -> Curve:
 # {ceil(v) <= k} is closed, and only the solver's noise is forgiven. {floor(v) <= k} is open, and
 # is closed off where CVXPY's own evaluation, which rounds first, still agrees.
 _CEIL = Curve(
-    value=lambda v: np.ceil(v - np.minimum(_ROUNDING * np.abs(v), ATOM_EVAL_TOL / 3)),
+    value=lambda v: np.ceil(v - np.clip(_ROUNDING * np.abs(v), _ROUNDING, ATOM_EVAL_TOL / 3)),
     inverse=lambda y: np.floor(y + _ROUNDING),
     slope=lambda v: 1.0,
     is_step=True,
@@ -162,7 +162,7 @@ _FLOOR = replace(
     value=lambda v: np.floor(v + ATOM_EVAL_TOL / 2),
     inverse=lambda y: np.floor(y + _ROUNDING) + 1 - ATOM_EVAL_TOL,
 )
-_SIGN = Curve(lambda v: np.where(v > 0, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True)
+_SIGN = Curve(lambda v: np.where(v > _ROUNDING, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True)
 _POSITIVE = replace(_SIGN, inverse=lambda y: np.full_like(y, _POSITIVE_FROM))
 _SOFTPLUS = Curve(lambda v: np.logaddexp(0, v), lambda y: y + np.log(-np.expm1(-y)), expit)
 

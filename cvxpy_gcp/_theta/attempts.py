@@ -10,6 +10,7 @@ from .._data.pencil import Pencil
 from .._verify import Flaw
 from .programs import Form
 
+MAX_QUESTIONS = 3
 INTEGER_MARGIN = 1e-5  # keeps an integer problem's denominators off zero, in their natural units
 
 
@@ -23,7 +24,9 @@ class Plan:
     has_lens: bool = False
     has_penalty: bool = True  # on the slacks: it keeps points small, and blurs the dual
     margins: int = 1  # the solver is kept inside no constraint, the matrices, or all of them
-    doubts_interior: bool = False  # a side solve is to find one, or to prove that there is none
+    has_room: bool = True  # for those margins
+    on_face: bool = False  # rows that the constraints force to zero are equations
+    questions: int = 0  # side solves for an interior that are due, or done
     stalls: int = 0  # attempts that were only another try
 
     @property
@@ -49,6 +52,8 @@ class Trouble:
     is_infeasible: bool = False  # likewise
     is_direction: bool = False  # tau vanishes
     is_singular: bool = False  # b loses rank
+    is_flat: bool = False  # theta and its slope are zero to within their error
+    has_face: bool = False  # some rows are known to be forced to zero
     is_unproved: bool = False  # theta is positive, but the judge made no bound of its dual
 
 
@@ -56,7 +61,7 @@ def first_plan(pencil: Pencil, is_adaptive: bool) -> Plan:
     """Integers cannot be scaled by tau, and a b that may leave its cone offers no eta."""
     is_free = pencil.holds_b.all() and pencil.support.any() and not pencil.has_constant_b
     if len(pencil.integers) or not (is_adaptive and is_free):
-        return Plan((Form.AFFINE,))
+        return Plan((Form.AFFINE,), margins=0 if len(pencil.integers) else 1)
     return Plan((Form.MEAN, Form.DEFINITE, Form.AFFINE) if pencil.is_strict else (Form.MEAN, Form.AFFINE))
 
 
@@ -86,9 +91,26 @@ def _affine(plan: Plan, trouble: Trouble) -> Plan | None:
     return plan.for_good(Form.AFFINE) if is_due and plan.form is Form.MEAN else None
 
 
+def _face(plan: Plan, trouble: Trouble) -> Plan | None:
+    """Points are found on the face, but only a dual of the whole cones is a certificate."""
+    return replace(plan, on_face=trouble.has_face and not trouble.is_unproved)
+
+
+def _interior(plan: Plan, trouble: Trouble) -> Plan | None:
+    """A flat theta without a point suggests that there is no interior. So does a lens that fails."""
+    is_pointless = trouble.flaw in (Flaw.OUTSIDE_X, Flaw.SHORT) and not trouble.is_unproved
+    is_due = trouble.is_flat and plan.form is Form.AFFINE and plan.questions < MAX_QUESTIONS
+    is_due |= (is_pointless or trouble.has_failed) and (plan.has_lens or not plan.has_room) and not plan.questions
+    return replace(plan, questions=plan.questions + 1) if is_due and not len(trouble.pencil.integers) else None
+
+
 def _margins(plan: Plan, trouble: Trouble) -> Plan | None:
-    """A solver ends on either side of an active constraint."""
-    is_due = trouble.flaw is Flaw.OUTSIDE_X and plan.margins == 1
+    """A solver ends on either side of an active constraint. But a margin may leave no room."""
+    if trouble.is_infeasible and plan.margins:
+        return replace(plan, margins=0, has_room=False)
+    if trouble.is_unproved and len(trouble.pencil.integers):
+        return replace(plan, margins=0)
+    is_due = plan.has_room and trouble.flaw in (Flaw.OUTSIDE_X, Flaw.OUTSIDE_DOMAIN) and not (plan.stalls or trouble.is_unproved)
     return replace(plan, margins=2) if is_due else None
 
 
@@ -99,12 +121,6 @@ def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
 def _penalty(plan: Plan, trouble: Trouble) -> Plan | None:
     """Off for a dual that fell short, and on again for an iterate that may have run away."""
     return replace(plan, has_penalty=not trouble.is_unproved)
-
-
-def _interior(plan: Plan, trouble: Trouble) -> Plan | None:
-    """Where even a lens finds no room inside, there may be none."""
-    is_due = trouble.flaw in (Flaw.OUTSIDE_X, Flaw.SHORT) or trouble.has_failed
-    return replace(plan, doubts_interior=True) if is_due and not len(trouble.pencil.integers) else None
 
 
 def _again(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -121,13 +137,14 @@ ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
     "floor": _floor,
     "definite b": _definite,
     "tau = 1": _affine,
+    "face": _face,
+    "interior?": _interior,
     "margins": _margins,
     "lens": _lens,
     "penalty": _penalty,
-    "interior?": _interior,
     "other settings": _again,
 }
-PAPERS_ATTEMPTS = ("b in cone", "margins", "other settings")  # its theta must stay one function
+PAPERS_ATTEMPTS = ("b in cone", "interior?", "margins", "other settings")  # its theta must stay one function
 
 
 def next_attempt(plan: Plan, trouble: Trouble, is_adaptive: bool) -> tuple[str, Plan]:

@@ -12,48 +12,52 @@ from .._data.blocks import by_row
 from .._data.entries import Entries
 from .._data.geometry import Origin, Ray
 from .._data.pencil import Pencil
+from .._search.goal import Goal
 from .._verify import Examiner, Flaw, Point, Prices, Thin
+from .mending import moved_inside, projected
 from .scaling import Scaled
 
-NOISE = (1e-8, 1e-5)  # shares of an entry's unit, below which it is tried as zero or as its bound
+NOISE = (1e-9, 1e-7, 1e-5)  # shares of an entry's unit, below which it is tried as zero or as its bound
 MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
 DIGITS = 8  # a solver's; rounding to them finds a vertex with round coordinates
-DENSE = 40_000  # entries of a system of equations that is solved directly
 
 
 class Candidates:
     """Takes iterates to the judge."""
 
-    def __init__(self, pencil: Pencil, scaled: Scaled, floor: float) -> None:
-        self._pencil, self._scaled, self._floor = pencil, scaled, floor
+    def __init__(self, pencil: Pencil, scaled: Scaled, goal: Goal, floor: float) -> None:
+        self._pencil, self._scaled, self._goal, self._floor = pencil, scaled, goal, floor
         self.judge = Examiner(pencil)
         self.thin: Thin | None = None
         self._anchor: Array | None = None  # the last point, in natural units
 
     def best(
-        self, z: Array, units: Array, hope: float, width: float, prices: Prices
+        self, z: Array, units: Array, hope: float, prices: Prices, face: Entries | None = None
     ) -> Point | Flaw:
-        """The first version of z that is as good as it looks and as `hope`, or else the best."""
+        """The first version of z that is as good as it looks and as `hope`, or else the best.
+
+        `units` are those of z's entries, and `face` are rows that should be zero.
+        """
         best, flaws, wanted = None, [], None
-        for candidate in self._versions(z, units):
+        for candidate in self._versions(z, units, face):
             level = self.level(candidate, hope)
+            width = self._goal.width(next(t for t in (min(level, hope), hope, 0.0) if isfinite(t)))
             if wanted is None:
-                is_on_floor = level - self._floor <= width
-                wanted = self._floor if is_on_floor else min(level, hope) + 0.5 * width
-            levels = [level + nudge * width for nudge in NUDGES] if isfinite(level) else []
-            levels += [level] if self._pencil.bends else []
-            levels += [wanted if wanted == self._floor else min(level, hope), hope]
-            levels = sorted({max(each, self._floor) for each in levels if isfinite(each)})
-            found = self.judge.point(candidate, levels, prices)
+                is_on_floor = level - self._floor <= width and self._goal.value is not float
+                wanted = self._floor if is_on_floor else max(min(level, hope), self._floor) + width / 2
+            levels = [level + nudge * width for nudge in NUDGES] + [level, hope]
+            levels = sorted({max(t, self._floor) for t in [*levels, wanted] if isfinite(t)})
+            priced = prices._replace(allowance=prices.allowance * width)
+            found = self.judge.point(candidate, levels, priced)
             if self.thin and (isinstance(found, Flaw) or found.level > wanted):
-                tolerated = self.judge.point(candidate, levels, prices, self.thin)
+                tolerated = self.judge.point(candidate, levels, priced, self.thin)
                 found = tolerated if isinstance(tolerated, Point) else found
             if isinstance(found, Flaw):
                 flaws.append(found)
             elif best is None or found.level < best.level:
                 best = found
-            if (best and best.level <= wanted) or found is Flaw.OUTSIDE_DOMAIN:
+            if best and best.level <= wanted:
                 break
         if best is None:
             return max(flaws, key=lambda flaw: flaw.value, default=Flaw.OUTSIDE_X)
@@ -83,7 +87,7 @@ class Candidates:
         for noise in (*NOISE, 0.0):
             snapped = z * (np.abs(z) > noise * np.abs(z).max())
             for _ in range(2):  # an entry that the equations zero must be exactly zero
-                snapped = _projected(equations, snapped, fixed)
+                snapped = projected(equations, snapped, fixed)
                 snapped *= np.abs(snapped) > NOISE[0] * np.abs(z)
             if snapped[-1] > 0:
                 yield self._clipped(columns * snapped / snapped[-1])
@@ -96,17 +100,28 @@ class Candidates:
         a, b = (np.abs(rows * part.times(z, pencil.height)).max() for part, z in ((pencil.a, ray), (pencil.b, point.z)))
         return [share * a / (b or 1) for share in NOISE]
 
-    def _versions(self, z: Array, units: Array) -> Iterator[Array]:
+    def _versions(self, z: Array, units: Array, face: Entries | None) -> Iterator[Array]:
         pencil, columns = self._scaled.pencil, self._scaled.columns
         if z[-1] > 0:
             x = self._clipped(columns * z / z[-1])
-            yield x
             scale = columns * units * np.abs(z / units).max() / z[-1]
+
+            def rounded() -> Array:
+                decade = 10 ** np.floor(np.log10(np.maximum(scale, np.abs(x))))
+                return self._clipped(np.append(np.round(x / decade, DIGITS)[:-1] * decade[:-1], 1))
+
+            if is_stepwise := self._goal.stepwise or pencil.is_stepwise:
+                yield rounded()  # at a step, the last digits decide the objective
+            yield x
+            equations = Entries.join([self._equations, *([face.shifted(pencil.x_height)] if face else [])])
             for noise in NOISE:
-                snapped = self._snapped(x, noise * scale) / columns
-                yield self._clipped(columns * _projected(self._equations, snapped, pencil.integers))
-            decade = 10 ** np.floor(np.log10(np.maximum(scale, np.abs(x))))
-            yield self._clipped(np.append(np.round(x / decade, DIGITS)[:-1] * decade[:-1], 1))
+                mended = self._snapped(x, noise * scale) / columns
+                for _ in range(1 + bool(face)):  # what the face zeroes must be exactly zero
+                    mended, before = moved_inside(pencil, equations, mended), mended
+                    mended *= np.abs(mended) > NOISE[0] * np.abs(before)
+                yield self._clipped(columns * mended)
+            if not is_stepwise:
+                yield rounded()
         if self._anchor is not None and not len(pencil.integers):
             anchor = self._anchor * np.abs(z / units).max() / np.abs(self._anchor / units).max()
             for share in MIXES:
@@ -147,19 +162,3 @@ class Candidates:
     def _equations(self) -> Entries:
         x, blocks = self._scaled.pencil.x, self._pencil.constraints
         return x.where(by_row(blocks, lambda cone: isinstance(cone, Origin))[x.rows])
-
-
-def _projected(equations: Entries, z: Array, fixed: Array) -> Array:
-    """The nearest z that meets the equations. Each entry moves in proportion to its size."""
-    if not len(equations.rows):
-        return z
-    kept, rows = np.unique(equations.rows, return_inverse=True)
-    equations, sizes, shape = equations._replace(rows=rows), np.abs(z), (len(kept), len(z))
-    sizes[fixed] = sizes[-1] = 0
-    terms = equations.terms(z, len(kept))
-    equations = equations.scaled(1 / np.where(terms > 0, terms, 1))
-    moves = equations._replace(values=equations.values * sizes[equations.columns])
-    residual = equations.times(z, len(kept))
-    if np.prod(shape) <= DENSE:
-        return z - sizes * np.linalg.lstsq(moves.dense(shape), residual, 1e-12)[0]
-    return z - sizes * lsmr(moves.csr(shape), residual, atol=1e-10, btol=1e-10)[0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._conic.program import Program
+from .._data.blocks import by_row, cone_maxima
 from .._data.entries import Entries
 from .._data.pencil import Pencil
 from .._verify import Bound, Certificate, Point, Refuter, Thin, Witness
@@ -17,6 +18,7 @@ from .reading import Reading, exact_gain
 from .scaling import Scaled
 
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
+OFFSET = 1e3  # constants this much larger than their rows' values are an offset
 SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
 import os
 INACTIVE = eval(os.environ.get("CUTS","((1e-11, 1e-6), (1e-15, 0.0), (1e-9, 1e-3))"))  # shares of the dual's size, below which a part is tried as zero
@@ -108,6 +110,7 @@ class Certificates:
             assert best is not None
             z = best.z / columns
         sizes = self._sizes(reading.setting, z)
+        sizes = np.minimum(sizes, np.maximum(columns * _leeway(reading.setting.pencil, z), sizes / OFFSET))
         return Witness(columns * z, sizes, best.level if best else inf, is_settled)
 
     def _reach(
@@ -147,3 +150,16 @@ def _refinements(program: Program, dual: Array, cost: Array) -> Iterator[Array]:
 
 def _without_floor(dual: Array, scheme: Scheme) -> Array:
     return np.append(dual[:-1], dual[-1] * (scheme.floor is None))
+
+
+def _leeway(pencil: Pencil, z: Array) -> Array:
+    """In map coordinates an entry's size is an offset, and what matters is how far it can move."""
+    is_curved = by_row(pencil.constraints, lambda cone: cone.dim > 1)
+    leeway = np.full(pencil.width, inf)
+    for rows, blocks in ((pencil.b, pencil.cones), (pencil.x.where(is_curved[pencil.x.rows]), pencil.constraints)):
+        height = blocks[-1].rows.stop
+        sizes = OFFSET * cone_maxima(blocks, np.abs(rows.times(z, height)))
+        constants = rows.where(rows.columns == pencil.width - 1).terms(z, height)
+        rows = rows.where((constants > sizes)[rows.rows])
+        np.minimum.at(leeway, rows.columns, sizes[rows.rows] / np.abs(rows.values))
+    return leeway

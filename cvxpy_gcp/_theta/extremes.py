@@ -61,7 +61,7 @@ class Extremes:
             return
         is_flat = not evidence.stride < FLAT * size
         if evidence.theta > evidence.error:
-            self._flat_below += 2 if is_flat else 1
+            self._flat_below += SIGNS if evidence.lower > FLAT * size / 10 and is_flat else 1 + is_flat
             self._infeasible_level = min(self._infeasible_level, evidence.level)
             return
         self._flat_below += 2 * (self._flat_below > 0 and is_flat)
@@ -70,6 +70,7 @@ class Extremes:
         self._flat_above += 2 if is_flat and is_telling else 1
 
     def next_question(self, lower: float, upper: float) -> Question | None:
+        """`lower` bounds the objective, which a ray cannot take below a wrapper's range."""
         pencil = self._pencil
         is_flat_above = self._flat_above >= SIGNS and self._infeasible_level == inf
         is_due = {
@@ -85,7 +86,7 @@ class Extremes:
         return bool(least_b(self._pencil).max() <= 0)
 
     def refuted(
-        self, setting: Setting, scheme: Scheme, program: Program, reply: Reply, evidence: Evidence
+        self, setting: Setting, scheme: Scheme, program: Program, reply: Reply, evidence: Evidence, is_tightened: bool
     ) -> Evidence | None:
         """For a subproblem that the solver calls infeasible."""
         if len(self._pencil.integers):
@@ -96,7 +97,7 @@ class Extremes:
             if found:
                 self.is_empty = scheme.margin is None and scheme.form is Form.AFFINE and self._pencil.support.all()
                 return _infeasible(evidence, found)
-        if scheme.form is not Form.MEAN or self._pencil.is_strict:
+        if not is_tightened and (scheme.form is not Form.MEAN or self._pencil.is_strict):
             self._doubted = setting, scheme, program
         return None
 

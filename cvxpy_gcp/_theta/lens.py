@@ -18,7 +18,8 @@ from .._data.blocks import Block, Factors, by_row
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Rotated, Triangle
 
-DENSE = 600_000  # entries up to which a program may lose its sparsity
+DENSE = 20_000  # entries up to which a program may lose its sparsity
+DENSE_MATRICES = 600_000  # or if it is mostly matrices, which a solver makes dense anyway
 STRIDE = 1e3  # the unit of a direction that no cone confines
 _ROUNDING = 1e-15
 
@@ -37,7 +38,9 @@ class Lens:
         """`floor`, inside the cones, is the least slack to resolve. `unit` is the cost's."""
         slack, blocks = program.rows(origin), program.blocks
         squares = sum(block.number * block.geometry.dim**2 for block in blocks)
-        is_dense = max(np.prod(program.shape), squares / 4) <= DENSE
+        of_matrices = sum(b.number * b.geometry.dim for b in blocks if isinstance(b.geometry, Triangle))
+        limit = DENSE_MATRICES if 2 * of_matrices > len(slack) else DENSE
+        is_dense = max(np.prod(program.shape), squares / 4) <= limit
         rows = Entries.join(_straightening(block, slack, floor, is_dense) for block in blocks)
         rows = rows.csr((len(slack), len(slack)))
         matrix = rows @ program.entries.csr(program.shape)

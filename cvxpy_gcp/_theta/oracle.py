@@ -10,7 +10,7 @@ from .._base.types import Array
 from .._conic.program import Outcome, Program, Reply
 from .._conic.solvers import Solvers
 from .._data.blocks import axis_of, by_row, depths
-from .._data.entries import unit_vector
+from .._data.entries import Entries, unit_vector
 from .._data.pencil import Pencil
 from .._search.evidence import Evidence
 from .._search.goal import Goal
@@ -20,8 +20,9 @@ from .candidates import Candidates
 from .certificates import Certificates
 from .extremes import Extremes, least_b
 from .frame import Frame
+from .interior import VANISHED, Face, interior_program, vanished_rows
 from .poser import Poser
-from .programs import Form, Scheme, Setting, interior_program, level_program
+from .programs import Form, Scheme, Setting, level_program
 from .reading import SINGULAR, Reading
 from .scaling import Scaled
 
@@ -51,14 +52,14 @@ class ConicOracle:
         self._pencil, self._scaled = scaled.pencil, scaled
         self._solvers, self._goal, self._check = solvers, goal, check
         self.poser, self.certificates = Poser(scaled.pencil, xi), Certificates(pencil, scaled)
-        self._candidates = Candidates(pencil, scaled, floor)
+        self._candidates = Candidates(pencil, scaled, goal, floor)
         self.extremes = Extremes(scaled.pencil, self._candidates, self.certificates)
         self.readings: list[Reading] = []
         self.last = Evidence(nan)  # of the last solve with a reading
         self.left_cone: set[int] = set()  # rows where a point that meets its level has b outside K
         self._priced: Reading | None = None  # the last solve whose dual can price a tolerance
         self._below: Reading | None = None  # the last solve below the optimum
-        self._may_ask = True  # whether there is an interior
+        self._questions = 0  # side solves for an interior so far
         self._carried: tuple[Reading, float] | None = None
         self.may_give_up = False  # once b in K seems to leave no level, as it will then be dropped
         self._least_size = inf  # of the points
@@ -67,10 +68,9 @@ class ConicOracle:
         self._attempt, self._sharpness, self._is_in_x = "", SHARPNESS, False
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
-        thin = self._candidates.thin
-        if self.poser.plan.doubts_interior and self._may_ask and (thin is None or thin.level < level):
-            return self._interior(level, upper)
-        question = self.extremes.next_question(lower, upper)
+        if self._questions < self.poser.plan.questions:
+            return self._interior(level)
+        question = self.extremes.next_question(self._goal.value(lower), upper)
         if question is None:
             form, evidence = self.poser.plan.form, self._theta(level, lower, upper)
             self.extremes.note(evidence, form)
@@ -116,28 +116,37 @@ class ConicOracle:
             return None
         return last.point.z if last.point else self._scaled.columns * reading.z
 
-    def _interior(self, level: float, upper: float) -> Evidence:
+    def _interior(self, level: float) -> Evidence:
         """Look for a strictly feasible point, at a level that is no eigenvalue of the user's."""
-        pencil, frame = self._pencil, Frame.initial(self._pencil)
-        above = level + GENERIC * max(abs(level), self._goal.unit)
-        setting = Setting.at(above, pencil, frame)
+        pencil, poser, candidates = self._pencil, self.poser, self._candidates
+        above = level + (1 / GENERIC if pencil.has_constant_b else GENERIC) * (abs(level) or self._goal.unit)
+        setting = Setting.at(above, pencil, Frame.initial(pencil))
         is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
-        xi = pencil.axis * is_used * self._candidates.judge.is_exact * setting.is_live
+        xi = pencil.axis * is_used * candidates.judge.is_exact * setting.is_live
         scheme = Scheme(Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0)
-        program = interior_program(setting, scheme)
-        reply = self._solvers.solve(program, self._solvers.accuracy(1e-10))
-        evidence = replace(self._stamp(level, reply, self._attempt or "interior?"), aside=True)
-        self._may_ask, self._attempt = False, ""
+        program, is_known = interior_program(setting, scheme), candidates.thin and candidates.thin.level >= level
+        face = Face.of(program, poser.face & bool(is_known))
+        reply = face.back(self._solvers.solve(face.program, self._solvers.accuracy(1e-10)))
+        evidence = replace(self._stamp(level, reply, "interior?"), aside=True)
+        self._questions, self._attempt = self._questions + 1, ""
         if reply.primal is None or not reply.has_point:
             return evidence
-        if reply.dual is not None and abs(reply.primal[0]) < NOISE:
-            self._candidates.thin = self.certificates.thinness(setting, scheme, program, reply.dual)
-            if self._candidates.thin:
-                self._may_ask = True
-                self.poser.plan = replace(self.poser.plan, margins=0, has_lens=False)
-        reading, width = Reading.of(setting, scheme, program, reply), self._goal.width(level)
-        point = self._candidates.best(reading.z, frame.columns, above, width, self._prices(reading, width))
+        if reply.dual is not None and abs(reply.primal[0]) < VANISHED:
+            if not is_known:
+                thin = self.certificates.thinness(setting, scheme, program, reply.dual)
+                candidates.thin, is_known = thin or candidates.thin, thin
+            if is_known:
+                poser.face |= vanished_rows(program, reply, len(poser.face))
+                poser.plan = replace(poser.plan, margins=0, has_room=False, on_face=poser.is_adaptive and poser.face.any())
+        point = self._point(Reading.of(setting, scheme, program, reply), above)
         return self._with(evidence, point) if isinstance(point, Point) else evidence
+
+    def _point(self, reading: Reading, hope: float) -> Point | Flaw:
+        setting, face = reading.setting, None
+        if self.poser.face.any():
+            rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
+            face = rows.where(self.poser.face[rows.rows])
+        return self._candidates.best(reading.z, setting.frame.columns, hope, self._prices(reading), face)
 
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
         poser = self.poser
@@ -148,16 +157,28 @@ class ConicOracle:
         lens, accuracy = poser.lens(setting, scheme, program), self._accuracy(setting, upper - lower)
         if lens:
             accuracy = self._solvers.accuracy(max(accuracy / lens.columns.flat[0], 1e-10))
-        posed = poser.tightened(lens.program if lens else program, scheme, accuracy)
-        prices = poser.penalty(posed) * axis_of(posed.blocks)
+        seen = lens.program if lens else program
+        posed = poser.tightened(seen, scheme, accuracy)
+        is_tightened = not np.array_equal(posed.offset, seen.offset)
+        face = Face.of(posed, poser.face) if poser.plan.on_face else None
+        posed = face.program if face else posed
+        prices, bias = poser.penalty(posed) * axis_of(posed.blocks), 0.0
         reply = self._solvers.solve(replace(posed, penalty=posed.pull(prices)), accuracy)
-        if reply.has_point and reply.dual is not None:
+        if reply.has_point and reply.dual is not None and reply.primal is not None:
+            bias = abs(prices @ posed.rows(reply.primal)) * (lens.columns.flat[0] if lens else 1)
             reply = reply._replace(dual=reply.dual - prices)
-        reply = lens.back(reply) if lens else reply
+        for view in (face, lens):
+            reply = view.back(reply) if view else reply
+        if is_tightened or face:  # the solver's word is about another problem
+            reply = reply._replace(claim=-inf, outcome=reply.outcome)
+            if reply.outcome is Outcome.INFEASIBLE and len(self._pencil.integers):
+                self._recover(Trouble(self._pencil, is_infeasible=True))
+                return replace(self._stamp(level, reply, ""), aside=True)
         evidence, self._attempt = self._stamp(level, reply, self._attempt), ""
         if not reply.has_point:
-            return self._without_point(evidence, setting, scheme, program, reply, upper)
+            return self._without_point(evidence, setting, scheme, program, reply, upper, is_tightened)
         reading = Reading.of(setting, scheme, program, reply)
+        reading = replace(reading, error=reading.error + bias * (reading.dual is not None))
         self.readings.append(reading)
         self.last = self._with_point(evidence, reading, worth, lower, upper)
         return self.last
@@ -171,9 +192,7 @@ class ConicOracle:
             slope = 0.0 if isfinite(slope) else slope
         self._priced = reading if slope < 0 else self._priced
         hope = inf if reading.is_positive else level
-        point = self._candidates.best(
-            reading.z, reading.setting.frame.columns, hope, width, self._prices(reading, width),
-        )  # fmt: skip
+        point = self._point(reading, hope)
         flaw = point if isinstance(point, Flaw) else None
         self._is_in_x = flaw is not Flaw.OUTSIDE_X
         if isinstance(point, Point):
@@ -204,7 +223,7 @@ class ConicOracle:
         if reading.claim > 0:
             proved = max(nextafter(level, inf), self._pencil.next_step(level))
             return on_trust(proved, self._solvers.name)
-        if reading.dual is not None and (reading.theta > 0 or reading.gain) and level < upper:
+        if reading.dual is not None and ((reading.theta > 0 and level < upper) or reading.gain):
             found = self.certificates.bound(reading, self._goal.width(evidence.root if isfinite(evidence.root) else level), self._best)
         if reading.is_positive and reading.dual is not None and evidence.slope < 0:
             self._below, self._root = reading, evidence.root - CLEAR * evidence.error / evidence.slope
@@ -238,7 +257,7 @@ class ConicOracle:
         if is_proved and flaw is not Flaw.OUTSIDE_DOMAIN and not (flaw and is_degenerate):
             self.poser.follow(reading)
             return evidence
-        trouble = Trouble(self._pencil, flaw, is_direction=reading.is_direction, is_singular=is_singular, is_unproved=reading.is_positive)
+        trouble = Trouble(self._pencil, flaw, is_direction=reading.is_direction, is_singular=is_singular, is_unproved=reading.is_positive, is_flat=evidence.slope == 0 and abs(reading.theta) < VANISHED)
         self._recover(trouble)
         if flaw is not Flaw.OUTSIDE_DOMAIN:
             self.poser.follow(reading)
@@ -256,9 +275,10 @@ class ConicOracle:
         program: Program,
         reply: Reply,
         upper: float,
+        is_tightened: bool,
     ) -> Evidence:
         is_infeasible = reply.outcome is Outcome.INFEASIBLE and upper == inf
-        if is_infeasible and (found := self.extremes.refuted(setting, scheme, program, reply, evidence)):
+        if is_infeasible and (found := self.extremes.refuted(setting, scheme, program, reply, evidence, is_tightened)):
             return found
         if is_infeasible and self.left_cone and self.may_give_up:
             return replace(evidence, is_last=True)
@@ -268,19 +288,20 @@ class ConicOracle:
         )
         if is_unbounded:
             return replace(evidence, theta=-inf)
-        if self.poser.plan.form is not scheme.form and is_infeasible:
+        if is_infeasible and (self.poser.plan.form is not scheme.form or is_tightened):
             return replace(evidence, aside=True)
         self._solvers.note_failure()
         return replace(evidence, failed=True)
 
     def _recover(self, trouble: Trouble) -> None:
         old = self.poser.plan
+        trouble = replace(trouble, has_face=bool(self.poser.face.any()))
         self._attempt, plan = next_attempt(old, trouble, self.poser.is_adaptive)
         self.poser.adopt(plan)
         if plan.stalls > old.stalls or plan.has_lens > old.has_lens:
             self._solvers.vary()
 
-    def _prices(self, reading: Reading, width: float) -> Prices:
+    def _prices(self, reading: Reading) -> Prices:
         pencil, priced = self._pencil, self._priced
         if priced is None or priced.dual is None:
             return Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
@@ -289,7 +310,7 @@ class ConicOracle:
         if priced is not reading:  # a larger b makes the same miss worth less
             b = reading.b * reading.setting.frame.sizes / self._scaled.rows / max(reading.z[-1], 1e-300)
             rate = abs(y @ (pencil.rates(pencil.levels(priced.setting.level)) * b)) or rate
-        return Prices(np.abs(y) / rate, np.abs(w) / rate, ALLOWANCE * width)
+        return Prices(np.abs(y) / rate, np.abs(w) / rate, ALLOWANCE)
 
     def _accuracy(self, setting: Setting, gap: float) -> float:
         """What closing the bracket needs; less while it is too wide to close at once."""

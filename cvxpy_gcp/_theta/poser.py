@@ -33,6 +33,7 @@ class Poser:
         self.pencil, self.is_adaptive = pencil, xi is None
         self.frame = Frame.initial(pencil) if xi is None else Frame.fixed(pencil, xi)
         self.plan = first_plan(pencil, self.is_adaptive)
+        self.face = np.zeros(pencil.height + pencil.x_height, bool)  # rows that are forced to zero
         self._last: Reading | None = None
 
     def adopt(self, plan: Plan) -> None:
@@ -62,7 +63,7 @@ class Poser:
         return Scheme(plan.form, xi, self._normal(setting), self._floor(setting, lower), margin), worth
 
     def lens(self, setting: Setting, scheme: Scheme, program: Program) -> Lens | None:
-        if not self.plan.has_lens:
+        if not self.plan.has_lens or self.plan.on_face:
             return None
         origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
         if last is not None:
@@ -90,7 +91,11 @@ class Poser:
         pencil, margins = self.pencil, self.plan.margins
         is_kept = by_row(program.blocks, lambda cone: margins > (not isinstance(cone, Triangle)))
         is_kept[: pencil.height] &= scheme.xi == 0
-        is_kept[pencil.height + pencil.x_height :] = False
+        if margins > 1 and len(pencil.integers):  # integers leave linear rows no room
+            is_kept &= by_row(program.blocks, lambda cone: cone.dim > 1)
+        if self.plan.on_face:
+            is_kept[: len(self.face)] &= ~self.face
+        is_kept[pencil.height + pencil.x_height :] &= margins > 1
         is_kept &= np.bincount(program.entries.rows, minlength=len(is_kept)) > 0
         margin = MARGIN * accuracy * axis_of(program.blocks) * is_kept
         return replace(program, offset=program.offset - margin)

@@ -154,16 +154,6 @@ def level_program(setting: Setting, scheme: Scheme) -> Program:
     return builder.program(1.0 if form is Form.AFFINE else None, pencil.integers)
 
 
-def interior_program(setting: Setting, scheme: Scheme) -> Program:
-    """A level program in which r relaxes the matrix inequalities of X too."""
-    pencil, program = setting.pencil, level_program(setting, scheme)
-    is_matrix = by_row(pencil.constraints, lambda cone: isinstance(cone, Triangle))
-    is_used = np.bincount(pencil.x.rows, minlength=pencil.x_height) > 0
-    (rows,) = np.nonzero(axis_of(pencil.constraints) * is_matrix * is_used)
-    r = Entries(rows + pencil.height, 0 * rows, np.ones(len(rows)))
-    return replace(program, entries=Entries.join([program.entries, r]))
-
-
 def feasibility_program(program: Program) -> Program:
     """The least r that, added to every row of a program, lets all of them hold.
 

@@ -1,7 +1,7 @@
 """Certificates, which give lower bounds and infeasibility."""
 
 from functools import cached_property
-from math import inf, nextafter
+from math import fsum, inf, nextafter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._data.blocks import cone_maxima
 from .._data.entries import Entries
 from .._data.pencil import Pencil
 from .box import Box, enclosing_box
-from .cones import ROUNDING, Sums, inside_dual
+from .cones import ROUNDING, Sums, exactly, inside, inside_dual
 from .points import Thin
 
 CANCELLED = 1e-13  # of its terms: what a few hundred roundings leave of a sum that is zero
@@ -30,7 +30,7 @@ class Certificate(NamedTuple):
 
 
 class Witness(NamedTuple):
-    """What the points look like: an iterate z, and the sizes of its entries."""
+    """What the points look like: an iterate z, and by how much each entry might differ."""
 
     z: Array | None
     sizes: Array
@@ -43,11 +43,14 @@ class Bound(NamedTuple):
 
     level: float
     assumptions: tuple[str, ...] = ()
-    doubt: tuple[Array, Array] | None = None  # on z: the residual's price, and the room for it
+    doubt: tuple[Array, Array, Array] | None = None  # the residual's price, room for it, an origin
 
     def covers(self, z: Array) -> bool:
         """A point found later may be far larger, and so show that the iterates ran away."""
-        return self.doubt is None or bool(self.doubt[0] @ np.abs(z) < self.doubt[1] @ z)
+        if self.doubt is None:
+            return True
+        prices, room, origin = self.doubt
+        return bool(prices @ np.minimum(np.abs(z), np.abs(z - origin)) < room @ z)
 
 
 class Refuter:
@@ -56,6 +59,7 @@ class Refuter:
     def __init__(self, pencil: Pencil) -> None:
         self._pencil = pencil
         self._b, self._a, self._x = (part.transposed() for part in (pencil.b, pencil.a, pencil.x))
+        self._has_bound = False
         self._box_level, self._box = -inf, (np.zeros(0), np.zeros(0))
 
     @np.errstate(all="ignore")
@@ -73,21 +77,24 @@ class Refuter:
         for share in (1.0, 0.5, 0.0):  # d'z >= share * <v, b>, and strictly if b is interior
             most = _most(d.plus(margin, -share), box)
             if most < 0 or (most == 0 and share < 1 and pencil.is_strict and margin.terms.any()):
+                self._has_bound = True
                 return Bound(proved, notes)
         prices, room = _prices(d, box), margin.values.copy()
         room[-1] += max(-d.values[-1] - ROUNDING * d.terms[-1], 0)
-        if prices[-1] and not pencil.is_strict:
-            return None  # where b may be singular, only a negative constant rules a point out
+        if prices[-1] and not (pencil.is_strict or self._weighs_every_b(certificate.v)):
+            return None  # only a negative constant rules out a point whose b is singular
         is_cancelled = (prices <= CANCELLED * d.terms).all()
         if not (is_cancelled or (is_settled and prices @ sizes <= WAIVE * d.terms @ sizes)):
             return None
         z = sizes * np.sign(room) if z is None else z
-        if not (cover := (room @ z) / (prices @ sizes)) >= FAR:
+        spare = self._shortfall(certificate, z) if is_settled else room @ z - prices @ np.abs(z)
+        if not (cover := spare / (prices @ sizes)) >= FAR:
             return None
+        self._has_bound = True
         # In levels, the room is the same at a point whose b is larger.
         room += slope * max((room @ z) / (slope @ z), 0) if slope @ z else 0
-        size = cover * sizes[:-1].max(initial=0) / sizes[-1]
-        return Bound(proved, (*notes, _COVER.format(cover, size)), (prices, room))
+        size = cover * sizes[:-1].max(initial=0) / (abs(z[-1]) or sizes[-1])
+        return Bound(proved, (*notes, _COVER.format(min(size, np.finfo(float).max))), (prices, room, z * is_settled))
 
     @np.errstate(all="ignore")
     def infeasibility(self, certificate: Certificate, w: Array, sizes: Array) -> Bound | None:
@@ -113,6 +120,23 @@ class Refuter:
             return None
         of_y, of_w = cone_maxima(pencil.cones, np.abs(y)), cone_maxima(pencil.constraints, np.abs(w))
         return Thin(level if y.any() else inf, of_y > 0, of_w > 0) if sums[0].terms.any() else None
+
+    def _shortfall(self, certificate: Certificate, z: Array) -> float:
+        """<v, b> - d'z, from z's own rows: in map coordinates, d'z cancels to its last digits."""
+        pencil, (level, y, w, _) = self._pencil, certificate
+        levels = pencil.levels(level)
+        y, levels = y * np.isfinite(levels), np.where(np.isfinite(levels), levels, 0)
+        rows = [exactly(pencil.b, z, len(y)) * levels, -exactly(pencil.a, z, len(y)), exactly(pencil.x, z, len(w))]
+        rows, sizes = np.concatenate(rows), [*[pencil.factors.envelope(y)] * 2, pencil.x_factors.envelope(w)]
+        return -fsum(np.concatenate([y, y, w]) * rows) - ROUNDING * np.concatenate(sizes) @ np.abs(rows)
+
+    def _weighs_every_b(self, v: Array) -> bool:
+        """Is <v, b> positive at every point? An earlier bound has ruled out b = 0."""
+        pencil = self._pencil
+        is_known = self._has_bound and all(block.geometry.self_dual for block in pencil.cones)
+        v = v * (pencil.holds_b & pencil.support) + pencil.axis * ~(pencil.support & pencil.holds_b)
+        inset = Sums(v - np.finfo(float).tiny * pencil.axis, np.abs(v))
+        return is_known and pencil.holds_b.all() and inside(pencil.cones, inset, -ROUNDING).all()
 
     def _sums(self, certificate: Certificate) -> tuple[Sums, Sums, Array] | None:
         """d, B'v and B'y; or None if a multiplier is outside its cone."""
@@ -173,6 +197,6 @@ def _prices(d: Sums, box: Box) -> Array:
 
 _INTERVAL = "The feasible levels are an interval, which was not checked."
 _COVER = (
-    "The constraints do not bound the variables closely, so the proof covers points up to {:.0e} "
-    "times as large as those that were seen, with entries up to about {:.0e}."
+    "The constraints do not bound the variables closely, so the proof covers the points "
+    "within about {:.0e} of those that were seen."
 )

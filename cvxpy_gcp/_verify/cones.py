@@ -33,6 +33,17 @@ class Sums(NamedTuple):
         return Sums(self.values + factor * other.values, self.terms + np.abs(factor) * other.terms)
 
 
+def exactly(matrix: Entries, vector: Array, height: int) -> Array:
+    """The rows without rounding in their products: halves of floats multiply exactly (Dekker)."""
+
+    def halves(v: Array) -> tuple[Array, Array]:
+        high = (scaled := v * (2**27 + 1)) - (scaled - v)
+        return high, v - high
+
+    parts = [matrix._replace(values=u * v[matrix.columns]) for u in halves(matrix.values) for v in halves(vector)]
+    return Sums.of(Entries.join(parts), np.ones(len(vector)), height).values
+
+
 def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
     """By row, is its cone met? With a positive share of the terms as help; despite a negative."""
     found, play = np.empty(len(rows.values), bool), share * rows.terms

@@ -88,6 +88,9 @@ class Examiner:
             return Flaw.SHORT
         if not (pencil.is_strict or inside(pencil.cones, b, TOLERANCE)[pencil.holds_b].all()):
             return Flaw.OUTSIDE_DOMAIN
+        if not (pencil.bends or (pencil.holds_b & ~pencil.is_rigid).any() or pencil.is_rigid.all()):
+            is_falling = inside(pencil.cones, Sums(-b.values, b.terms), -ROUNDING).all()
+            level = -inf if is_falling else level  # -b is in K, so it meets all lower levels too
         worth = float(x_worth + prices.pencil @ misses)
         notes = () if thin is None else (_NO_INTERIOR,)
         return Point(z, level if pencil.is_stepwise else level + worth, notes)

@@ -1,0 +1,55 @@
+"""Moves a nearly feasible point onto its equations and into its cones."""
+
+import numpy as np
+from scipy.sparse.linalg import lsmr
+
+from .._base.types import Array
+from .._data.entries import Entries
+from .._data.pencil import Pencil
+
+ROUNDS = 4  # each adds the constraints that the last move crossed
+INSIDE = 1e-13  # of its terms: how far past a violated constraint a point is moved
+DENSE = 40_000  # entries of a system of equations that is solved directly
+
+
+def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
+    """Each cone of X that z is outside becomes an equation: its tangent plane, a hair inside."""
+    x, tau = pencil.x, pencil.width - 1
+    for count in range(ROUNDS):
+        rows, normals = x.times(z, pencil.x_height), np.zeros(pencil.x_height)
+        owners = np.arange(pencil.x_height)
+        for block in pencil.constraints:
+            if block.geometry.axis.any():
+                with np.errstate(all="ignore"):
+                    normal = block.geometry.normal(block.of(rows))
+                    is_outside = (normal * block.of(rows)).sum(1, keepdims=True) < 0
+                block.of(normals)[:] = np.where(is_outside, normal, 0)
+                block.of(owners)[:] = block.of(owners)[:, :1]
+        if count and not normals.any():
+            break
+        cuts = x.where(normals[x.rows] != 0).scaled(normals)
+        cuts = cuts._replace(rows=owners[cuts.rows])
+        (cut,) = np.nonzero(terms := cuts.terms(z, pencil.x_height))
+        hairs = Entries(cut, np.full(len(cut), tau), -INSIDE * terms[cut] / z[tau])
+        start = equations.rows.max(initial=-1) + 1
+        equations = Entries.join([equations, cuts.shifted(start), hairs.shifted(start)])
+        z = projected(equations, z, pencil.integers)
+    return z
+
+
+def projected(equations: Entries, z: Array, fixed: Array) -> Array:
+    """The nearest z that meets the equations. Each entry moves in proportion to its size."""
+    if not len(equations.rows):
+        return z
+    kept, rows = np.unique(equations.rows, return_inverse=True)
+    equations, sizes, shape = equations._replace(rows=rows), np.abs(z), (len(kept), len(z))
+    sizes[fixed] = sizes[-1] = 0
+    terms = equations.terms(z, len(kept))
+    equations = equations.scaled(1 / np.where(terms > 0, terms, 1))
+    moves = equations._replace(values=equations.values * sizes[equations.columns])
+    residual = equations.times(z, len(kept))
+    if not np.isfinite(residual).all():
+        return z
+    if np.prod(shape) <= DENSE:
+        return z - sizes * np.linalg.lstsq(moves.dense(shape), residual, 1e-12)[0]
+    return z - sizes * lsmr(moves.csr(shape), residual, atol=1e-10, btol=1e-10)[0]
