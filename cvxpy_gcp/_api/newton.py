@@ -9,7 +9,7 @@ from .._routes.journal import Journal
 from .._routes.options import Options
 from .._search.bracket import Bracket
 from .._search.driver import search
-from .._search.evidence import Evidence, Reason
+from .._search.evidence import Evidence, Oracle, Reason
 from .._search.goal import Goal
 from .._solution.report import Report
 from .._solution.result import Result
@@ -65,7 +65,7 @@ def decomposed_newton(theta: Theta, t0: float = 0.0, **options: Any) -> Report:
     return journal.report(result, "the level")
 
 
-class _Metric:
+class _Metric(Oracle):
     """An oracle that takes the user's theta at its word."""
 
     def __init__(self, theta: Theta) -> None:
@@ -92,9 +92,3 @@ class _Metric:
             status="NaN" if isnan(value) else "evaluated",
             seconds=seconds,
         )
-
-    def confirm(self, evidence: Evidence) -> float:
-        return evidence.upper
-
-    def upholds(self, proof: Evidence, best: Evidence) -> bool:
-        return True

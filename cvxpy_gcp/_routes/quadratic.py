@@ -5,6 +5,7 @@ from math import inf, nan
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from .._base.internals import takes_cones
 from .._conic.bridge import solve_whole
@@ -39,13 +40,14 @@ class QuadraticRoute:
         objective, constraints = self._problem.objective.expr, self._problem.constraints
         twin, start = cp.Problem(cp.Minimize(signed(objective, self._sign)), constraints), time.monotonic()
         name = options.solver if isinstance(options.solver, str) else options.solver.name()
-        settings = settings_for(name, TOLERANCE / 100, options.deadline - start, options.solver_opts)
+        settings = settings_for(name, TOLERANCE / 10, options.deadline - start, options.solver_opts)
         status, claim = solve_whole(twin, options.solver, settings)
         seconds, bracket = time.monotonic() - start, Bracket(Goal(options.eps))
         value = violation = None
         if status in cp.settings.SOLUTION_PRESENT:
-            for variable in twin.variables():
-                variable.save_value(_cleaned(variable.value))
+            if residual(constraints) > TOLERANCE:
+                for variable in twin.variables():
+                    variable.save_value(_cleaned(variable.value))
             if (violation := residual(constraints)) <= TOLERANCE:
                 value = objective_value(objective, self._sign)
                 bound = on_trust(min(claim, value), name)
@@ -69,5 +71,4 @@ class QuadraticRoute:
 
 def _cleaned(value: Any) -> Any:
     """Without the noise that a solver leaves in place of a zero."""
-    size = abs(value)
-    return value * (size > TOLERANCE * size.max()) if hasattr(size, "dtype") and size.ndim else value
+    return value * (np.abs(value) > TOLERANCE * max(np.abs(value).max(), 1))

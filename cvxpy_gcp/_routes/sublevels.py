@@ -14,7 +14,7 @@ from .._lower.lower import lower as lowered
 from .._lower.lower import sign_of
 from .._search.bracket import Bracket
 from .._search.driver import search
-from .._search.evidence import Evidence
+from .._search.evidence import Evidence, Oracle
 from .._search.goal import Goal
 from .._solution.result import Result, conclude
 from .._verify import TOLERANCE, Bound, Point
@@ -23,7 +23,7 @@ from .options import Options
 from .pencils import PencilRoute
 
 
-class SublevelRoute:
+class SublevelRoute(Oracle):
     """Its own oracle: theta is the least relaxation of the set's inequalities, a convex problem."""
 
     def __init__(self, problem: cp.Problem, atom: str) -> None:
@@ -71,12 +71,6 @@ class SublevelRoute:
             values[k] = internals.stored_value(variable)
         point = Point(values, objective_value(objective, self._sign))
         return replace(evidence, upper=point.level, point=point)
-
-    def confirm(self, evidence: Evidence) -> float:
-        return evidence.upper
-
-    def upholds(self, proof: Evidence, best: Evidence) -> bool:
-        return True
 
     def _convex(self, constraints: list[cp.Constraint]) -> list[cp.Constraint]:
         for variable in self._variables:

@@ -11,6 +11,7 @@ from .rule import Progress, Rule
 
 HORIZON = 1e15  # in units of the data's own scale: beyond it, floats no longer see the data
 FAR = 1e3  # a divergence as slow as that of sqrt(x) exhausts the solver soon after this
+CLOSER_LOOKS = 6  # solves spent on the digits of a tiny optimum that is known not to be zero
 MAX_MISSES_IN_A_ROW = 8
 MAX_MISSES = 20
 
@@ -51,7 +52,7 @@ class _Search:
         self.limits, self.observe = limits, observe
         self.progress = Progress(bracket)
         self.solves = self.open_solves = self.misses = 0
-        self.has_looked_closer = False
+        self.closer_looks = 0
 
     def run(self) -> Reason:
         bracket, evidence = self.bracket, None
@@ -105,18 +106,16 @@ class _Search:
         if not evidence.aside and self.rule.is_done(self.progress):
             return Reason.STEP_TEST
         if bracket.is_closed and (self.rule.needs_closed_bracket or bracket.upper == bracket.floor):
-            if self.has_looked_closer or not bracket.goal.may_hide_digits(
-                bracket.lower, bracket.upper
-            ):
+            looks = CLOSER_LOOKS if bracket.lower > 0 else 1
+            if self.closer_looks >= looks or not bracket.goal.may_hide_digits(bracket.lower, bracket.upper):
                 return Reason.CONVERGED
-            self.has_looked_closer = True
-        if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf):
-            return Reason.ALL_FEASIBLE
+            self.closer_looks += 1
         is_far_out = bracket.lower == -inf and bracket.upper < -FAR * bracket.goal.unit
-        if bottomless and is_far_out and self.progress.misses and self.misses >= 3:
-            return Reason.ALL_FEASIBLE
+        is_stuck = is_far_out and self.progress.misses and self.misses >= 3
+        if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf or is_stuck):
+            return None if self.oracle.has_question(bracket.lower, bracket.upper) else Reason.ALL_FEASIBLE
         if bracket.best is None and bracket.lower > self._horizon(+1):
-            return Reason.ALL_INFEASIBLE
+            return None if self.oracle.has_question(bracket.lower, inf) else Reason.ALL_INFEASIBLE
         return None
 
     def _limit(self, evidence: Evidence, stop: bool) -> Reason | None:

@@ -1,9 +1,10 @@
 """What one solve tells the search, and who can be asked for it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import Enum
 from math import inf, isfinite, nan
-from typing import Any, Protocol
+from typing import Any
 
 
 class Reason(Enum):
@@ -62,14 +63,21 @@ class Evidence:
         return abs(self.root - self.level)
 
 
-class Oracle(Protocol):
+class Oracle(ABC):
     """Evaluates theta."""
 
+    @abstractmethod
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
         """Solve once, at `level`. The bracket so far says how much accuracy is needed."""
 
     def confirm(self, evidence: Evidence) -> float:
         """The level of the evidence's point after the final, dearer check; inf if it is void."""
+        return evidence.upper
 
     def upholds(self, proof: Evidence, best: Evidence) -> bool:
         """Does the proof of a lower bound cover points as large as the best one?"""
+        return True
+
+    def has_question(self, lower: float, upper: float) -> bool:
+        """The search is about to give up. Is there a side solve left that may find a proof?"""
+        return False

@@ -8,6 +8,8 @@ from math import inf, isfinite
 ABSOLUTE = 1e-6
 RELATIVE = 1e-7
 FIVE_DIGITS = 5e-6
+HIDDEN = 1e-4  # of the tolerance at zero: how closely a bracket around it is searched for digits
+SUBNORMAL = 1e-307
 ZERO = 1e-8  # of the data's own scale: an optimum this small has no digits to get right
 
 
@@ -24,9 +26,11 @@ class Goal:
     def tolerance(self, low: float, high: float) -> float:
         """The widest closed bracket around the objective values from `low` to `high`."""
         size = min(abs(low), abs(high))
+        low, high = (-high, -low) if high <= 0 else (low, high)
         if self.eps is not None:
             return max(self.eps, 1e-15 * size)
-        if low <= 0 <= high:
+        # Zero itself may be refuted, and yet be an infimum that no point attains.
+        if low < SUBNORMAL and high >= 0:
             return self._zero_tolerance
         return min(max(ABSOLUTE, RELATIVE * size), FIVE_DIGITS * size)
 
@@ -37,7 +41,7 @@ class Goal:
     def may_hide_digits(self, lower: float, upper: float) -> bool:
         """Does the bracket hold zero, and also optima that a sharper solve could resolve?"""
         low, high = self.value(lower), self.value(upper)
-        return self.eps is None and low <= 0 <= high and high - low > 1e-4 * self._zero_tolerance
+        return self.eps is None and low < SUBNORMAL > -high and high - low > HIDDEN * self._zero_tolerance
 
     @lru_cache(maxsize=16)  # noqa: B019 (a few entries, and each step asks several times)
     def width(self, level: float, may_be_zero: bool = True) -> float:

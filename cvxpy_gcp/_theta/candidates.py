@@ -1,6 +1,7 @@
 """Proposes points: a solver's iterate as it is, and then mended in one way after another."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from math import inf, isfinite
 
@@ -14,7 +15,7 @@ from .._data.geometry import Origin, Ray
 from .._data.pencil import Pencil
 from .._search.goal import Goal
 from .._verify import Examiner, Flaw, Point, Prices, Thin
-from .mending import moved_inside, projected
+from .mending import implied_zeros, moved_inside, projected
 from .scaling import Scaled
 
 NOISE = (1e-9, 1e-7, 1e-5)  # shares of an entry's unit, below which it is tried as zero or as its bound
@@ -79,15 +80,17 @@ class Candidates:
             levels[rows] = chain.value(levels[rows])
         return float(np.nan_to_num(levels, nan=inf, posinf=inf, neginf=-inf).max())
 
-    def with_zero_b(self, z: Array, is_point: bool) -> Iterator[Array]:
-        """Versions of a point or a ray whose b is zero, in the user's units."""
+    def limits(self, z: Array, is_point: bool, zeros: Entries) -> Iterator[Array]:
+        """Versions of a point or a ray on which some rows are exactly zero, in the user's units."""
         pencil, columns = self._scaled.pencil, self._scaled.columns
-        equations = Entries.join([pencil.b, self._equations.shifted(pencil.height)])
-        fixed = pencil.integers if is_point else pencil.integers[:0]
+        equations = implied_zeros(pencil, Entries.join([zeros, self._equations.shifted(pencil.height)]))
+        pencil = pencil if is_point else replace(pencil, integers=pencil.integers[:0])
+        is_alone = np.bincount(equations.rows)[equations.rows] == 1
+        z = z * ~np.isin(np.arange(len(z)), equations.columns[is_alone])
         for noise in (*NOISE, 0.0):
             snapped = z * (np.abs(z) > noise * np.abs(z).max())
-            for _ in range(2):  # an entry that the equations zero must be exactly zero
-                snapped = projected(equations, snapped, fixed)
+            for mend in (projected, moved_inside):  # what the equations zero must be exactly zero
+                snapped = mend(pencil, equations, snapped)
                 snapped *= np.abs(snapped) > NOISE[0] * np.abs(z)
             if snapped[-1] > 0:
                 yield self._clipped(columns * snapped / snapped[-1])

@@ -69,6 +69,9 @@ class Extremes:
         is_telling = form is Form.MEAN or evidence.upper == inf or self._pencil.has_constant_b
         self._flat_above += 2 if is_flat and is_telling else 1
 
+    def insist(self) -> None:
+        self._flat_above = self._flat_below = SIGNS
+
     def next_question(self, lower: float, upper: float) -> Question | None:
         """`lower` bounds the objective, which a ray cannot take below a wrapper's range."""
         pencil = self._pencil
@@ -77,7 +80,7 @@ class Extremes:
             Question.EMPTY: self._doubted is not None,
             Question.VANISHING: is_flat_above and not pencil.is_strict and self._b_may_vanish,
             Question.DIRECTION: is_flat_above and lower == -inf and upper < inf,
-            Question.HORIZON: self._flat_below >= SIGNS and upper == inf and not pencil.bends,
+            Question.HORIZON: self._flat_below >= SIGNS and upper == inf > self._infeasible_level and not pencil.bends,
         }
         return next((q for q in Question if is_due[q] and q not in self._settled), None)
 
@@ -130,7 +133,7 @@ class Extremes:
         if question is Question.DIRECTION and len(pencil.integers):
             z = np.append(reply.primal[1:], 0.0)
         free = Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
-        for candidate in self._candidates.with_zero_b(z, question is Question.VANISHING):
+        for candidate in self._candidates.limits(z, question is Question.VANISHING, pencil.b):
             if question is Question.VANISHING:
                 found = judge.point(candidate, [-inf], free)
             else:

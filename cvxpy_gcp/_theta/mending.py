@@ -5,9 +5,11 @@ from scipy.sparse.linalg import lsmr
 
 from .._base.types import Array
 from .._data.entries import Entries
+from .._data.geometry import Lorentz, PowerCone, Rotated
 from .._data.pencil import Pencil
 
 ROUNDS = 4  # each adds the constraints that the last move crossed
+DEPTH = 8  # of the nested cones that a zero is followed through
 INSIDE = 1e-13  # of its terms: how far past a violated constraint a point is moved
 DENSE = 40_000  # entries of a system of equations that is solved directly
 
@@ -30,20 +32,20 @@ def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
         cuts = x.where(normals[x.rows] != 0).scaled(normals)
         cuts = cuts._replace(rows=owners[cuts.rows])
         (cut,) = np.nonzero(terms := cuts.terms(z, pencil.x_height))
-        hairs = Entries(cut, np.full(len(cut), tau), -INSIDE * terms[cut] / z[tau])
+        hairs = Entries(cut, np.full(len(cut), tau), -INSIDE * terms[cut] / (z[tau] or np.inf))
         start = equations.rows.max(initial=-1) + 1
         equations = Entries.join([equations, cuts.shifted(start), hairs.shifted(start)])
-        z = projected(equations, z, pencil.integers)
+        z = projected(pencil, equations, z)
     return z
 
 
-def projected(equations: Entries, z: Array, fixed: Array) -> Array:
+def projected(pencil: Pencil, equations: Entries, z: Array) -> Array:
     """The nearest z that meets the equations. Each entry moves in proportion to its size."""
     if not len(equations.rows):
         return z
     kept, rows = np.unique(equations.rows, return_inverse=True)
     equations, sizes, shape = equations._replace(rows=rows), np.abs(z), (len(kept), len(z))
-    sizes[fixed] = sizes[-1] = 0
+    sizes[pencil.integers] = sizes[-1] = 0
     terms = equations.terms(z, len(kept))
     equations = equations.scaled(1 / np.where(terms > 0, terms, 1))
     moves = equations._replace(values=equations.values * sizes[equations.columns])
@@ -53,3 +55,19 @@ def projected(equations: Entries, z: Array, fixed: Array) -> Array:
     if np.prod(shape) <= DENSE:
         return z - sizes * np.linalg.lstsq(moves.dense(shape), residual, 1e-12)[0]
     return z - sizes * lsmr(moves.csr(shape), residual, atol=1e-10, btol=1e-10)[0]
+
+
+def implied_zeros(pencil: Pencil, equations: Entries) -> Entries:
+    """The equations, and the rows of X that they force to zero, as u = 0 does w in u * v >= w^2."""
+    x, height = pencil.x, pencil.x_height
+    is_zero, is_forced = np.zeros(pencil.width, bool), np.zeros(height, bool)
+    for _ in range(DEPTH):
+        whole = Entries.join([x.where(is_forced[x.rows]), equations.shifted(height)])
+        left = whole.where(~is_zero[whole.columns])
+        is_zero[left.columns[np.bincount(left.rows)[left.rows] == 1]] = True
+        is_empty = np.bincount(x.rows, ~is_zero[x.columns], height) == 0
+        for block in pencil.constraints:
+            bounds, forced = block.geometry.axis > 0, block.of(is_forced)
+            if isinstance(block.geometry, Lorentz | Rotated | PowerCone):
+                forced[:, ~bounds] = block.of(is_empty)[:, bounds].any(1, keepdims=True)
+    return whole

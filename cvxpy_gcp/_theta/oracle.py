@@ -12,7 +12,7 @@ from .._conic.solvers import Solvers
 from .._data.blocks import axis_of, by_row, depths
 from .._data.entries import Entries, unit_vector
 from .._data.pencil import Pencil
-from .._search.evidence import Evidence
+from .._search.evidence import Evidence, Oracle
 from .._search.goal import Goal
 from .._verify import Bound, Flaw, Point, Prices, enclosing_box, on_trust
 from .attempts import Trouble, next_attempt
@@ -36,7 +36,7 @@ CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in s
 CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
 
 
-class ConicOracle:
+class ConicOracle(Oracle):
     """Theta for a pencil. `check` gives a point's level in the user's terms; inf if it has none."""
 
     def __init__(
@@ -63,12 +63,14 @@ class ConicOracle:
         self._carried: tuple[Reading, float] | None = None
         self.may_give_up = False  # once b in K seems to leave no level, as it will then be dropped
         self._least_size = inf  # of the points
+        self._floor, self._is_pole_near = floor, False
+        self._finite: Point | None = None
         self._root = nan  # of its tangent
         self._best: Point | None = None
         self._attempt, self._sharpness, self._is_in_x = "", SHARPNESS, False
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
-        if self._questions < self.poser.plan.questions:
+        if self._questions < self.poser.plan.questions or (self._is_pole_near and not self._questions):
             return self._interior(level)
         question = self.extremes.next_question(self._goal.value(lower), upper)
         if question is None:
@@ -86,6 +88,10 @@ class ConicOracle:
             self._best = None
             self._recover(Trouble(self._pencil, Flaw.OUTSIDE_X))
         return level
+
+    def has_question(self, lower: float, upper: float) -> bool:
+        self.extremes.insist()
+        return (self._is_pole_near and not self._questions) or self.extremes.next_question(self._goal.value(lower), upper) is not None
 
     def upholds(self, proof: Evidence, best: Evidence) -> bool:
         """While the points grow as their level falls, a bound far from them shows only that."""
@@ -139,7 +145,11 @@ class ConicOracle:
                 poser.face |= vanished_rows(program, reply, len(poser.face))
                 poser.plan = replace(poser.plan, margins=0, has_room=False, on_face=poser.is_adaptive and poser.face.any())
         point = self._point(Reading.of(setting, scheme, program, reply), above)
-        return self._with(evidence, point) if isinstance(point, Point) else evidence
+        if isinstance(point, Flaw):
+            return evidence
+        if self._is_pole_near and -inf < self._goal.value(self._check(point)) < inf:
+            point = point._replace(level=-inf)
+        return self._with(evidence, point)
 
     def _point(self, reading: Reading, hope: float) -> Point | Flaw:
         setting, face = reading.setting, None
@@ -199,11 +209,29 @@ class ConicOracle:
             evidence, upper = self._with(evidence, point), min(upper, point.level)
             if reading.dual is None and point.level != level:  # Newton's step is then Dinkelbach's
                 slope = -reading.theta / (point.level - level)
+        if self._is_at_pole(reading):
+            assert self._finite is not None
+            return replace(evidence, upper=-inf, point=self._finite._replace(level=-inf))
         theta, error = reading.theta * worth, reading.error * worth
         evidence = replace(evidence, theta=theta, slope=slope * worth, error=error)
         if bound := self._bound(reading, evidence, lower, upper):
             evidence = replace(evidence, lower=bound.level, bound=bound)
         return self._learn(reading, evidence, flaw, width)
+
+    def _is_at_pole(self, reading: Reading) -> bool:
+        """Does the level tend to a floor at which the objective is infinite, as in log(a / b)?"""
+        floor, goal = self._floor, self._goal
+        if not (floor > -inf == goal.value(floor) and reading.theta < VANISHED):
+            return False
+        self._is_pole_near = self._is_pole_near or any(
+            self._candidates.judge.approaches(end, floor)
+            for zeros in (Setting.at(floor, self._pencil, reading.setting.frame).rows, Entries.join([]))
+            for end in self._candidates.limits(reading.z, False, zeros)
+        )
+        best = self._best
+        if self._is_pole_near and best and self._finite is None:  # to start from, in the domain
+            self._finite = best if -inf < goal.value(self._check(best)) < inf else None
+        return self._is_pole_near and self._finite is not None
 
     def _with(self, evidence: Evidence, point: Point) -> Evidence:
         self._least_size = min(self._least_size, self._size(point))

@@ -23,6 +23,7 @@ import os
 PENALTY = float(os.environ.get("PEN",1e-9))
 LENS_PENALTY = float(os.environ.get("LPEN",1e-7))
 FOCUS = (float(os.environ.get("FOC",1e-6)), 0.3)  # the least and the most slack that a lens resolves, in the frame's units
+HUGE = 1e100  # an iterate beyond this would overflow a frame
 FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
 
 
@@ -48,7 +49,7 @@ class Poser:
             self._centre(z, None if dual is None else dual * self.frame.sizes, 0.01)
 
     def follow(self, reading: Reading) -> None:
-        if self.is_adaptive and reading.scheme.form is self.plan.form:
+        if self.is_adaptive and reading.scheme.form is self.plan.form and np.abs(reading.z).max() < HUGE:
             self._last = reading
             self._centre(reading.z, reading.pencil_dual, min(max(abs(reading.theta), 1e-3), 0.1))
 

@@ -21,7 +21,8 @@ of units changes this test, and a dual of iterates that run away fails it, becau
 do not cancel. What is left of d is priced, which gives the size of point that the bound covers.
 
 If <y, b> is also never positive, no higher level helps, and the problem is infeasible. It is
-unbounded if it has a point, and a ray of X along which b stays as it is and -a outgrows b.
+unbounded if it has a point, and a ray of X along which b stays as it is and -a outgrows b; or
+if its level tends to one at which the objective has a pole.
 """
 
 from .bounds import Bound, Certificate, Refuter, Witness, on_trust

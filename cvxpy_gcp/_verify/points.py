@@ -109,6 +109,16 @@ class Examiner:
             and inside(pencil.cones, gain, np.where(pencil.is_rigid, ROUNDING, -ROUNDING)).all()
         )
 
+    @np.errstate(all="ignore")
+    def approaches(self, end: Array, level: float) -> bool:
+        """Does the level of any point tend to `level`, or less, on its way to a point or a ray?"""
+        pencil, (x, b, a) = self._pencil, self._rows(end)
+        levels = pencil.levels(level)
+        rows = Sums(-a.values, a.terms).plus(b, np.where(levels < inf, levels, np.nan))
+        parts = (pencil.constraints, x, ROUNDING), (pencil.cones, rows, ROUNDING)
+        is_convex = not len(pencil.integers)
+        return is_convex and all(inside(*part).all() for part in (*parts, (pencil.cones, self._inset(b), -ROUNDING)))
+
     def _rows(self, z: Array) -> tuple[Sums, Sums, Sums]:
         pencil = self._pencil
         b, a = Sums.of(pencil.b, z, pencil.height), Sums.of(pencil.a, z, pencil.height)
