@@ -68,7 +68,7 @@ ATOMS = {
     "sign": (lambda x: cp.sign(x - 2), -1, 1),
     "sign at zero": (lambda x: cp.sign(x - 1), -1, 1),
     "sign never positive": (lambda x: -cp.sign(x - 4), 1, 2),
-    "mixed steps": (lambda x: cp.maximum(cp.ceil(3 * x), 2 * cp.floor(9 / x)), 7, 4),
+    "mixed steps": (lambda x: cp.maximum(cp.ceil(3 * x), 2 * cp.floor(9 / x)), 7, 5),
     "step beside a ratio": (lambda x: cp.maximum(cp.ceil(x), 7.5 / x), 3, 8),
     "ratio beside a step": (lambda x: cp.maximum(cp.ceil(x), 4.5 / x), 2.25, 8),
 }
@@ -132,8 +132,7 @@ def test_a_wrapper_keeps_its_domain():
     x = cp.Variable()
     both_senses(cp.sqrt(x), [x >= -1], 0, 3)
     problem = cp.Problem(cp.Minimize(cp.log(x)), [x <= 1])
-    with pytest.warns(UserWarning, match="not proved"):
-        assert problem.solve(method="decomposed") == -np.inf
+    assert (problem.solve(method="decomposed"), problem.status) == (-np.inf, cp.UNBOUNDED)
 
 
 def test_an_unbounded_level_inside_a_bounded_wrapper():

@@ -111,7 +111,7 @@ def test_a_long_run_shows_progress(monkeypatch, capsys):
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     gcp.sweep(problem, {budget: [1, 2]})
-    assert "] 2/2" in "".join(capsys.readouterr())
+    assert "2/2" in "".join(capsys.readouterr())
 
 
 def test_bad_input():

@@ -51,7 +51,10 @@ class Solvers:
         is_fallback = backend is self._fallback
         seconds = min(self._deadline - start, self._budget if is_fallback else inf)
         request = Request(accuracy, self._variant, max(seconds, LAST_MOMENT))
-        reply = backend.solve(program.without_rotated_cones(), request)
+        if np.isfinite(program.entries.values).all() and np.isfinite(program.offset).all():
+            reply = backend.solve(program.without_rotated_cones(), request)
+        else:
+            reply = Reply(Outcome.FAILED, "overflow")
         self.name, self.seconds = backend.name, time.monotonic() - start
         self._budget += -self.seconds if is_fallback else self.seconds
         if is_fallback and self._budget <= 0:

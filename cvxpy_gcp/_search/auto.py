@@ -49,7 +49,7 @@ class Auto(Rule):
     def _is_plausible(self, tangents: list[Evidence], bracket: Bracket) -> bool:
         """Does the tangent point at the bracket? To overrule a hint, two must agree."""
         last = tangents[-1]
-        if not last.stride < 100 * self.reach(last.level, bracket.goal.unit):
+        if not last.is_linear and not last.stride < 100 * self.reach(last.level, bracket.goal.unit):
             return False  # the slope of a flat stretch is noise
         margin = 0.3 * last.stride + bracket.width(last.root)
         low, high = self.interval(bracket)

@@ -22,7 +22,7 @@ class Bisection(Rule):
 
     def read(self, evidence: Evidence, bracket: Bracket) -> Evidence:
         level = evidence.level
-        if evidence.lower >= level and level < bracket.ceiling:
+        if level <= evidence.lower < inf and level < bracket.ceiling:
             keeps_point = bracket.best is None or evidence.upper <= level
             far = keeps_point and evidence.upper > self.hints.high
             return replace(evidence, lower=level, upper=evidence.upper if far else inf)

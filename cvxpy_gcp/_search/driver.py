@@ -106,7 +106,7 @@ class _Search:
         if not evidence.aside and self.rule.is_done(self.progress):
             return Reason.STEP_TEST
         if bracket.is_closed and (self.rule.needs_closed_bracket or bracket.upper == bracket.floor):
-            looks = CLOSER_LOOKS if bracket.lower > 0 else 1
+            looks = 1 if bracket.goal.value(bracket.lower) <= 0 <= self._value() else CLOSER_LOOKS
             if self.closer_looks >= looks or not bracket.goal.may_hide_digits(bracket.lower, bracket.upper):
                 return Reason.CONVERGED
             self.closer_looks += 1

@@ -39,6 +39,7 @@ class Evidence:
     bound: Any = None  # the judge's record of `lower`
     point: Any = None  # and of `upper`
     aside: bool = False  # the solve went to a certificate, and left the level untried
+    is_linear: bool = False  # theta is known to be, so its tangent holds however far it points
     failed: bool = False
     is_last: bool = False  # the oracle sees no use in going on
     next_step: float = nan  # if theta has jumps: the next level above `upper` that differs from it

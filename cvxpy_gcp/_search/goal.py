@@ -26,22 +26,22 @@ class Goal:
     def tolerance(self, low: float, high: float) -> float:
         """The widest closed bracket around the objective values from `low` to `high`."""
         size = min(abs(low), abs(high))
-        low, high = (-high, -low) if high <= 0 else (low, high)
         if self.eps is not None:
             return max(self.eps, 1e-15 * size)
-        # Zero itself may be refuted, and yet be an infimum that no point attains.
-        if low < SUBNORMAL and high >= 0:
-            return self._zero_tolerance
-        return min(max(ABSOLUTE, RELATIVE * size), FIVE_DIGITS * size)
+        digits = min(max(ABSOLUTE, RELATIVE * size), FIVE_DIGITS * size)
+        is_zero = low <= 0 <= high or (size < self._zero_tolerance and low != high)
+        return self._zero_tolerance if is_zero else digits
 
     def is_met(self, lower: float, upper: float) -> bool:
         low, high = self.value(lower), self.value(upper)
         return upper < inf and isfinite(high - low) and high - low <= self.tolerance(low, high)
 
     def may_hide_digits(self, lower: float, upper: float) -> bool:
-        """Does the bracket hold zero, and also optima that a sharper solve could resolve?"""
+        """Is the bracket closed only for being near zero, while a sharper solve may find digits?"""
         low, high = self.value(lower), self.value(upper)
-        return self.eps is None and low < SUBNORMAL > -high and high - low > HIDDEN * self._zero_tolerance
+        if self.eps is not None or not high - low > FIVE_DIGITS * min(abs(low), abs(high)):
+            return False
+        return max(low, -high) > SUBNORMAL or high - low > HIDDEN * self._zero_tolerance
 
     @lru_cache(maxsize=16)  # noqa: B019 (a few entries, and each step asks several times)
     def width(self, level: float, may_be_zero: bool = True) -> float:

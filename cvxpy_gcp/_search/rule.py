@@ -7,6 +7,7 @@ from math import copysign, inf, isfinite, sqrt
 from .bracket import Bracket
 from .evidence import Evidence
 
+LEAP = 100.0
 LOST = 1e4  # closed widths: with no sign of a root this near, small moves are wasted
 
 
@@ -103,6 +104,8 @@ def _nearby(progress: Progress) -> float:
     side, room = (1.0, upper - level) if upper - level > level - lower else (-1.0, level - lower)
     width, size = bracket.width(level), max(abs(level), bracket.goal.unit, room if room < inf else 0)
     strides = (0.1 * width, 0.5 * width, 5 * width, sqrt(width * size), 0.1 * size, size)
+    if last.failed and upper == inf and progress.misses > 1:  # higher levels are easier to meet
+        return level + size * LEAP ** (progress.misses - 2)
     is_lost = progress.misses > 1 and room > LOST * width and not last.stride < LOST * width
     count = progress.misses + 2 * is_lost
     stride = strides[count - 1] if count <= len(strides) else 10 * size

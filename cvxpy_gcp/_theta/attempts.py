@@ -10,6 +10,7 @@ from .._data.pencil import Pencil
 from .._verify import Flaw
 from .programs import Form
 
+MAX_PENALTY = 1e4
 MAX_QUESTIONS = 3
 INTEGER_MARGIN = 1e-5  # keeps an integer problem's denominators off zero, in their natural units
 
@@ -24,6 +25,7 @@ class Plan:
     has_lens: bool = False
     has_penalty: bool = True  # on the slacks: it keeps points small, and blurs the dual
     margins: int = 1  # the solver is kept inside no constraint, the matrices, or all of them
+    penalty: float = 1.0  # its weight
     has_room: bool = True  # for those margins
     on_face: bool = False  # rows that the constraints force to zero are equations
     questions: int = 0  # side solves for an interior that are due, or done
@@ -54,6 +56,7 @@ class Trouble:
     is_singular: bool = False  # b loses rank
     is_flat: bool = False  # theta and its slope are zero to within their error
     has_face: bool = False  # some rows are known to be forced to zero
+    is_runaway: bool = False  # the iterate is far larger than the last, and no better
     is_unproved: bool = False  # theta is positive, but the judge made no bound of its dual
 
 
@@ -91,6 +94,12 @@ def _affine(plan: Plan, trouble: Trouble) -> Plan | None:
     return plan.for_good(Form.AFFINE) if is_due and plan.form is Form.MEAN else None
 
 
+def _restraint(plan: Plan, trouble: Trouble) -> Plan | None:
+    """A huge point meets any level to within the solver's tolerance."""
+    weight = min(plan.penalty * 100, MAX_PENALTY)
+    return replace(plan, has_penalty=True, penalty=weight) if trouble.is_runaway else None
+
+
 def _face(plan: Plan, trouble: Trouble) -> Plan | None:
     """Points are found on the face, but only a dual of the whole cones is a certificate."""
     return replace(plan, on_face=trouble.has_face and not trouble.is_unproved)
@@ -120,7 +129,7 @@ def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
 
 def _penalty(plan: Plan, trouble: Trouble) -> Plan | None:
     """Off for a dual that fell short, and on again for an iterate that may have run away."""
-    return replace(plan, has_penalty=not trouble.is_unproved)
+    return replace(plan, has_penalty=not trouble.is_unproved, penalty=1.0 if trouble.is_unproved else plan.penalty)
 
 
 def _again(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -137,6 +146,7 @@ ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
     "floor": _floor,
     "definite b": _definite,
     "tau = 1": _affine,
+    "restraint": _restraint,
     "face": _face,
     "interior?": _interior,
     "margins": _margins,

@@ -21,6 +21,7 @@ from .scaling import Scaled
 NOISE = (1e-9, 1e-7, 1e-5)  # shares of an entry's unit, below which it is tried as zero or as its bound
 MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
+HAIR = 1e-12  # of the level itself, which may be tiny
 DIGITS = 8  # a solver's; rounding to them finds a vertex with round coordinates
 
 
@@ -47,7 +48,7 @@ class Candidates:
             if wanted is None:
                 is_on_floor = level - self._floor <= width and self._goal.value is not float
                 wanted = self._floor if is_on_floor else max(min(level, hope), self._floor) + width / 2
-            levels = [level + nudge * width for nudge in NUDGES] + [level, hope]
+            levels = [level + nudge * width for nudge in NUDGES] + [level + HAIR * abs(level), level, hope]
             levels = sorted({max(t, self._floor) for t in [*levels, wanted] if isfinite(t)})
             priced = prices._replace(allowance=prices.allowance * width)
             found = self.judge.point(candidate, levels, priced)

@@ -20,8 +20,7 @@ from .scaling import Scaled
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
 OFFSET = 1e3  # constants this much larger than their rows' values are an offset
 SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
-import os
-INACTIVE = eval(os.environ.get("CUTS","((1e-11, 1e-6), (1e-15, 0.0), (1e-9, 1e-3))"))  # shares of the dual's size, below which a part is tried as zero
+INACTIVE = ((1e-11, 1e-6), (1e-13, 1e-9), (1e-9, 1e-3), (1e-15, 0.0))  # cuts for `polished`, as the rank is unknown
 
 
 class Certificates:

@@ -17,7 +17,7 @@ from .._search.goal import Goal
 from .._verify import Bound, Flaw, Point, Prices, enclosing_box, on_trust
 from .attempts import Trouble, next_attempt
 from .candidates import Candidates
-from .certificates import Certificates
+from .certificates import SETTLED, Certificates
 from .extremes import Extremes, least_b
 from .frame import Frame
 from .interior import VANISHED, Face, interior_program, vanished_rows
@@ -33,6 +33,7 @@ NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
 GENERIC = 0.0037  # of the level's size
 RUNAWAY = 10.0  # growth of the points, from the smallest to the best
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
+FINE = 1e-3  # of the closed width: a step may lie right at the root
 CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
 
 
@@ -65,6 +66,7 @@ class ConicOracle(Oracle):
         self._least_size = inf  # of the points
         self._floor, self._is_pole_near = floor, False
         self._finite: Point | None = None
+        self._tangent = nan
         self._root = nan  # of its tangent
         self._best: Point | None = None
         self._attempt, self._sharpness, self._is_in_x = "", SHARPNESS, False
@@ -162,7 +164,10 @@ class ConicOracle(Oracle):
         poser = self.poser
         setting = Setting.at(level, self._pencil, poser.frame)
         believed = self._below.setting.level if self._below else -inf
-        scheme, worth = poser.scheme(setting, believed if lower < believed < level else lower)
+        gap = 4 * (level - (believed if lower < believed < level else lower))
+        if self._below is not None:  # asking for more than the level can give inflates the point
+            gap = min(gap, max(2 * abs(level - self._tangent), self._goal.width(level)))
+        scheme, worth = poser.scheme(setting, gap)
         program = level_program(setting, scheme)
         lens, accuracy = poser.lens(setting, scheme, program), self._accuracy(setting, upper - lower)
         if lens:
@@ -188,7 +193,9 @@ class ConicOracle(Oracle):
         if not reply.has_point:
             return self._without_point(evidence, setting, scheme, program, reply, upper, is_tightened)
         reading = Reading.of(setting, scheme, program, reply)
-        reading = replace(reading, error=reading.error + bias * (reading.dual is not None))
+        if bias and reading.dual is not None:  # the penalty has moved the dual's value
+            assert reply.primal is not None
+            reading = replace(reading, theta=float(reply.primal[0]), error=reading.error + bias)
         self.readings.append(reading)
         self.last = self._with_point(evidence, reading, worth, lower, upper)
         return self.last
@@ -197,8 +204,8 @@ class ConicOracle(Oracle):
         self, evidence: Evidence, reading: Reading, worth: float, lower: float, upper: float
     ) -> Evidence:
         level, width = evidence.level, self._goal.width(evidence.level)
-        slope = reading.slope
-        if not abs(slope) * max(abs(level), self._goal.unit) > CLEAR * reading.error:
+        slope, before = reading.slope, upper
+        if not reading.gain and not abs(slope) * max(abs(level), self._goal.unit) > CLEAR * reading.error:
             slope = 0.0 if isfinite(slope) else slope
         self._priced = reading if slope < 0 else self._priced
         hope = inf if reading.is_positive else level
@@ -213,10 +220,10 @@ class ConicOracle(Oracle):
             assert self._finite is not None
             return replace(evidence, upper=-inf, point=self._finite._replace(level=-inf))
         theta, error = reading.theta * worth, reading.error * worth
-        evidence = replace(evidence, theta=theta, slope=slope * worth, error=error)
+        evidence = replace(evidence, theta=theta, slope=slope * worth, error=error, is_linear=bool(reading.gain))
         if bound := self._bound(reading, evidence, lower, upper):
             evidence = replace(evidence, lower=bound.level, bound=bound)
-        return self._learn(reading, evidence, flaw, width)
+        return self._learn(reading, evidence, flaw, width, before)
 
     def _is_at_pole(self, reading: Reading) -> bool:
         """Does the level tend to a floor at which the objective is infinite, as in log(a / b)?"""
@@ -252,8 +259,11 @@ class ConicOracle(Oracle):
             proved = max(nextafter(level, inf), self._pencil.next_step(level))
             return on_trust(proved, self._solvers.name)
         if reading.dual is not None and ((reading.theta > 0 and level < upper) or reading.gain):
-            found = self.certificates.bound(reading, self._goal.width(evidence.root if isfinite(evidence.root) else level), self._best)
+            root = evidence.root if isfinite(evidence.root) else level
+            width = self._goal.width(root, may_be_zero=abs(root * evidence.slope) <= CLEAR * evidence.error)
+            found = self.certificates.bound(reading, width * (FINE if self._goal.stepwise else 1), self._best)
         if reading.is_positive and reading.dual is not None and evidence.slope < 0:
+            self._tangent = evidence.root
             self._below, self._root = reading, evidence.root - CLEAR * evidence.error / evidence.slope
         if self._below is None or self._best is None or not self.poser.is_adaptive:
             return found
@@ -268,7 +278,7 @@ class ConicOracle(Oracle):
         return found
 
     def _learn(
-        self, reading: Reading, evidence: Evidence, flaw: Flaw | None, width: float
+        self, reading: Reading, evidence: Evidence, flaw: Flaw | None, width: float, upper: float
     ) -> Evidence:
         """Follow a solve that gave the bound it should, and else make another attempt."""
         level, form = evidence.level, reading.scheme.form
@@ -276,8 +286,9 @@ class ConicOracle(Oracle):
             self.left_cone |= set(np.flatnonzero(reading.b_depths < -SINGULAR).tolist())
         if reading.error * reading.setting.units.max() > 0.1 * width:
             self._sharpness = max(self._sharpness / 10, 1e-5)
-        is_far_below = evidence.theta > CLEAR * evidence.error and not evidence.stride < CLEAR * width
-        is_proved = evidence.lower > level or evidence.upper <= level + width or is_far_below
+        is_far = not evidence.stride < CLEAR * width and upper - level > SETTLED * width
+        is_better = evidence.upper <= level + width and evidence.upper < upper - 0.01 * width
+        is_proved = evidence.lower > level or is_better or (is_far and evidence.theta > CLEAR * evidence.error)
         is_singular = reading.is_nearly_singular
         if flaw is Flaw.SINGULAR and reading.is_outside:
             flaw = Flaw.OUTSIDE_DOMAIN
@@ -286,8 +297,9 @@ class ConicOracle(Oracle):
             self.poser.follow(reading)
             return evidence
         trouble = Trouble(self._pencil, flaw, is_direction=reading.is_direction, is_singular=is_singular, is_unproved=reading.is_positive, is_flat=evidence.slope == 0 and abs(reading.theta) < VANISHED)
-        self._recover(trouble)
-        if flaw is not Flaw.OUTSIDE_DOMAIN:
+        is_runaway = not reading.is_positive and self.poser.has_run_away(reading)
+        self._recover(replace(trouble, is_runaway=is_runaway))
+        if flaw is not Flaw.OUTSIDE_DOMAIN and not is_runaway:
             self.poser.follow(reading)
         if self.poser.plan.form is not form and not is_proved:  # that theta had another root
             return replace(evidence, slope=nan, aside=True)

@@ -18,15 +18,14 @@ from .._data.entries import Entries
 from .faces import settled
 
 STEPS = 20
-PATIENCE = 4  # steps in a row that gain less than a factor of three
+PATIENCE = 4  # steps in a row that do not halve the residual
 EXACT = 2e-15  # of an entry's terms
 NOISE = 1e-12  # terms this far below the largest, which do not cancel, are tried as zero
-GRADE = 1e-3
-DAMPING = 1e-7
-QR = False
-STRETCH = 2.0
+GRADE = 1e-3  # equations are weighed by their terms, down to this share of the largest
+HALFWAY = (0.15, 0.4)  # the residual's decline around one quarter, which marks a double root
 DENSE = 300_000  # entries of a least-squares problem that an orthogonal factorization takes quickly
-RIDGE = 1e-14  # keeps larger normal equations definite
+SINGULAR = 1e-12  # of its largest singular value
+RIDGE = 1e-14  # keeps the normal equations of a larger one definite
 
 
 def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, float]) -> Array:
@@ -58,11 +57,11 @@ def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, floa
         size, before = np.linalg.norm(residual), size
         best, record = (dual, size) if size < record else (best, record)
         idle, lowest = (0, size) if 2 * size < lowest else (idle + 1, lowest)
-        if idle >= PATIENCE or not count or size < EXACT**2:
+        if idle >= PATIENCE or not count or not EXACT**2 < size < inf:
             break
         # Without an interior the root is a double one, where Newton's step goes only half the way.
-        stretch = STRETCH if stretch == 1 and 0.15 * before < size < 0.4 * before else 1.0
-        step = _damped_step(sizes.scaled(weights), moves, (len(dual), count), residual)
+        stretch = 2.0 if stretch == 1 and HALFWAY[0] < size / before < HALFWAY[1] else 1.0
+        step = _step(sizes.scaled(weights), moves, (len(dual), count), residual)
         if not np.isfinite(step).all():
             break
         dual = dual + stretch * moves.times(step, len(dual))
@@ -90,8 +89,8 @@ def _without(program: Program, factors: Factors, dual: Array, columns: Array) ->
     return dual * factors.rows(is_kept)
 
 
-def _damped_step(pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array) -> Array:
-    """Levenberg and Marquardt's step along `moves`, whose pull is near `target`."""
+def _step(pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array) -> Array:
+    """The shortest step along `moves` whose pull is `target`."""
     height, count = shape
     if max(height, count) * len(target) + height * count < DENSE:
         jacobian = pulls.dense((len(target), height)) @ moves.dense(shape)
@@ -99,13 +98,12 @@ def _damped_step(pulls: Entries, moves: Entries, shape: tuple[int, int], target:
         jacobian = pulls.csr((len(target), height)) @ moves.csr(shape)
         if 20 * jacobian.nnz > count * len(target):
             jacobian = jacobian.toarray()
+    if not sp.issparse(jacobian) and jacobian.size < DENSE:
+        return scipy.linalg.lstsq(jacobian, target, SINGULAR, check_finite=False, lapack_driver="gelsy")[0]
     is_wide = len(target) <= count
     thin, right = (jacobian, target) if is_wide else (jacobian.T, jacobian.T @ target)
-    if QR:
-        U, s, Vt = np.linalg.svd(jacobian if not sp.issparse(jacobian) else jacobian.toarray(), full_matrices=False)
-        return Vt.T @ (s / (s * s + DAMPING * np.linalg.norm(target) + (QR * s[0]) ** 2) * (U.T @ target))
     gram = thin @ thin.T
-    ridge = DAMPING * np.linalg.norm(target) + RIDGE * gram.diagonal()
+    ridge = RIDGE * (gram.diagonal() + RIDGE * gram.diagonal().max())
     try:
         if sp.issparse(gram):
             solution = splu((gram + sp.diags_array(ridge)).tocsc()).solve(right)

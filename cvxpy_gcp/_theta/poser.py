@@ -19,11 +19,12 @@ from .reading import Reading
 
 TAU_WEIGHT = 1e-3  # in the cone form a point with b = 0 counts, so tau shares the normalization
 MARGIN = 3.0  # times the solver's accuracy: how far inside its constraints it is kept
-import os
-PENALTY = float(os.environ.get("PEN",1e-9))
-LENS_PENALTY = float(os.environ.get("LPEN",1e-7))
-FOCUS = (float(os.environ.get("FOC",1e-6)), 0.3)  # the least and the most slack that a lens resolves, in the frame's units
+PENALTY = 1e-9  # on each slack, in the frame's units: about the solver's accuracy
+LENS_PENALTY = 1e-7  # in a lens's units, which are far smaller
+FOCUS = (1e-6, 0.3)  # the least and the most slack that a lens resolves, in the frame's units
 HUGE = 1e100  # an iterate beyond this would overflow a frame
+LEAST_FLOOR = 1e-8  # which a solver can still tell from zero
+RUNAWAY = 1e4  # growth in one solve
 FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
 
 
@@ -53,7 +54,11 @@ class Poser:
             self._last = reading
             self._centre(reading.z, reading.pencil_dual, min(max(abs(reading.theta), 1e-3), 0.1))
 
-    def scheme(self, setting: Setting, lower: float) -> tuple[Scheme, float]:
+    def has_run_away(self, reading: Reading) -> bool:
+        is_free = self._last is not None and reading.scheme.form is self.plan.form is not Form.MEAN
+        return is_free and bool(np.abs(reading.z / reading.setting.frame.columns).max() > RUNAWAY)
+
+    def scheme(self, setting: Setting, gap: float) -> tuple[Scheme, float]:
         """With the theta that is reported for r = 1."""
         xi, plan = setting.frame.xi * setting.is_live, self.plan
         worth = float(np.median(setting.units) if self.pencil.bends else setting.units[0])
@@ -61,7 +66,7 @@ class Poser:
             worth = 1 / (np.abs(xi / setting.units).max() or 1.0)
             xi = xi / setting.units * worth
         margin = 1.0 if plan.form is Form.DEFINITE else plan.b_margin
-        return Scheme(plan.form, xi, self._normal(setting), self._floor(setting, lower), margin), worth
+        return Scheme(plan.form, xi, self._normal(setting), self._floor(setting, gap), margin), worth
 
     def lens(self, setting: Setting, scheme: Scheme, program: Program) -> Lens | None:
         if not self.plan.has_lens or self.plan.on_face:
@@ -107,7 +112,7 @@ class Poser:
         is_free = self.plan.form is Form.MEAN or pencil.has_constant_b or len(pencil.integers)
         if not (self.is_adaptive and self.plan.has_penalty) or (is_free and not self.plan.has_lens):
             return 0.0
-        return LENS_PENALTY if self.plan.has_lens else PENALTY
+        return self.plan.penalty * (LENS_PENALTY if self.plan.has_lens else PENALTY)
 
     def _normal(self, setting: Setting) -> Array:
         tau = unit_vector(-1, self.pencil.width)
@@ -116,7 +121,7 @@ class Poser:
         normal = setting.b.pull(self.frame.eta, self.pencil.width)
         return normal + tau * TAU_WEIGHT / self.frame.columns[-1] * (not self.pencil.is_strict)
 
-    def _floor(self, setting: Setting, lower: float) -> float | None:
+    def _floor(self, setting: Setting, gap: float) -> float | None:
         """A bound on -r, so that a level above the optimum yields a point and not a ray."""
         pencil = self.pencil
         if not self.is_adaptive:
@@ -124,8 +129,7 @@ class Poser:
         if len(pencil.integers) or self.plan.form is Form.MEAN or pencil.has_constant_b:
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1
             return 10.0 * zoom if self.plan.has_floor else None
-        gap = 4 * (setting.level - lower) / setting.units.max() if lower > -inf else 1.0
-        return min(max(gap, 1e-6), 1.0)
+        return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)
 
     def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
         pencil, old, form = self.pencil, self.frame, self.plan.form

@@ -4,17 +4,22 @@ The logarithms of the scales minimize the squared logarithms of the scaled entri
 Reid's method). A change of units shifts the minimizer and leaves the scaled problem as it was.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._base.types import Array
 from .._data.blocks import Factors, by_row, cone_maxima
 from .._data.entries import Entries
-from .._data.geometry import Ray
+from .._data.geometry import Ray, Triangle
 from .._data.pencil import Pencil
 
 _NEGLIGIBLE = 7.0  # an entry this many e-folds below its row's largest says little about units
 _PASSES = 5
+_DENSE = 40_000  # entries up to which the fit is solved directly
+_RIDGE = 1e-9  # leaves a unit that the data do not decide as the user has it
+_ROUGH = 0.005  # the residual at which the iteration ends: units need no digits
 _LOOSE = 1e-3  # the weight of a bound's constant, until the other rows say that it may be active
 _NEAR = 2.0  # e-folds: a bound that is farther off than this is taken to be loose
 
@@ -27,11 +32,8 @@ def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, 
     own_rows = rows % count  # an entry of b competes with those of a
     is_limit = np.zeros(len(logs), bool)
     is_limit[len(pencil.a.rows) :][: len(x.rows)] = _limits(pencil, x)
-    cones = pencil.cones + pencil.constraints
-    tops = np.full(count + pencil.height, -np.inf)
-    np.maximum.at(tops, rows[~is_limit], logs[~is_limit])
-    tops = np.append(cone_maxima(cones, tops[:count]), cone_maxima(pencil.cones, tops[count:]))
-    trust = np.where(is_limit, _LOOSE, _trust(np.minimum(logs - tops[rows], 0)))
+    trust = np.where(is_limit, _LOOSE, 1.0)
+    trust[: len(pencil.a.rows)] = _first_trust(pencil)
     shares = 2 / np.maximum(np.bincount(rows), 2)[rows]
     for _ in range(_PASSES):
         solution = fit.solve(shares * trust, solution)
@@ -58,6 +60,16 @@ def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, 
     gaps[gaps == -np.inf] = 0
     units = of_groups * np.exp(gaps - np.clip(gaps, -_NEGLIGIBLE, _NEGLIGIBLE))
     return row_scales * tau, of_columns[fit.owners] / tau, units[fit.groups]
+
+
+def _first_trust(pencil: Pencil) -> Array:
+    """A matrix of a real plant has many entries that are zero but for rounding, or nearly so."""
+    a, tops = pencil.a, np.zeros(pencil.height)
+    is_matrix = by_row(pencil.cones, lambda cone: isinstance(cone, Triangle))[a.rows]
+    sizes = np.abs(a.values) * (is_doubted := is_matrix & (a.columns < pencil.width - 1))
+    np.maximum.at(tops, a.rows, sizes)
+    shares = np.divide(sizes, cone_maxima(pencil.cones, tops)[a.rows], out=np.ones(len(sizes)), where=is_doubted)
+    return _trust(np.log(shares))
 
 
 def _trust(excess: Array) -> Array:
@@ -107,22 +119,35 @@ class _Fit:
 
     def solve(self, weights: Array, start: Array) -> Array:
         rows, columns, logs = self.entries
-        matrix = Entries(rows, columns, weights).csr(self._shape)
-        transposed, (height, width) = matrix.T, self._shape
+        height, width = self._shape
 
         def sums(values: Array) -> tuple[Array, Array]:
             return np.bincount(rows, values, height), np.bincount(columns, values, width)
+
+        row_sums, column_sums = sums(weights)
+        right = -self.gather(*sums(weights * logs))
+        if height * self.size <= _DENSE:
+            spread, own = self._spreading, slice(*self.starts)
+            gram = spread.T @ (row_sums[:, None] * spread)
+            gram[:, own] += (mixed := spread.T @ Entries(rows, columns, weights).dense(self._shape))
+            gram[own] += mixed.T
+            gram[own, own] += np.diag(column_sums)
+            return np.linalg.solve(gram + _RIDGE * np.eye(self.size), right + _RIDGE * start)
+        matrix = Entries(rows, columns, weights).csr(self._shape)
+        transposed = matrix.T
 
         def normal(unknowns: Array) -> Array:
             u, v = self.spread(unknowns)
             return self.gather(row_sums * u + matrix @ v, column_sums * v + transposed @ u)
 
-        row_sums, column_sums = sums(weights)
-        scaling = 1 / np.sqrt(self.gather(row_sums, column_sums) + 1e-30)
-        residual = -self.gather(*sums(weights * logs)) - normal(start)
-        operator = LinearOperator(
-            (self.size,) * 2, lambda v: scaling * normal(scaling * v), dtype=float
-        )
-        return (
-            start + scaling * cg(operator, scaling * residual, rtol=1e-9, atol=0.05, maxiter=300)[0]
-        )
+        scaling = 1 / np.sqrt(self.gather(row_sums, column_sums) + _RIDGE)
+        operator = LinearOperator((self.size,) * 2, lambda v: scaling * normal(scaling * v), dtype=float)
+        return start + scaling * cg(operator, scaling * (right - normal(start)), atol=_ROUGH, maxiter=300)[0]
+
+    @cached_property
+    def _spreading(self) -> Array:
+        """The matrix of `spread`, for the rows."""
+        each = np.arange(self._shape[0])
+        halves = [Entries(each, half, np.full(len(each), 0.5)) for half in self._halves]
+        of_b = Entries(each[self._height :], self.starts[1] + self.groups, np.ones(len(self.groups)))
+        return Entries.join([*halves, of_b]).dense((len(each), self.size))

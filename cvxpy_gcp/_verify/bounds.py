@@ -15,8 +15,6 @@ from .cones import ROUNDING, Sums, exactly, inside, inside_dual
 from .points import Thin
 
 CANCELLED = 1e-13  # of its terms: what a few hundred roundings leave of a sum that is zero
-import os
-WAIVE = float(os.environ.get("WAIVE",1e-13))
 FAR = 10.0  # a bound must cover points this many times as large as the iterate it came from
 
 
@@ -84,8 +82,11 @@ class Refuter:
         if prices[-1] and not (pencil.is_strict or self._weighs_every_b(certificate.v)):
             return None  # only a negative constant rules out a point whose b is singular
         is_cancelled = (prices <= CANCELLED * d.terms).all()
-        if not (is_cancelled or (is_settled and prices @ sizes <= WAIVE * d.terms @ sizes)):
-            return None
+        if not is_cancelled:
+            if not (is_settled and prices @ sizes <= CANCELLED * d.terms @ sizes):
+                return None
+            extent = np.maximum(-box[0], box[1])  # a bounded entry may be as large as any other
+            sizes = np.maximum(sizes, np.where(extent < inf, np.minimum(extent, np.abs(z).max()), 0) / FAR)
         z = sizes * np.sign(room) if z is None else z
         spare = self._shortfall(certificate, z) if is_settled else room @ z - prices @ np.abs(z)
         if not (cover := spare / (prices @ sizes)) >= FAR:
