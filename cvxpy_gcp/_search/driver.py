@@ -129,6 +129,8 @@ class _Search:
         gap = max(self.limits.absolute_gap, self.limits.relative_gap * abs(self._value()))
         if gap and self._value() - self.bracket.goal.value(self.bracket.lower) <= gap < inf:
             return Reason.STALLED
+        if self.bracket.best is None and self.bracket.believed > HORIZON * self._horizon(+1):
+            return Reason.STALLED
         if evidence.is_last or self.progress.misses >= MAX_MISSES_IN_A_ROW or self.misses >= MAX_MISSES:
             return Reason.SOLVER_FAILED if evidence.failed else Reason.STALLED
         if self.solves >= self.limits.max_iters:

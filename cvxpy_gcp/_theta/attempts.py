@@ -26,6 +26,7 @@ class Plan:
     has_penalty: bool = True  # on the slacks: it keeps points small, and blurs the dual
     margins: int = 1  # the solver is kept inside no constraint, the matrices, or all of them
     penalty: float = 1.0  # its weight
+    relaxes_all: bool = False  # r also relaxes the matrix rows that hold no level
     has_room: bool = True  # for those margins
     on_face: bool = False  # rows that the constraints force to zero are equations
     questions: int = 0  # side solves for an interior that are due, or done
@@ -127,6 +128,12 @@ def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
     return None if len(trouble.pencil.integers) else replace(plan, has_lens=True)
 
 
+def _relax_all(plan: Plan, trouble: Trouble) -> Plan | None:
+    """The subproblem then has an interior at any level, and above the optimum so has its point."""
+    is_due = trouble.has_failed or (trouble.flaw is Flaw.OUTSIDE_X and not trouble.is_unproved)
+    return replace(plan, relaxes_all=True) if is_due and plan.form is Form.AFFINE and not trouble.has_face else None
+
+
 def _penalty(plan: Plan, trouble: Trouble) -> Plan | None:
     """Off for a dual that fell short, and on again for an iterate that may have run away."""
     return replace(plan, has_penalty=not trouble.is_unproved, penalty=1.0 if trouble.is_unproved else plan.penalty)
@@ -151,6 +158,7 @@ ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
     "interior?": _interior,
     "margins": _margins,
     "lens": _lens,
+    "relax all": _relax_all,
     "penalty": _penalty,
     "other settings": _again,
 }

@@ -48,7 +48,7 @@ class Frame:
         return cls(np.ones(len(xi)), xi, xi, np.ones(pencil.width))
 
     def centred(
-        self, pencil: Pencil, z: Array, dual: Array | None, caution: float, clamp: float
+        self, pencil: Pencil, z: Array, dual: Array | None, caution: float, clamp: float, units: Array
     ) -> "Frame":
         """The frame at a point, with this dual in the present frame's units.
 
@@ -66,7 +66,9 @@ class Frame:
         least = np.maximum(SHRINKAGE * growth * old, 1e-6 * clamp * found.max())
         if clamp < CLAMP:
             least = np.minimum(least, np.where(found > 0, found, least))
-        chosen = np.where(factors.largest(support) > 0, np.maximum(found, least), growth * old)
+        of_a = factors.largest(pencil.a.terms(z, pencil.height) / units)  # where the level is not
+        of_a = np.where(of_a > 0, np.maximum(of_a, SHRINKAGE * old), growth * old)
+        chosen = np.where(factors.largest(support) > 0, np.maximum(found, least), of_a)
         sizes = factors.rows(chosen)
         xi = b / sizes + axis * np.maximum(1 - found / chosen, 0)[factors.first]
         lift = np.maximum(clamp - depths(pencil.cones, xi + axis * ~support), 0)

@@ -19,16 +19,6 @@ from .programs import Scheme, Setting, level_program
 VANISHED = 1e-6  # a diagonal entry this small, in natural units, and below its dual's
 
 
-def interior_program(setting: Setting, scheme: Scheme) -> Program:
-    """A level program in which r relaxes the matrix inequalities of X too."""
-    pencil, program = setting.pencil, level_program(setting, scheme)
-    is_matrix = by_row(pencil.constraints, lambda cone: isinstance(cone, Triangle))
-    is_used = np.bincount(pencil.x.rows, minlength=pencil.x_height) > 0
-    (rows,) = np.nonzero(axis_of(pencil.constraints) * is_matrix * is_used)
-    r = Entries(rows + pencil.height, 0 * rows, np.ones(len(rows)))
-    return replace(program, entries=Entries.join([program.entries, r]))
-
-
 def vanished_rows(program: Program, reply: Reply, height: int) -> Array:
     """Among the first `height` rows, those of each matrix that cross a zero on its diagonal."""
     assert reply.primal is not None and reply.dual is not None

@@ -20,7 +20,7 @@ from .candidates import Candidates
 from .certificates import SETTLED, Certificates
 from .extremes import Extremes, least_b
 from .frame import Frame
-from .interior import VANISHED, Face, interior_program, vanished_rows
+from .interior import VANISHED, Face, vanished_rows
 from .poser import Poser
 from .programs import Form, Scheme, Setting, level_program
 from .reading import SINGULAR, Reading
@@ -71,7 +71,15 @@ class ConicOracle(Oracle):
         self._best: Point | None = None
         self._attempt, self._sharpness, self._is_in_x = "", SHARPNESS, False
 
+    @np.errstate(all="ignore")  # what overflows is no proposal, and the judge refuses it
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
+        try:
+            return self._probe(level, lower, upper)
+        except np.linalg.LinAlgError:
+            self._recover(Trouble(self._pencil, has_failed=True))
+            return replace(self._stamp(level, Reply(Outcome.FAILED, "overflow"), ""), failed=True)
+
+    def _probe(self, level: float, lower: float, upper: float) -> Evidence:
         if self._questions < self.poser.plan.questions or (self._is_pole_near and not self._questions):
             return self._interior(level)
         question = self.extremes.next_question(self._goal.value(lower), upper)
@@ -131,8 +139,8 @@ class ConicOracle(Oracle):
         setting = Setting.at(above, pencil, Frame.initial(pencil))
         is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
         xi = pencil.axis * is_used * candidates.judge.is_exact * setting.is_live
-        scheme = Scheme(Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0)
-        program, is_known = interior_program(setting, scheme), candidates.thin and candidates.thin.level >= level
+        scheme = Scheme(Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0, x_share=1.0)
+        program, is_known = level_program(setting, scheme), candidates.thin and candidates.thin.level >= level
         face = Face.of(program, poser.face & bool(is_known))
         reply = face.back(self._solvers.solve(face.program, self._solvers.accuracy(1e-10)))
         evidence = replace(self._stamp(level, reply, "interior?"), aside=True)

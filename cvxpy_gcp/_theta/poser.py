@@ -25,6 +25,7 @@ FOCUS = (1e-6, 0.3)  # the least and the most slack that a lens resolves, in the
 HUGE = 1e100  # an iterate beyond this would overflow a frame
 LEAST_FLOOR = 1e-8  # which a solver can still tell from zero
 RUNAWAY = 1e4  # growth in one solve
+SHARE = 0.1  # of r, for the matrix rows that the level does not touch
 FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
 
 
@@ -65,8 +66,10 @@ class Poser:
         if not self.is_adaptive:
             worth = 1 / (np.abs(xi / setting.units).max() or 1.0)
             xi = xi / setting.units * worth
+        share = SHARE * plan.relaxes_all
+        xi = xi + share * self.pencil.axis * ~(self.pencil.support | self.pencil.is_rigid) * setting.is_live
         margin = 1.0 if plan.form is Form.DEFINITE else plan.b_margin
-        return Scheme(plan.form, xi, self._normal(setting), self._floor(setting, gap), margin), worth
+        return Scheme(plan.form, xi, self._normal(setting), self._floor(setting, gap), margin, share), worth
 
     def lens(self, setting: Setting, scheme: Scheme, program: Program) -> Lens | None:
         if not self.plan.has_lens or self.plan.on_face:
@@ -126,7 +129,7 @@ class Poser:
         pencil = self.pencil
         if not self.is_adaptive:
             return None
-        if len(pencil.integers) or self.plan.form is Form.MEAN or pencil.has_constant_b:
+        if len(pencil.integers) or self.plan.form is Form.MEAN or (pencil.has_constant_b and not self.plan.relaxes_all):
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1
             return 10.0 * zoom if self.plan.has_floor else None
         return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)
@@ -135,7 +138,8 @@ class Poser:
         pencil, old, form = self.pencil, self.frame, self.plan.form
         z = z / np.abs(z).max() if form is Form.MEAN else z
         clamp = LENS_CLAMP if self.plan.has_lens else CLAMP
-        self.frame = frame = old.centred(pencil, z, dual, caution, clamp)
+        units = self._last.setting.units if self._last else pencil.units
+        self.frame = frame = old.centred(pencil, z, dual, caution, clamp, units)
         if form is Form.DEFINITE:  # b is held above the frame, which must therefore stand still
             self.frame = replace(old, columns=frame.columns, zoom=frame.zoom)
         elif form is Form.AFFINE and dual is not None:
@@ -144,5 +148,5 @@ class Poser:
             weights, b = dual / old.sizes, pencil.b.times(z, pencil.height)
             if 0 < weights @ b < FOLLOW * (whole := weights @ (frame.xi * frame.sizes)):
                 shrunk = z * max(weights @ b / whole / FOLLOW, 1e-6)
-                shrunk_frame = old.centred(pencil, shrunk, dual, caution, clamp)
+                shrunk_frame = old.centred(pencil, shrunk, dual, caution, clamp, units)
                 self.frame = replace(shrunk_frame, columns=frame.columns, zoom=frame.zoom)

@@ -40,6 +40,7 @@ class Scheme(NamedTuple):
     normal: Array  # the n of the normalization <n, z> = 1
     floor: float | None = None  # r >= -floor
     margin: float | None = None  # b - margin * axis in K
+    x_share: float = 0.0  # of r that relaxes the matrix inequalities of X
 
 
 @dataclass(frozen=True)
@@ -106,9 +107,8 @@ class _Builder:
         self._offsets: list[Array] = []
         self._blocks: list[Block] = []
         self._height = 0
-        (filled,) = np.nonzero(xi)
-        r = Entries(filled, np.full(len(filled), -1), xi[filled])
-        self.add(pencil.cones, Entries.join([rows, r]))
+        self.relax(0, xi)
+        self.add(pencil.cones, rows)
         self.add(pencil.constraints, pencil.x.scaled(setting.x_weights))
 
     def add(self, blocks: list[Block], entries: Entries, offset: Array | float = 0.0) -> None:
@@ -117,6 +117,11 @@ class _Builder:
         self._offsets.append(np.full(height, offset))
         self._blocks += blocks
         self._height += height
+
+    def relax(self, start: int, direction: Array) -> None:
+        """Add r times the direction to the rows from `start`."""
+        (filled,) = np.nonzero(direction)
+        self._parts.append(Entries(start + filled, 0 * filled, direction[filled]))
 
     def add_floor(self, depth: float) -> None:
         r = Entries(np.zeros(1, int), np.full(1, -1), np.ones(1))
@@ -139,8 +144,12 @@ class _Builder:
 
 def level_program(setting: Setting, scheme: Scheme) -> Program:
     """Theta at one level."""
-    pencil, (form, xi, normal, floor, margin) = setting.pencil, scheme
+    pencil, (form, xi, normal, floor, margin, x_share) = setting.pencil, scheme
     builder = _Builder(setting, setting.rows, xi)
+    if x_share:
+        is_matrix = by_row(pencil.constraints, lambda cone: isinstance(cone, Triangle))
+        is_used = np.bincount(pencil.x.rows, minlength=pencil.x_height) > 0
+        builder.relax(pencil.height, x_share * axis_of(pencil.constraints) * is_matrix * is_used)
     if margin is not None:
         b = setting.b.where(pencil.holds_b[pencil.b.rows])
         is_idle = ~pencil.holds_b | (pencil.factors.rows(1.0 * pencil.is_touched) == 0)

@@ -75,6 +75,9 @@ class Examiner:
         x, b, a = self._rows(z)
         limits = np.where(self.is_matrix & (thin is None or ~thin.x), ROUNDING, TOLERANCE)
         x_misses = _misses(pencil.constraints, x, limits)
+        if x_misses is not None and self.is_matrix.any():  # a huge matrix's rounding is no trifle
+            is_clear = ~self.is_matrix | inside(pencil.constraints, x, -ROUNDING)
+            x_misses = np.maximum(x_misses, 2 * ROUNDING * x.terms * ~is_clear)
         if x_misses is None or not (x_worth := prices.x @ x_misses) <= prices.allowance:
             return Flaw.OUTSIDE_X
         if pencil.is_strict and not inside(pencil.cones, self._inset(b), -ROUNDING).all():
