@@ -1,5 +1,6 @@
 """The generalized cone problem, as users declare it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from math import inf, nan
 from typing import Any, NamedTuple
@@ -7,10 +8,10 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 
 from .._compile.symbolic import subproblem
+from .._declare.checks import MissingValueError, check_parameters
 from .._lower.cone_form import StructureError
 from .._routes.options import Options
 from .._routes.pencils import PencilRoute
-from .checks import check_parameters
 from .state import ConeForm, state_of
 
 THETA_TRIES = 5
@@ -90,7 +91,8 @@ class GeneralizedConeProblem(cp.Problem, ConeForm):
 
     def __init__(self, objective: Any, constraints: list[cp.Constraint] | None = None) -> None:
         super().__init__(objective, constraints)
-        self._route()
+        with suppress(MissingValueError):  # a sign that needs it is proved at the first solve
+            self._route()
 
     def solve(self, *args: Any, **options: Any) -> float:
         """As `cp.Problem.solve`, with ``method="decomposed"`` as the default."""
@@ -140,7 +142,7 @@ class GeneralizedConeProblem(cp.Problem, ConeForm):
         raise cp.SolverError(f"The subproblem at t={t} was not solved: {evidence.status}.")
 
     def _route(self) -> PencilRoute:
-        route = state_of(self).searched
+        route = state_of(self).choice(Options()).route
         if not isinstance(route, PencilRoute):
             raise StructureError(
                 "A constraint holds a quasiconvex atom that has no rule here. Write its sublevel "

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._base.internals import parameter_value, store_value, stored_value
 from .._base.types import Array
+from .._declare.checks import check_belongs
 from .._declare.membership import dense
-from .._lower.lower import sign_of
+from .._declare.statement import sign_of
 from .._solution.result import Prediction
-from .checks import check_belongs
 from .state import state_of
 
 

@@ -12,14 +12,14 @@ from typing import Any
 import cvxpy as cp
 
 from .._base import internals
+from .._declare.checks import check_parameters
+from .._declare.statement import sign_of
 from .._display.text import label
-from .._lower.lower import sign_of
 from .._routes.journal import Journal
 from .._routes.options import Options
 from .._search.goal import Goal
 from .._solution.report import Report
 from .._solution.result import Result
-from .checks import check_parameters
 from .state import Solved, state_of
 
 
@@ -38,7 +38,7 @@ def solve(
     state = state_of(problem)
     check_parameters(problem)
     with restored_on_error(problem), Journal(options, sign_of(problem)) as journal:
-        result = state.route(options).solve(options, journal)
+        result = state.solve(options, journal)
     report = journal.report(result, label(problem))
     _record(problem, result, report, time.perf_counter() - start)
     values = [copy.copy(internals.parameter_value(p)) for p in problem.parameters()]

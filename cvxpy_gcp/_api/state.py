@@ -1,22 +1,21 @@
 """What is remembered about a problem between solves. It is kept beside the problem, not in it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import adopt
-from .._lower.dqcp import UnknownAtomError
-from .._lower.lower import lower
+from .._base.internals import adopt, parameter_value
+from .._base.trees import fingerprint
+from .._declare.checks import check_constants
+from .._routes.choice import Choice, choose
+from .._routes.journal import Journal
 from .._routes.options import Options
-from .._routes.pencils import PencilRoute
 from .._routes.quadratic import QuadraticRoute
-from .._routes.sublevels import SublevelRoute
-from .._solution.result import Prediction
-from .checks import check_constants
+from .._solution.result import Prediction, Result
 
 
 @dataclass
@@ -29,30 +28,43 @@ class Solved:
 
 
 class State:
-    """A problem's routes, each built when it is first needed."""
+    """A problem's route, which is chosen again only if what it rests on has changed."""
 
     def __init__(self, problem: cp.Problem, as_cone_form: bool) -> None:
         adopt(problem)
         check_constants(problem)
         self._problem, self._as_cone_form = ref(problem), as_cone_form
-        self._exponents = _exponents(problem)
+        self._choice: Choice | None = None
+        self._exponents: list[Any] = []
+        self._proved_at: Hashable = None  # the parameters' values
         self.solved: Solved | None = None
 
-    def route(self, options: Options) -> PencilRoute | SublevelRoute | QuadraticRoute:
-        problem = self._problem()
-        if not self._as_cone_form and QuadraticRoute.is_needed(problem, options.solver):
-            return QuadraticRoute(problem)
-        if (exponents := _exponents(problem)) != self._exponents:
-            self._exponents = exponents
-            vars(self).pop("searched", None)
-        return self.searched
+    def choice(self, options: Options, journal: Journal | None = None) -> Choice:
+        problem, choice = self._problem(), self._choice
+        self._choice, exponents = None, _exponents(problem)
+        if choice and choice.prover and _values(problem) != self._proved_at:
+            choice = choice if choice.prover.still_holds(options, journal) else None
+        if choice is None or exponents != self._exponents:
+            choice = choose(problem, self._as_cone_form, options, journal)
+        self._choice, self._exponents = choice, exponents
+        self._proved_at = _values(problem) if choice.prover else None
+        return choice
 
-    @cached_property
-    def searched(self) -> PencilRoute | SublevelRoute:
-        try:
-            return PencilRoute(lower(self._problem(), self._as_cone_form))
-        except UnknownAtomError as error:
-            return SublevelRoute(self._problem(), atom=str(error))
+    def solve(self, options: Options, journal: Journal) -> Result:
+        if not self._as_cone_form and QuadraticRoute.is_needed(self._problem(), options.solver):
+            return QuadraticRoute(self._problem()).solve(options, journal)
+        choice = self.choice(options, journal)
+        result = choice.route.solve(options, journal)
+        proofs = choice.prover.assumptions if choice.prover else []
+        result.rewrites, result.assumptions = (
+            choice.rewrites,
+            tuple(dict.fromkeys([*proofs, *result.assumptions])),
+        )
+        return result
+
+
+def _values(problem: cp.Problem) -> Hashable:
+    return fingerprint([parameter_value(parameter) for parameter in problem.parameters()])
 
 
 def _exponents(problem: cp.Problem) -> list[Any]:

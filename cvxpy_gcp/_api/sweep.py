@@ -5,6 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import ceil, nan, sqrt
 from typing import Any
@@ -13,12 +14,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.internals import parameter_value
+from .._base.internals import parameter_value, store_value, stored_value
+from .._declare.checks import MissingValueError, check_belongs
 from .._declare.membership import dense
 from .._display import progress
 from .._routes.options import Options
 from .._solution.report import Report
-from .checks import check_belongs
 from .solve import restore, snapshot
 from .state import state_of
 
@@ -85,8 +86,7 @@ def sweep(
     Options.parse({k: v for k, v in options.items() if k not in ("method", "solver_path")})
     parameters, rows = list(values), _rows(problem, values)
     twin = type(problem)(problem.objective, problem.constraints)
-    if not twin.is_dcp():
-        state_of(twin).searched  # noqa: B018 (a problem outside the grammar fails here, and once)
+    _check_grammar(twin, parameters)
     finished: list[Point] = []
     saved, bar = snapshot(problem), progress.bar(total=len(rows), unit="point")
 
@@ -113,6 +113,18 @@ def sweep(
         )
         for point in sorted(finished, key=lambda point: point.index)
     ]
+
+
+def _check_grammar(problem: cp.Problem, parameters: list[cp.Parameter]) -> None:
+    """A problem that no values make quasiconvex fails here, and once. A sign may depend on them."""
+    saved = [(parameter, stored_value(parameter)) for parameter in parameters]
+    try:
+        for parameter in parameters:
+            store_value(parameter, None)
+        with suppress(MissingValueError):
+            state_of(problem).choice(Options())
+    finally:
+        restore(saved)
 
 
 def _rows(problem: cp.Problem, values: Mapping[cp.Parameter, Iterable[Any]]) -> list[Any]:
@@ -150,7 +162,7 @@ def _solve_rows(
                 for parameter, value in zip(parameters, row):
                     _assign(parameter, value)
                 value, error = problem.solve(**options | {"method": "decomposed"}), None
-            except (cp.SolverError, ValueError) as failure:
+            except (cp.SolverError, cp.error.DQCPError, ValueError) as failure:
                 value, error = nan, str(failure)
             status = cp.SOLVER_ERROR if error else problem.status
             found = [None if error else variable.value for variable in variables]

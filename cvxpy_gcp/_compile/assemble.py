@@ -6,6 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from cvxpy.error import DQCPError
 
 from .._base.types import Array, Sparse
 from .._data.blocks import lay_out
@@ -13,6 +14,7 @@ from .._data.entries import Entries
 from .._data.geometry import Geometry, Origin, Ray
 from .._data.pencil import Bend, Pencil
 from .._declare.membership import dense
+from .._display.brief import brief
 from .._lower.model import Branch, Model, Sublevel
 from .._lower.wrappers import Chain
 from .compile import Compiled
@@ -166,6 +168,11 @@ def fixed_levels(sublevel: Sublevel) -> Array:
     bounds = bound.ravel() if bound.size == 1 else np.broadcast_to(bound, sublevel.source.shape)
     owned = bounds.ravel("F")[sublevel.owners if bound.size > 1 else 0 * sublevel.owners]
     levels = Chain(sublevel.branch.wrappers).inverse(owned)
+    if np.any(levels > sublevel.branch.covered[1]):
+        raise DQCPError(
+            f"The constraint {brief(sublevel.source)} is not convex at this bound, which lets the "
+            "ratio's numerator take either sign. Tighten the bound, or constrain the numerator."
+        )
     return np.where(levels < sublevel.branch.lowest, -inf, levels)
 
 
@@ -183,7 +190,9 @@ def _bounds(booleans: Array, tau: int) -> Entries:
     )
 
 
-def _without_rounding_noise(x: Entries, rows: Entries, cones: list[tuple[Geometry, int]]) -> Entries:
+def _without_rounding_noise(
+    x: Entries, rows: Entries, cones: list[tuple[Geometry, int]]
+) -> Entries:
     """X, less the equations such as A == A.T that only rounding keeps from reading 0 == 0.
 
     Such an equation has no constant, and each of its entries is noise beside others in its column.
@@ -194,4 +203,6 @@ def _without_rounding_noise(x: Entries, rows: Entries, cones: list[tuple[Geometr
     largest = np.zeros(tau := rows.columns.max(initial=0) + 1)
     np.maximum.at(largest, rows.columns, np.abs(rows.values))
     is_real = np.abs(x.values) > NOISE * np.minimum(largest[x.columns], 1e3)
-    return x.where((np.bincount(x.rows, is_real | (x.columns == tau - 1)) > 0)[x.rows] | (x.rows >= count))
+    return x.where(
+        (np.bincount(x.rows, is_real | (x.columns == tau - 1)) > 0)[x.rows] | (x.rows >= count)
+    )

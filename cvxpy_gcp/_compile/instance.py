@@ -39,7 +39,9 @@ class Compilation:
 class Instance:
     """The numbers for one solve."""
 
-    def __init__(self, assembler: Assembler, matrix: Any, eps: float | None, imposes_b: bool) -> None:
+    def __init__(
+        self, assembler: Assembler, matrix: Any, eps: float | None, imposes_b: bool
+    ) -> None:
         self.assembler, self.model = assembler, assembler.model
         self.matrix, self.symmetry = matrix, assembler.symmetry(matrix)
         self.pencil = assembler.pencil(matrix, self.symmetry)
@@ -69,7 +71,7 @@ class Instance:
         value, violation = self.assign(point.z, level)
         if not (violation <= TOLERANCE and value < inf):
             return inf
-        if not self.model.is_strict:
+        if self.model.level is not None:
             return level
         if self.floor > -inf and value <= self.goal.value(self.floor):
             return self.floor
@@ -81,22 +83,24 @@ class Instance:
         """Put the point into the user's variables. Returns sign * objective, and the residual."""
         if self._assigned and self._assigned[0] is z and self._assigned[1] == level:
             return self._assigned[2]
-        model, compiled = self.model, self.assembler.compiled
+        model, statement, compiled = self.model, self.model.statement, self.assembler.compiled
         values = compiled.values(z)
         for variable in compiled.variables:
             variable.save_value(values[variable.id])
-        for variable in model.variables:
+        for variable in statement.variables:
             if variable.id not in values:  # nothing depends on it
                 variable.save_value(variable.project(np.zeros(variable.shape)))
         if model.level is not None:
             model.level.save_value(np.full(model.level.shape, model.orientation * level))
+        for variable, value, _ in statement.aliases:
+            variable.save_value(np.reshape(value.value, variable.shape))
         for source, _ in model.sources:
             if isinstance(source, ConeConstraint):
                 source._complete()
-        value = objective_value(model.objective, model.sign)
+        value = objective_value(statement.written_objective, model.sign)
         if self.pencil.is_step.all():  # CVXPY's length takes a small entry for zero; we do not
             value = max(value, self.goal.value(level))
-        found = value, residual(model.written)
+        found = value, residual(statement.written)
         self._assigned = (z, level, found)
         return found
 

@@ -14,7 +14,8 @@ from ..cones import Nonnegative
 def level_range(model: Model) -> tuple[float, float]:
     floors = [np.max(Chain(b.wrappers).value(b.lowest)) for b in model.branches]
     floors.append(Chain(model.outer).domain_start())
-    ceilings = [inf]
+    low, high = covered_range(model)
+    floors, ceilings = [*floors, low], [high]
     for limit in model.limits:
         lows, highs = interval(limit.branch)
         floors.append(lows.max())
@@ -31,5 +32,21 @@ def interval(limit: Branch) -> tuple[Array, Array]:
     start = np.zeros(len(b))
     lows, highs = geometry.least_level(b, a, start), -geometry.least_level(-b, a, start)
     if isinstance(limit.cone, Nonnegative):
-        return np.where(b[:, 0] < 0, -inf, lows), np.where(b[:, 0] > 0, inf, highs)
-    return lows, highs
+        lows, highs = np.where(b[:, 0] < 0, -inf, lows), np.where(b[:, 0] > 0, inf, highs)
+    chain = Chain(limit.wrappers)
+    least, most = chain.inverse(np.array([-inf, inf]))
+    least = chain.inverse(chain.value(np.float64(-inf))) if limit.wrappers else least
+    return np.where(lows > most, inf, chain.value(lows)), np.where(
+        highs < least, -inf, chain.value(highs)
+    )
+
+
+def covered_range(model: Model) -> tuple[float, float]:
+    """The levels at which every branch is convex."""
+    ends = [(-inf, inf)]
+    for branch in model.branches:
+        if np.isfinite(covered := np.array(branch.covered)).any():
+            ends.append(
+                np.where(np.isfinite(covered), Chain(branch.wrappers).value(covered), covered)
+            )
+    return float(np.max(ends, 0)[0]), float(np.min(ends, 0)[1])

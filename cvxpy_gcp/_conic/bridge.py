@@ -39,8 +39,13 @@ class Bridge:
         matrix, integers = sp.csr_array(program.csc()), program.integers
         matrix.eliminate_zeros()
         x = cp.Variable(program.width, integer=(integers,) if len(integers) else False)
-        parts = [_Part(block, matrix[block.rows], program.offset[block.rows], x) for block in program.blocks]
-        problem = cp.Problem(cp.Minimize(program.cost @ x), [c for part in parts for c in part.constraints])
+        parts = [
+            _Part(block, matrix[block.rows], program.offset[block.rows], x)
+            for block in program.blocks
+        ]
+        problem = cp.Problem(
+            cp.Minimize(program.cost @ x), [c for part in parts for c in part.constraints]
+        )
         settings = settings_for(self.name, accuracy, request.seconds, self._options)
         status, claim = solve_whole(problem, self._solver, settings)
         outcome = _OUTCOMES.get(status, Outcome.FAILED)
@@ -126,7 +131,9 @@ class _Part:
         if isinstance(geometry, Triangle):
             return geometry.packed(np.array(values)).ravel()
         if not isinstance(geometry, Origin | Ray):
-            return np.vstack([np.reshape(v, (-1, self._block.number)) for v in values[0]]).ravel("F")
+            return np.vstack([np.reshape(v, (-1, self._block.number)) for v in values[0]]).ravel(
+                "F"
+            )
         dual = np.zeros(len(self._is_kept))
         dual[self._is_kept] = np.ravel(values)
         return -dual if isinstance(geometry, Origin) else dual

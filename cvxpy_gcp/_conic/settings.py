@@ -26,7 +26,9 @@ _DIALECTS = {
         ("numerics/feastol",), 1e-9, ("limits/gap", "limits/absgap"), "limits/time", "scip_params"
     ),
     cp.SCIPY: _Dialect(gaps=("mip_rel_gap",), seconds="time_limit", nest="scipy_options"),
-    cp.GUROBI: _Dialect(("FeasibilityTol", "IntFeasTol"), 1e-9, ("MIPGap", "MIPGapAbs"), "TimeLimit"),
+    cp.GUROBI: _Dialect(
+        ("FeasibilityTol", "IntFeasTol"), 1e-9, ("MIPGap", "MIPGapAbs"), "TimeLimit"
+    ),
     cp.OSQP: _Dialect(("eps_abs", "eps_rel"), 1e-10, seconds="time_limit"),
     cp.ECOS: _Dialect(("abstol", "reltol", "feastol"), 1e-10),
     cp.CVXOPT: _Dialect(("abstol", "reltol", "feastol"), 1e-9),

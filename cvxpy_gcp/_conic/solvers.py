@@ -60,7 +60,9 @@ class Solvers:
         if is_fallback and self._budget <= 0:
             self._swap()
         vectors = [reply.primal] * reply.has_point + [reply.dual] * (reply.dual is not None)
-        if reply.has_point and not all(v is not None and np.abs(v).max() < DIVERGED for v in vectors):
+        if reply.has_point and not all(
+            v is not None and np.abs(v).max() < DIVERGED for v in vectors
+        ):
             return Reply(Outcome.FAILED, f"{reply.status}, not finite")
         if reply.dual is None or not np.isfinite(reply.dual).all():
             return reply._replace(dual=None)

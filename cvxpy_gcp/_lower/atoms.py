@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import DivExpression
 
+from .._base.trees import Gain, Loss, signed
 from .._declare.membership import Membership
 from ..cones import Nonnegative, Semidefinite
 from .curves import Curve, curve_of
@@ -19,10 +20,6 @@ from .model import Branch
 from .wrappers import Wrapper
 
 Lowered = tuple[Branch, list[cp.Constraint]]
-
-
-def signed(expression: cp.Expression, sign: int) -> cp.Expression:
-    return expression if sign > 0 else -expression
 
 
 def fraction(a: cp.Expression, b: cp.Expression | None, *wrappers: Wrapper) -> Branch:
@@ -34,7 +31,11 @@ def _ratio(atom: cp.Expression, sign: int) -> Lowered:
     numerator, denominator = atom.args
     side = 1 if denominator.is_nonneg() else -1
     a, b = signed(numerator, sign * side), signed(denominator, side)
-    return fraction(a, b if b.shape == a.shape else cp.reshape(b, a.shape, order="F")), []
+    branch = fraction(a, b if b.shape == a.shape else cp.reshape(b, a.shape, order="F"))
+    if not isinstance(numerator, Gain | Loss):
+        return branch, []
+    branch.covered = (-inf, 0.0)
+    return branch, [a <= 0]
 
 
 _SQUARE = Curve(np.square, np.sqrt, lambda v: 2 * v, low=0.0)

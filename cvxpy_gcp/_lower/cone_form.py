@@ -1,42 +1,45 @@
-"""Lowers a problem whose objective is one variable, the level, that its constraints hold."""
+"""Lowers a problem whose objective is a function of one variable, the level, that constraints hold."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.error import DCPError, DQCPError
 
+from .._base.trees import holds, known_sign, only_holds, signed, unmarked
 from .._declare import native
 from .._declare.membership import ConeConstraint, Membership, dense
+from .._declare.split import NonlinearError, split
+from .._display.brief import brief
 from ..cones import Nonnegative
 from . import dqcp
-from .atoms import signed
-from .curves import line
-from .explain import brief
+from .levels import NotMonotoneError, inverted, monotone
 from .model import Branch, Limit, Model, Sublevel
-from .split import NonlinearError, split
 from .wrappers import Wrapper
+
+_DECLARE_LEVEL = "Bound the level to where it is monotone, as nonneg=True does for t**2 and 1 / t"
 
 
 class StructureError(DQCPError, DCPError, ValueError):
     """The problem is no generalized cone problem."""
 
 
-def lower_cone_form(model: Model, constraints: Iterable[cp.Constraint]) -> None:
+def lower_cone_form(model: Model) -> None:
     level = _read_objective(model)
-    for constraint in level.domain:
-        _lower_holder(constraint, level, model)
-    for constraint in constraints:
-        if any(variable.id == level.id for variable in constraint.variables()):
-            _lower_holder(constraint, level, model)
-        else:
-            try:
+    for constraint in [*level.domain, *model.statement.constraints]:
+        try:
+            if holds(constraint, level):
+                _lower_holder(constraint, model)
+            else:
                 lower_fixed(constraint, model)
-            except DQCPError as error:
-                raise StructureError(str(error)) from None
+        except DQCPError as error:
+            raise StructureError(str(error)) from None
     for constraint, branches in model.sources:
         for branch in branches:
             _check_convexity(branch, constraint, model)
+    # A ratio's 0 / 0 meets no level, as in an objective.
+    others = [branch.b for branch in model.branches if branch.membership is not None]
+    model.is_strict = bool(model.epigraphs) and all(map(_is_positive_constant, others))
     if not model.branches:  # every point meets every level, and the limits decide
         model.branches.append(Branch(cp.Constant(0.0), cp.Constant(-1.0), Nonnegative()))
 
@@ -60,11 +63,10 @@ def lower_fixed(constraint: cp.Constraint, model: Model) -> None:
 
 
 def _read_objective(model: Model) -> cp.Variable:
-    objective, variables = model.objective, model.objective.variables()
+    objective, level = model.statement.objective, model.level
     remedy = "Minimize or maximize one real scalar variable t, and constrain t*b(x) - a(x)."
-    if len(variables) != 1 or not objective.is_affine():
+    if level is None or not only_holds(objective, level):
         raise StructureError(f"The objective {brief(objective)} is not a level. {remedy}")
-    (level,) = variables
     if level.size != 1 or level.is_complex():
         raise StructureError(
             f"The level {level}, of shape {level.shape}, is no real scalar. {remedy}"
@@ -73,36 +75,37 @@ def _read_objective(model: Model) -> cp.Variable:
         raise StructureError(
             f"The level {level} is an integer. Make it real, and round the optimum."
         )
-    slope, offset = split(objective, level)
-    if not slope.parameters():
-        direction = int(np.sign(_number(slope)))
-    else:
-        direction = slope.is_nonneg() - slope.is_nonpos()
-    if not direction:
+    try:
+        model.outer, model.orientation, domain = monotone(
+            objective, model.sign, model.statement.level
+        )
+    except NotMonotoneError as error:
+        if objective.is_affine():
+            raise StructureError(
+                f"The level's coefficient in the objective {brief(objective)} is zero or of unknown"
+                " sign. Use a nonzero number, or a parameter declared with pos=True or neg=True."
+            ) from None
         raise StructureError(
-            f"The level's coefficient in the objective {brief(objective)} is zero or of unknown "
-            "sign. Use a nonzero number, or a parameter declared with pos=True or neg=True."
-        )
-    model.level, model.orientation = level, model.sign * direction
-    if objective is not level:
-        model.outer = (
-            Wrapper(
-                lambda: line(_number(slope), _number(offset)), model.sign, model.orientation, 0
-            ),
-        )
+            f"The objective {brief(objective)} is not a level: {brief(error.args[0])} is not known "
+            f"to be monotone. {_DECLARE_LEVEL}."
+        ) from None
+    for constraint in domain:
+        _lower_holder(constraint, model)
     return level
-
-
-def _number(expression: cp.Expression) -> float:
-    return float(dense(expression.value).item())
 
 
 def _is_entrywise(item: Membership | Branch) -> bool:
     return isinstance(item.cone, Nonnegative)
 
 
-def _lower_holder(constraint: cp.Constraint, level: cp.Variable, model: Model) -> None:
-    members = native.memberships(constraint)
+def _is_positive_constant(b: cp.Expression | None) -> bool:
+    return b is None or (not (b.variables() or b.parameters()) and bool(np.all(dense(b.value) > 0)))
+
+
+def _lower_holder(constraint: cp.Constraint, model: Model) -> None:
+    if _lower_epigraph(constraint, model):
+        return
+    members, level = native.memberships(constraint), model.level
     if members is None:
         kind = "an equality" if isinstance(constraint, cp.constraints.Equality | cp.Zero) else ""
         raise StructureError(
@@ -113,21 +116,65 @@ def _lower_holder(constraint: cp.Constraint, level: cp.Variable, model: Model) -
     branches = []
     for member in members:
         try:
-            slope, offset = split(member.expression, level)
+            slope, offset, function = split(member.expression, model.statement.level)
         except NonlinearError as error:
             raise StructureError(
                 f"The level {level} enters the constraint {brief(constraint)} nonlinearly, in "
-                f"{brief(error.args[0])}. Rewrite it as t*b(x) - a(x) in K, if need be with a "
-                "function of the level as the new level."
+                f"{brief(error.args[0])}. Each constraint may hold one monotone function f of the "
+                "level, as f(t)*b(x) - a(x) in K. For t and t**2 together, take a Schur complement."
             ) from None
-        b, a = member.real(signed(slope, model.orientation)), -member.real(offset)
-        branch = Branch(b, a, member.cone, membership=member)
+        side, wrappers = _rising(function, constraint, model)
+        b, a = member.real(signed(slope, side)), -member.real(offset)
+        sign = 0 if function is None else side * known_sign(function)
+        branch = Branch(b, a, member.cone, wrappers, membership=member, level_sign=sign)
         branches.append(branch)
         if b.is_constant() and a.is_constant() and _is_limit(branch):
             model.limits.append(Limit(branch, constraint))
         else:
             model.branches.append(branch)
     model.sources.append((constraint, branches))
+
+
+def _rising(
+    function: cp.Expression | None, constraint: cp.Constraint, model: Model
+) -> tuple[int, tuple[Wrapper, ...]]:
+    """The sign with which the function rises with the level, and the wrapper that undoes it."""
+    if function is None:
+        return model.orientation, ()
+    try:
+        side = monotone(function, 1, model.statement.level).direction * model.orientation
+        wrappers, _, domain = monotone(function, side, model.statement.level)
+    except NotMonotoneError as error:
+        raise StructureError(
+            f"The level {model.level} enters the constraint {brief(constraint)} nonlinearly, in "
+            f"{brief(error.args[0])}, which is not known to be monotone. {_DECLARE_LEVEL}."
+        ) from None
+    for part in domain:
+        _lower_holder(part, model)
+    if not function.is_affine():
+        model.statement.note(f"The level enters through {brief(function)}, which is monotone.")
+    return side, (inverted(wrappers),) if wrappers else ()
+
+
+def _lower_epigraph(constraint: cp.Constraint, model: Model) -> bool:
+    """A quasiconvex expression below a function of the level is a part of the objective."""
+    if not isinstance(constraint, cp.constraints.Inequality):
+        return False
+    for sign, (expression, bound) in ((1, constraint.args), (-1, constraint.args[::-1])):
+        is_convex = expression.is_convex() if sign > 0 else expression.is_concave()
+        if is_convex or holds(expression, model.level) or not only_holds(bound, model.level):
+            continue
+        side, wrappers = _rising(bound, constraint, model) if bound.size == 1 else (0, ())
+        if side != sign:
+            return False
+        for branch, owners in dqcp.branches(expression, sign, constraint, model):
+            model.branches.append(replace(branch, wrappers=wrappers + branch.wrappers))
+            model.epigraphs.append(
+                (Sublevel(branch, signed(bound, sign), owners, constraint), model.branches[-1])
+            )
+        model.statement.note(f"{brief(constraint)} is read as a part of the objective.")
+        return True
+    return False
 
 
 def _is_limit(branch: Branch) -> bool:
@@ -143,24 +190,30 @@ def _is_limit(branch: Branch) -> bool:
 
 
 def _check_convexity(branch: Branch, constraint: cp.Constraint, model: Model) -> None:
+    """With a curved b, a constraint is convex for levels of one sign. Only those are searched."""
     b, a = branch.b, branch.a
     if b is None or (b.is_affine() and a.is_affine()):
         return
-    remedy = "With the level fixed, each side must follow the DCP rules."
-    if _is_entrywise(branch) and a.is_convex() and (b.is_convex() or b.is_concave()):
-        side = 1 if b.is_concave() else -1
-        if b.is_affine() or any(_keeps_sign(limit.branch, side) for limit in model.limits):
-            return
-        attribute = "nonneg" if side == model.orientation else "nonpos"
-        remedy = f"It is convex for levels of one sign: declare the level with {attribute}=True."
-    raise StructureError(
-        f"The constraint {brief(constraint)} is not convex for a fixed level {model.level}. "
-        f"{remedy}"
+    if not (_is_entrywise(branch) and a.is_convex() and (b.is_convex() or b.is_concave())):
+        raise StructureError(
+            f"The constraint {brief(constraint)} is not convex for a fixed level {model.level}. "
+            "With the level fixed, each side must follow the DCP rules."
+        )
+    side = 1 if b.is_concave() else -1
+    is_limited = not branch.wrappers and any(
+        _keeps_sign(limit.branch, side) for limit in model.limits
+    )
+    if b.is_affine() or branch.level_sign == side or is_limited:
+        return
+    branch.covered = (0.0, np.inf) if side > 0 else (-np.inf, 0.0)
+    model.statement.note(
+        f"{brief(constraint)} is convex only while the factor of {brief(unmarked(b))} keeps its "
+        "sign, so only those levels are searched."
     )
 
 
 def _keeps_sign(limit: Branch, side: int) -> bool:
     """Does the limit, t*b >= a, imply side * t >= 0?"""
     assert limit.b is not None
-    is_fixed = _is_entrywise(limit) and not limit.b.parameters()
+    is_fixed = _is_entrywise(limit) and not (limit.b.parameters() or limit.wrappers)
     return is_fixed and limit.a.is_nonneg() and bool(np.any(side * dense(limit.b.value) > 0))

@@ -162,7 +162,9 @@ _FLOOR = replace(
     value=lambda v: np.floor(v + ATOM_EVAL_TOL / 2),
     inverse=lambda y: np.floor(y + _ROUNDING) + 1 - ATOM_EVAL_TOL,
 )
-_SIGN = Curve(lambda v: np.where(v > _ROUNDING, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True)
+_SIGN = Curve(
+    lambda v: np.where(v > _ROUNDING, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True
+)
 _POSITIVE = replace(_SIGN, inverse=lambda y: np.full_like(y, _POSITIVE_FROM))
 _SOFTPLUS = Curve(lambda v: np.logaddexp(0, v), lambda y: y + np.log(-np.expm1(-y)), expit)
 

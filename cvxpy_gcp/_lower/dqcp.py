@@ -7,10 +7,12 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
+from .._base.trees import signed
 from .._base.types import Array
 from .._declare.membership import dense
+from .._display.brief import brief
 from ..cones import Semidefinite
-from .atoms import ATOMS, fraction, signed
+from .atoms import ATOMS, fraction
 from .curves import STEPS, curve_of
 from .explain import refusal
 from .model import Branch, Model, Sublevel
@@ -25,19 +27,19 @@ class UnknownAtomError(Exception):
 
 def lower_objective(model: Model) -> None:
     """Fill in the model's branches, and move the wrappers that they all share outside."""
-    objective, sign = model.objective, model.sign
+    objective, sign = model.statement.objective, model.sign
     if not _is_quasiconvex(objective, sign):
         raise refusal(objective, sign, "The objective")
     owners = np.zeros(objective.shape, int)
-    branches = [branch for branch, _ in _walk(objective, sign, (), owners, model)]
+    found = [branch for branch, _ in _walk(objective, sign, (), owners, model)]
     shared = 0
-    for wrappers in zip(*(branch.wrappers for branch in branches)):
+    for wrappers in zip(*(branch.wrappers for branch in found)):
         first = wrappers[0]
         if first.key is None or any(wrapper.key != first.key for wrapper in wrappers):
             break
         shared += 1
-    model.outer = branches[0].wrappers[:shared]
-    model.branches = [replace(branch, wrappers=branch.wrappers[shared:]) for branch in branches]
+    model.outer = found[0].wrappers[:shared]
+    model.branches = [replace(branch, wrappers=branch.wrappers[shared:]) for branch in found]
 
 
 def lower_constraint(constraint: cp.Constraint, model: Model) -> None:
@@ -46,11 +48,20 @@ def lower_constraint(constraint: cp.Constraint, model: Model) -> None:
         model.constraints.append(constraint)
         return
     expression, sign, bound = _as_sublevel(constraint)
-    owners = np.arange(constraint.size).reshape(constraint.shape, order="F")
-    for branch, cone_owners in _walk(expression, sign, (), owners, model):
-        model.sublevels.append(Sublevel(branch, signed(bound, sign), cone_owners, constraint))
+    for branch, owners in branches(expression, sign, constraint, model):
+        model.sublevels.append(Sublevel(branch, signed(bound, sign), owners, constraint))
         if isinstance(branch.cone, Semidefinite):
             model.constraints.append(branch.b >> 0)  # type: ignore[operator]
+
+
+def branches(
+    expression: cp.Expression, sign: int, constraint: cp.Constraint, model: Model
+) -> list[tuple[Branch, Array]]:
+    """Of one side of a constraint, each with the constraint's entry for each of its cones."""
+    if not _is_quasiconvex(expression, sign):
+        raise refusal(expression, sign, f"The constraint {brief(constraint)}")
+    owners = np.arange(constraint.size).reshape(constraint.shape, order="F")
+    return list(_walk(expression, sign, (), owners, model))
 
 
 def _as_sublevel(constraint: cp.Constraint) -> tuple[cp.Expression, int, cp.Expression]:
@@ -59,7 +70,7 @@ def _as_sublevel(constraint: cp.Constraint) -> tuple[cp.Expression, int, cp.Expr
         left, right = constraint.args
         if not (left.is_constant() or right.is_constant()):
             raise cp.error.DQCPError(
-                f"The constraint {constraint} is not convex, and a quasiconvex expression can "
+                f"The constraint {brief(constraint)} is not convex, and a quasiconvex expression can "
                 "only be compared with a constant. Multiply out its denominator or, if one "
                 "variable is the objective, declare t*b(x) - a(x) in K in a "
                 "gcp.GeneralizedConeProblem."
@@ -70,11 +81,9 @@ def _as_sublevel(constraint: cp.Constraint) -> tuple[cp.Expression, int, cp.Expr
         expression, bound = constraint.args[0], cp.Constant(0.0)
     else:
         raise cp.error.DQCPError(
-            f"The constraint {constraint} is not convex: an equality or a cone takes only affine "
+            f"The constraint {brief(constraint)} is not convex: an equality or a cone takes only affine "
             "expressions. Multiply out any denominator, or relax an equality to an inequality."
         )
-    if not _is_quasiconvex(expression, sign):
-        raise refusal(expression, sign, f"The constraint {constraint}")
     return expression, sign, bound
 
 

@@ -5,27 +5,37 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.affine.sum import Sum
 
+from .._base.trees import known_sign, signed
+from .._display.brief import brief
+
 _CONE_FORM = "declare t*b(x) - a(x) in K in a gcp.GeneralizedConeProblem"
-_DECLARE = (
-    "Declare it: use variables and parameters with nonneg=True, or set a nonneg=True variable "
-    "equal to it"
-)
+
+
+class SignError(cp.error.DQCPError):
+    """A refusal for want of the sign of `expression`."""
+
+    expression: cp.Expression
 
 
 def refusal(expression: cp.Expression, sign: int, label: str) -> Exception:
     """The error for an expression of which sign * expression is not quasiconvex."""
     culprit, sign = _culprit(expression, sign)
     needed = "quasiconvex" if sign > 0 else "quasiconcave"
-    return cp.error.DQCPError(
-        f"{label} is not DQCP. This subexpression must be {needed}:\n"
-        f"    {brief(culprit)}\n{_diagnosis(culprit, sign)}"
-    )
+    start = f"{label} is not DQCP. This subexpression must be {needed}:\n    {brief(culprit)}\n"
+    if isinstance(culprit, DivExpression) and not known_sign(denominator := culprit.args[1]):
+        error = SignError(start + _about_sign(denominator))
+        error.expression = denominator
+        return error
+    return cp.error.DQCPError(start + _diagnosis(culprit, sign))
 
 
-def brief(item: object) -> str:
-    """An expression or constraint on one line of bounded length."""
-    text = " ".join(str(item).split())
-    return text if len(text) <= 200 else f"{text[:120]} ... {text[-70:]}"
+def _about_sign(denominator: cp.Expression) -> str:
+    name, remedy = brief(denominator), "Give it one curvature, or declare t*b(x) - a(x) in K"
+    if denominator.is_concave():
+        remedy = f"Declare it: add the constraint {name} >= 0, or use variables with nonneg=True"
+    elif denominator.is_convex():
+        remedy = f"Declare it: divide by cp.maximum({name}, least), for a positive number"
+    return f"The sign of the denominator {name} is unknown. {remedy}."
 
 
 def _culprit(expression: cp.Expression, sign: int) -> tuple[cp.Expression, int]:
@@ -34,11 +44,23 @@ def _culprit(expression: cp.Expression, sign: int) -> tuple[cp.Expression, int]:
         varying = [k for k, argument in enumerate(expression.args) if not argument.is_constant()]
         if isinstance(expression, (cp.maximum, cp.max) if sign > 0 else (cp.minimum, cp.min)):
             test = "is_quasiconvex" if sign > 0 else "is_quasiconcave"
-            expression = next(arg for arg in expression.args if not getattr(arg, test)())
+            failing = [arg for arg in expression.args if not getattr(arg, test)()]
+            if not failing:
+                return expression, sign
+            expression = failing[0]
             continue
         index = varying[0]
-        is_wrapper = len(varying) == 1 and expression.size == expression.args[index].size == 1
-        if is_wrapper and (expression.is_incr(index) or expression.is_decr(index)):
+        is_wrapper = len(varying) == 1 and expression.size == expression.args[index].size
+        is_wrapper &= (
+            not isinstance(expression, DivExpression)
+            or index == 0
+            or bool(known_sign(expression.args[1]))
+        )
+        if (
+            is_wrapper
+            and (expression.is_incr(index) or expression.is_decr(index))
+            and not expression.args[index].is_affine()
+        ):
             expression, sign = expression.args[index], sign if expression.is_incr(index) else -sign
             continue
         broken = [arg for arg in expression.args if not arg.is_dqcp()]
@@ -49,21 +71,20 @@ def _culprit(expression: cp.Expression, sign: int) -> tuple[cp.Expression, int]:
 
 def _diagnosis(atom: cp.Expression, sign: int) -> str:
     varying = [argument for argument in atom.args if not argument.is_constant()]
-    unsigned = [arg for arg in atom.args if not (arg.is_nonneg() or arg.is_nonpos())]
+    unsigned = [argument for argument in atom.args if not known_sign(argument)]
     if isinstance(atom, DivExpression):
         numerator, denominator = atom.args
-        if any(denominator is argument for argument in unsigned):
-            return (
-                f"The sign of the denominator {brief(denominator)} is unknown. {_DECLARE}. "
-                f"Or {_CONE_FORM}."
-            )
         shape = "convex over concave" if sign > 0 else "concave over convex"
+        remedy = "Check the objective's sense."
+        is_right = signed(numerator, sign).is_convex() and signed(denominator, sign).is_concave()
+        if is_right and denominator.is_nonneg():
+            remedy = "Its numerator can be negative. Use cp.pos of it, if that is what you mean."
         return (
             f"It is {numerator.curvature.lower()} over {denominator.curvature.lower()}. With a "
-            f"positive denominator it must be {shape}, and the numerator must have a known "
-            "sign unless the denominator is affine."
+            f"positive denominator it must be {shape}, and not negative unless the denominator is "
+            f"affine. {remedy}"
         )
-    if isinstance(atom, AddExpression | Sum):
+    if isinstance(atom, AddExpression | Sum) and sum(part.size for part in varying) > atom.size:
         return (
             "A sum of ratios, or of other quasiconvex terms, is not quasiconvex in general, and no "
             "search over levels can solve it. Bring the terms over a common denominator, or "
@@ -72,8 +93,8 @@ def _diagnosis(atom: cp.Expression, sign: int) -> str:
     if isinstance(atom, MulExpression) and len(varying) == 2:
         if unsigned:
             return (
-                f"The sign of the factor {brief(unsigned[0])} is unknown. {_DECLARE}. If one "
-                f"factor is the objective, {_CONE_FORM}."
+                f"The sign of the factor {brief(unsigned[0])} is unknown. Add a constraint that "
+                f"gives it one. If one factor is the objective, {_CONE_FORM}."
             )
         return (
             "A product of two nonnegative concave factors can be maximized, entry by entry, but "
@@ -82,6 +103,6 @@ def _diagnosis(atom: cp.Expression, sign: int) -> str:
     kinds = ", ".join(argument.curvature.lower() for argument in varying)
     return (
         f"It is {atom.curvature.lower()}, with arguments that are {kinds}. A quasiconvex "
-        "expression may only be wrapped in a maximum or in a monotone function of one scalar. "
-        f"Declare the signs that make it monotone, check the objective's sense, or {_CONE_FORM}."
+        "expression may only be wrapped in a maximum or in a monotone function. "
+        f"Add constraints that make it monotone, check the objective's sense, or {_CONE_FORM}."
     )

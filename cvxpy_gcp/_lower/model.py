@@ -12,8 +12,10 @@ from math import inf
 
 import cvxpy as cp
 
+from .._base.trees import unmarked
 from .._base.types import Array
 from .._declare.membership import Membership
+from .._declare.statement import Statement
 from ..cones import _Cone
 from .wrappers import Wrapper
 
@@ -29,6 +31,8 @@ class Branch:
     lowest: float = -inf  # no point has a level below this
     symmetric: bool = False  # b and a must be symmetric, beside the cone's own demand
     membership: Membership | None = None  # what it was split from, in the cone form
+    level_sign: int = 0  # of the function of the level that multiplies b, if it is known
+    covered: tuple[float, float] = (-inf, inf)  # the levels, inside the wrappers, that are convex
 
 
 @dataclass
@@ -51,27 +55,29 @@ class Limit:
 
 @dataclass
 class Model:
-    """A lowered problem. It refers to the user's expressions, and never to the problem."""
+    """A lowered problem."""
 
-    objective: cp.Expression
-    sign: int  # -1 for a maximization
-    variables: list[cp.Variable]
-    written: list[cp.Constraint]  # the user's own constraints
-    is_convex: bool
+    statement: Statement
     outer: tuple[Wrapper, ...] = ()
     branches: list[Branch] = field(default_factory=list)
     constraints: list[cp.Constraint] = field(default_factory=list)  # convex
     sublevels: list[Sublevel] = field(default_factory=list)
+    is_strict: bool = True  # ratios and eigenvalues need b inside its cone, and not on its boundary
     # The rest is for the cone form, whose level is `orientation` times the variable `level`.
-    level: cp.Variable | None = None
     orientation: int = 1
     limits: list[Limit] = field(default_factory=list)
     sources: list[tuple[cp.Constraint, list[Branch]]] = field(default_factory=list)
+    epigraphs: list[tuple[Sublevel, Branch]] = field(
+        default_factory=list
+    )  # with the level's branch
 
     @property
-    def is_strict(self) -> bool:
-        """Ratios and eigenvalues need b inside its cone. The cone form allows the boundary."""
-        return self.level is None
+    def sign(self) -> int:
+        return self.statement.sign
+
+    @property
+    def level(self) -> cp.Variable | None:
+        return None if self.statement.level is None else unmarked(self.statement.level)
 
     @property
     def has_pencils(self) -> bool:

@@ -55,7 +55,7 @@ class Journal:
         lower, upper = float(min(lower, upper)), float(upper)
         return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
 
-    def report(self, result: Result, objective: str, rewrites: tuple[str, ...] = ()) -> Report:
+    def report(self, result: Result, objective: str) -> Report:
         report = Report(
             *self.bounds(result.lower, result.upper),
             float(self._sign * result.value),
@@ -65,7 +65,7 @@ class Journal:
             objective,
             result.residual,
             result.assumptions,
-            rewrites,
+            result.rewrites,
         )
         if self._options.verbose:
             print(report)

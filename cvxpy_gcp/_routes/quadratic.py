@@ -8,11 +8,11 @@ import cvxpy as cp
 import numpy as np
 
 from .._base.internals import takes_cones
+from .._base.trees import signed
 from .._conic.bridge import solve_whole
 from .._conic.settings import settings_for
 from .._declare.residual import objective_value, residual
-from .._lower.atoms import signed
-from .._lower.lower import lower, sign_of
+from .._declare.statement import sign_of
 from .._search.bracket import Bracket
 from .._search.evidence import Evidence, Reason
 from .._search.goal import Goal
@@ -21,7 +21,7 @@ from .._solution.result import Result, conclude
 from .._verify import TOLERANCE, on_trust
 from .journal import Journal
 from .options import Options
-from .pencils import PencilRoute
+from .pencils import solve_aside
 
 
 class QuadraticRoute:
@@ -38,7 +38,10 @@ class QuadraticRoute:
 
     def solve(self, options: Options, journal: Journal) -> Result:
         objective, constraints = self._problem.objective.expr, self._problem.constraints
-        twin, start = cp.Problem(cp.Minimize(signed(objective, self._sign)), constraints), time.monotonic()
+        twin, start = (
+            cp.Problem(cp.Minimize(signed(objective, self._sign)), constraints),
+            time.monotonic(),
+        )
         name = options.solver if isinstance(options.solver, str) else options.solver.name()
         settings = settings_for(name, TOLERANCE / 10, options.deadline - start, options.solver_opts)
         status, claim = solve_whole(twin, options.solver, settings)
@@ -53,16 +56,33 @@ class QuadraticRoute:
                 bound = on_trust(min(claim, value), name)
                 bracket.absorb(Evidence(value, lower=bound.level, upper=value, bound=bound))
         ends = journal.bounds(bracket.lower, bracket.upper)
-        journal.add(Step(nan if value is None else self._sign * value, nan, nan, "start", *ends, status, name, seconds))
-        if value is None:  # the constraints are linear, so the search can settle if they have a point
-            model = lower(cp.Problem(cp.Minimize(0), constraints), as_cone_form=False)
-            found = PencilRoute(model).solve(options, journal)
+        journal.add(
+            Step(
+                nan if value is None else self._sign * value,
+                nan,
+                nan,
+                "start",
+                *ends,
+                status,
+                name,
+                seconds,
+            )
+        )
+        if (
+            value is None
+        ):  # the constraints are linear, so the search can settle if they have a point
+            found = solve_aside(cp.Problem(cp.Minimize(0), constraints), options, journal)
             if found.status == cp.INFEASIBLE:
                 return found
-            if found.status == cp.OPTIMAL and status in (cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED):
+            if found.status == cp.OPTIMAL and status in (
+                cp.UNBOUNDED,
+                cp.settings.INFEASIBLE_OR_UNBOUNDED,
+            ):
                 bracket.absorb(Evidence(0.0, upper=-inf, point=on_trust(-inf, name)))
                 return conclude(Reason.UNBOUNDED, bracket, "convex", None)
-        result = conclude(Reason.STALLED if value is not None else Reason.SOLVER_FAILED, bracket, "convex", value)
+        result = conclude(
+            Reason.STALLED if value is not None else Reason.SOLVER_FAILED, bracket, "convex", value
+        )
         if result.status in cp.settings.SOLUTION_PRESENT:
             result.residual = violation or 0.0
             result.duals = (twin.solution.dual_vars or {}) if result.status == cp.OPTIMAL else {}

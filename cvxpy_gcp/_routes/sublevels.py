@@ -8,10 +8,10 @@ import numpy as np
 from cvxpy.constraints import Inequality
 
 from .._base import internals
+from .._base.trees import signed
 from .._declare.residual import objective_value, residual
-from .._lower.atoms import signed
+from .._declare.statement import Statement, sign_of
 from .._lower.lower import lower as lowered
-from .._lower.lower import sign_of
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Oracle
@@ -55,7 +55,7 @@ class SublevelRoute(Oracle):
         # Until there is a point, the constraints are tried alone.
         constraints = self._convex(self._constraints) + (relaxed if self._has_point else [])
         with Journal(self._options, sign=1) as journal:
-            route = PencilRoute(lowered(cp.Problem(cp.Minimize(r), constraints), False))
+            route = PencilRoute(lowered(Statement.of(cp.Problem(cp.Minimize(r), constraints))))
             found = route.solve(self._options, journal)
         found.raise_if_interrupted()
         seconds, solver = sum(step.seconds for step in journal.steps), journal.steps[-1].solver

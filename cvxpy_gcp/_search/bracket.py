@@ -81,7 +81,14 @@ class Bracket:
     def _offer(self, evidence: Evidence, level: float) -> Evidence | None:
         if not level < inf or self._contradict(level, self.ceiling):
             return None
-        self._points.append(replace(evidence, upper=level if level == -inf == self.goal.value(self.floor) else min(max(level, self.floor), self.ceiling)))
+        self._points.append(
+            replace(
+                evidence,
+                upper=level
+                if level == -inf == self.goal.value(self.floor)
+                else min(max(level, self.floor), self.ceiling),
+            )
+        )
         return self._points[-1]
 
     def _drop_contradictions(self) -> None:

@@ -107,13 +107,19 @@ class _Search:
             return Reason.STEP_TEST
         if bracket.is_closed and (self.rule.needs_closed_bracket or bracket.upper == bracket.floor):
             looks = 1 if bracket.goal.value(bracket.lower) <= 0 <= self._value() else CLOSER_LOOKS
-            if self.closer_looks >= looks or not bracket.goal.may_hide_digits(bracket.lower, bracket.upper):
+            if self.closer_looks >= looks or not bracket.goal.may_hide_digits(
+                bracket.lower, bracket.upper
+            ):
                 return Reason.CONVERGED
             self.closer_looks += 1
         is_far_out = bracket.lower == -inf and bracket.upper < -FAR * bracket.goal.unit
         is_stuck = is_far_out and self.progress.misses and self.misses >= 3
         if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf or is_stuck):
-            return None if self.oracle.has_question(bracket.lower, bracket.upper) else Reason.ALL_FEASIBLE
+            return (
+                None
+                if self.oracle.has_question(bracket.lower, bracket.upper)
+                else Reason.ALL_FEASIBLE
+            )
         if bracket.best is None and bracket.lower > self._horizon(+1):
             return None if self.oracle.has_question(bracket.lower, inf) else Reason.ALL_INFEASIBLE
         return None
@@ -131,7 +137,11 @@ class _Search:
             return Reason.STALLED
         if self.bracket.best is None and self.bracket.believed > HORIZON * self._horizon(+1):
             return Reason.STALLED
-        if evidence.is_last or self.progress.misses >= MAX_MISSES_IN_A_ROW or self.misses >= MAX_MISSES:
+        if (
+            evidence.is_last
+            or self.progress.misses >= MAX_MISSES_IN_A_ROW
+            or self.misses >= MAX_MISSES
+        ):
             return Reason.SOLVER_FAILED if evidence.failed else Reason.STALLED
         if self.solves >= self.limits.max_iters:
             return Reason.CONVERGED if self.bracket.is_closed else Reason.MAX_ITERS
@@ -142,7 +152,9 @@ class _Search:
 
     def _below_optimum(self) -> list[Evidence]:
         return [
-            seen for seen in self.progress.history if seen.is_below and seen.level <= self.bracket.believed
+            seen
+            for seen in self.progress.history
+            if seen.is_below and seen.level <= self.bracket.believed
         ]
 
     def _value(self) -> float:

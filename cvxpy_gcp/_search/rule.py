@@ -102,7 +102,10 @@ def _nearby(progress: Progress) -> float:
     lower, upper = bracket.believed, min(bracket.upper, bracket.ceiling)
     level = min(max(last.level, lower), upper)
     side, room = (1.0, upper - level) if upper - level > level - lower else (-1.0, level - lower)
-    width, size = bracket.width(level), max(abs(level), bracket.goal.unit, room if room < inf else 0)
+    width, size = (
+        bracket.width(level),
+        max(abs(level), bracket.goal.unit, room if room < inf else 0),
+    )
     strides = (0.1 * width, 0.5 * width, 5 * width, sqrt(width * size), 0.1 * size, size)
     if last.failed and upper == inf and progress.misses > 1:  # higher levels are easier to meet
         return level + size * LEAP ** (progress.misses - 2)

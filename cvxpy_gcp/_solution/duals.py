@@ -2,16 +2,22 @@
 
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
+from .._base.trees import holds
 from .._base.types import Array
 from .._compile.assemble import fixed_levels
 from .._compile.limits import interval
 from .._declare import native
+from .._declare.membership import dense
+from .._declare.statement import Alias, Statement
 from .._lower.model import Branch
 from .._lower.wrappers import Chain
 from ..cones import Nonnegative
 from .optimum import Multipliers, Optimum
+
+STEP = 1e-5  # of a central difference, as a share of the value
 
 
 def dual_values(optimum: Optimum) -> dict[int, Any]:
@@ -22,7 +28,7 @@ def dual_values(optimum: Optimum) -> dict[int, Any]:
     compiled = instance.assembler.compiled
     x = rate * multipliers.x
     duals = compiled.duals(optimum.z, x)
-    duals |= _of_sublevels(optimum, x)
+    duals |= _of_sublevels(optimum, x, rate * multipliers.pencil)
     by_branch = _of_limits(optimum, multipliers, rate)
     by_branch |= {
         id(p.branch): rate * multipliers.pencil[p.rows] for p in instance.assembler.branches
@@ -32,7 +38,42 @@ def dual_values(optimum: Optimum) -> dict[int, Any]:
         if all(id(branch) in by_branch for branch in branches):
             parts = [_in_own_shape(branch, by_branch[id(branch)]) for branch in branches]
             duals[source.id] = native.dual_from(source, parts)
+    return _as_written(duals, instance.model.statement)
+
+
+def _as_written(duals: dict[int, Any], statement: Statement) -> dict[int, Any]:
+    for source, parts, dual_from in reversed(statement.replacements):
+        found = [duals.get(part.id) for part in parts]
+        duals[source.id] = None if any(dual is None for dual in found) else dual_from(found)
+    for alias in reversed(statement.aliases):
+        duals[alias.source.id] = _of_alias(alias, duals, statement)
     return duals
+
+
+def _of_alias(alias: Alias, duals: dict[int, Any], statement: Statement) -> Any:
+    """The multiplier that makes the Lagrangian stationary in the variable that was eliminated."""
+    variable, centre = alias.variable, alias.variable.value
+    others = [c for c in statement.written if c is not alias.source and holds(c, variable)]
+    if not all(
+        hasattr(c, "expr")
+        and np.shape(duals.get(c.id, ())) in (c.shape, ())
+        and duals.get(c.id) is not None
+        for c in others
+    ):
+        return None
+
+    def parts(value: Any) -> Array:
+        variable.save_value(value)
+        rest = statement.sign * np.sum(statement.written_objective.value)
+        for c in others:
+            side = -1 if isinstance(c, cp.PSD | cp.NonNeg) else 1
+            rest += side * np.sum(np.real(np.conj(duals[c.id]) * dense(c.expr.value)))
+        return np.array([rest, np.sum(alias.source.expr.value)])
+
+    step = STEP * (np.abs(centre).max() or 1)
+    rest, own = parts(centre + step) - parts(centre - step)
+    variable.save_value(centre)
+    return np.full(alias.source.shape, -rest / own)[()]
 
 
 def _in_own_shape(branch: Branch, rows: Array) -> Array:
@@ -40,23 +81,28 @@ def _in_own_shape(branch: Branch, rows: Array) -> Array:
     return branch.membership.complex_dual(branch.cone._unpack(rows, branch.a.shape))
 
 
-def _of_sublevels(optimum: Optimum, x: Array) -> dict[int, Any]:
+def _of_sublevels(optimum: Optimum, x: Array, y: Array) -> dict[int, Any]:
     """Raising a quasiconvex constraint's bound adds g' * b to its rows."""
     assembler = optimum.instance.assembler
     duals: dict[int, Any] = {}
     sublevels = [
-        pair for pair in zip(assembler.model.sublevels, assembler.sublevels)
-        if pair[0].branch.membership is None
-    ]  # fmt: skip
+        (sublevel, placed, x)
+        for sublevel, placed in zip(assembler.model.sublevels, assembler.sublevels)
+        if sublevel.branch.membership is None
+    ]
+    places = {id(placed.branch): placed for placed in assembler.branches}
+    sublevels += [(sublevel, places[id(own)], y) for sublevel, own in assembler.model.epigraphs]
     compiled_rows = optimum.instance.matrix @ optimum.z if sublevels else x
-    for sublevel, placed in sublevels:
+    for sublevel, placed, dual in sublevels:
         source, chain = sublevel.source, Chain(sublevel.branch.wrappers)
         total = duals.setdefault(source.id, np.zeros(source.shape))
         if total is None or chain.is_stepwise:
             duals[source.id] = None
             continue
         b = placed.b.shifted(-placed.rows.start).times(compiled_rows, placed.height)
-        weights = (x[placed.rows] * b).reshape(len(sublevel.owners), -1).sum(1)
+        if dual is y and (whole := Chain(placed.branch.wrappers)).is_affine:
+            b = b * whole.slope(0.0)  # the pencil has this factor multiplied into its rows
+        weights = (dual[placed.rows] * b).reshape(len(sublevel.owners), -1).sum(1)
         levels = fixed_levels(sublevel)
         slopes = chain.slope(levels)
         rates = np.divide(
@@ -80,6 +126,8 @@ def _of_limits(optimum: Optimum, multipliers: Multipliers, rate: float) -> dict[
             is_unassigned = False
             if not isinstance(branch.cone, Nonnegative):
                 continue
-            dual[active[0]] = rate / b[active[0], 0]
+            chain = Chain(branch.wrappers)
+            slope = chain.slope(chain.inverse(np.float64(optimum.level)))
+            dual[active[0]] = rate * slope / b[active[0], 0]
         duals[id(branch)] = dual
     return duals

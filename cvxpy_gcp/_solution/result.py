@@ -43,6 +43,7 @@ class Result:
     prediction: Prediction | None = None
     residual: float = nan
     assumptions: tuple[str, ...] = ()
+    rewrites: tuple[str, ...] = ()
 
     def raise_if_interrupted(self) -> None:
         if self.reason is Reason.INTERRUPTED:

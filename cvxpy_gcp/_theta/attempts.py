@@ -66,7 +66,9 @@ def first_plan(pencil: Pencil, is_adaptive: bool) -> Plan:
     is_free = pencil.holds_b.all() and pencil.support.any() and not pencil.has_constant_b
     if len(pencil.integers) or not (is_adaptive and is_free):
         return Plan((Form.AFFINE,), margins=0 if len(pencil.integers) else 1)
-    return Plan((Form.MEAN, Form.DEFINITE, Form.AFFINE) if pencil.is_strict else (Form.MEAN, Form.AFFINE))
+    return Plan(
+        (Form.MEAN, Form.DEFINITE, Form.AFFINE) if pencil.is_strict else (Form.MEAN, Form.AFFINE)
+    )
 
 
 def _impose_b(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -110,8 +112,16 @@ def _interior(plan: Plan, trouble: Trouble) -> Plan | None:
     """A flat theta without a point suggests that there is no interior. So does a lens that fails."""
     is_pointless = trouble.flaw in (Flaw.OUTSIDE_X, Flaw.SHORT) and not trouble.is_unproved
     is_due = trouble.is_flat and plan.form is Form.AFFINE and plan.questions < MAX_QUESTIONS
-    is_due |= (is_pointless or trouble.has_failed) and (plan.has_lens or not plan.has_room) and not plan.questions
-    return replace(plan, questions=plan.questions + 1) if is_due and not len(trouble.pencil.integers) else None
+    is_due |= (
+        (is_pointless or trouble.has_failed)
+        and (plan.has_lens or not plan.has_room)
+        and not plan.questions
+    )
+    return (
+        replace(plan, questions=plan.questions + 1)
+        if is_due and not len(trouble.pencil.integers)
+        else None
+    )
 
 
 def _margins(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -120,7 +130,11 @@ def _margins(plan: Plan, trouble: Trouble) -> Plan | None:
         return replace(plan, margins=0, has_room=False)
     if trouble.is_unproved and len(trouble.pencil.integers):
         return replace(plan, margins=0)
-    is_due = plan.has_room and trouble.flaw in (Flaw.OUTSIDE_X, Flaw.OUTSIDE_DOMAIN) and not (plan.stalls or trouble.is_unproved)
+    is_due = (
+        plan.has_room
+        and trouble.flaw in (Flaw.OUTSIDE_X, Flaw.OUTSIDE_DOMAIN)
+        and not (plan.stalls or trouble.is_unproved)
+    )
     return replace(plan, margins=2) if is_due else None
 
 
@@ -131,12 +145,20 @@ def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
 def _relax_all(plan: Plan, trouble: Trouble) -> Plan | None:
     """The subproblem then has an interior at any level, and above the optimum so has its point."""
     is_due = trouble.has_failed or (trouble.flaw is Flaw.OUTSIDE_X and not trouble.is_unproved)
-    return replace(plan, relaxes_all=True) if is_due and plan.form is Form.AFFINE and not trouble.has_face else None
+    return (
+        replace(plan, relaxes_all=True)
+        if is_due and plan.form is Form.AFFINE and not trouble.has_face
+        else None
+    )
 
 
 def _penalty(plan: Plan, trouble: Trouble) -> Plan | None:
     """Off for a dual that fell short, and on again for an iterate that may have run away."""
-    return replace(plan, has_penalty=not trouble.is_unproved, penalty=1.0 if trouble.is_unproved else plan.penalty)
+    return replace(
+        plan,
+        has_penalty=not trouble.is_unproved,
+        penalty=1.0 if trouble.is_unproved else plan.penalty,
+    )
 
 
 def _again(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -162,7 +184,12 @@ ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
     "penalty": _penalty,
     "other settings": _again,
 }
-PAPERS_ATTEMPTS = ("b in cone", "interior?", "margins", "other settings")  # its theta must stay one function
+PAPERS_ATTEMPTS = (
+    "b in cone",
+    "interior?",
+    "margins",
+    "other settings",
+)  # its theta must stay one function
 
 
 def next_attempt(plan: Plan, trouble: Trouble, is_adaptive: bool) -> tuple[str, Plan]:

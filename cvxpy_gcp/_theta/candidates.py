@@ -6,7 +6,6 @@ from functools import cached_property
 from math import inf, isfinite
 
 import numpy as np
-from scipy.sparse.linalg import lsmr
 
 from .._base.types import Array
 from .._data.blocks import by_row
@@ -18,7 +17,11 @@ from .._verify import Examiner, Flaw, Point, Prices, Thin
 from .mending import implied_zeros, moved_inside, projected
 from .scaling import Scaled
 
-NOISE = (1e-9, 1e-7, 1e-5)  # shares of an entry's unit, below which it is tried as zero or as its bound
+NOISE = (
+    1e-9,
+    1e-7,
+    1e-5,
+)  # shares of an entry's unit, below which it is tried as zero or as its bound
 MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
 HAIR = 1e-12  # of the level itself, which may be tiny
@@ -47,8 +50,14 @@ class Candidates:
             width = self._goal.width(next(t for t in (min(level, hope), hope, 0.0) if isfinite(t)))
             if wanted is None:
                 is_on_floor = level - self._floor <= width and self._goal.value is not float
-                wanted = self._floor if is_on_floor else max(min(level, hope), self._floor) + width / 2
-            levels = [level + nudge * width for nudge in NUDGES] + [level + HAIR * abs(level), level, hope]
+                wanted = (
+                    self._floor if is_on_floor else max(min(level, hope), self._floor) + width / 2
+                )
+            levels = [level + nudge * width for nudge in NUDGES] + [
+                level + HAIR * abs(level),
+                level,
+                hope,
+            ]
             levels = sorted({max(t, self._floor) for t in [*levels, wanted] if isfinite(t)})
             priced = prices._replace(allowance=prices.allowance * width)
             found = self.judge.point(candidate, levels, priced)
@@ -84,7 +93,9 @@ class Candidates:
     def limits(self, z: Array, is_point: bool, zeros: Entries) -> Iterator[Array]:
         """Versions of a point or a ray on which some rows are exactly zero, in the user's units."""
         pencil, columns = self._scaled.pencil, self._scaled.columns
-        equations = implied_zeros(pencil, Entries.join([zeros, self._equations.shifted(pencil.height)]))
+        equations = implied_zeros(
+            pencil, Entries.join([zeros, self._equations.shifted(pencil.height)])
+        )
         pencil = pencil if is_point else replace(pencil, integers=pencil.integers[:0])
         is_alone = np.bincount(equations.rows)[equations.rows] == 1
         z = z * ~np.isin(np.arange(len(z)), equations.columns[is_alone])
@@ -101,7 +112,10 @@ class Candidates:
     def speeds(self, ray: Array, point: Point) -> list[float]:
         """At which the level may fall along the ray."""
         pencil, rows = self._pencil, self._scaled.rows
-        a, b = (np.abs(rows * part.times(z, pencil.height)).max() for part, z in ((pencil.a, ray), (pencil.b, point.z)))
+        a, b = (
+            np.abs(rows * part.times(z, pencil.height)).max()
+            for part, z in ((pencil.a, ray), (pencil.b, point.z))
+        )
         return [share * a / (b or 1) for share in NOISE]
 
     def _versions(self, z: Array, units: Array, face: Entries | None) -> Iterator[Array]:
@@ -117,7 +131,9 @@ class Candidates:
             if is_stepwise := self._goal.stepwise or pencil.is_stepwise:
                 yield rounded()  # at a step, the last digits decide the objective
             yield x
-            equations = Entries.join([self._equations, *([face.shifted(pencil.x_height)] if face else [])])
+            equations = Entries.join(
+                [self._equations, *([face.shifted(pencil.x_height)] if face else [])]
+            )
             for noise in NOISE:
                 mended = self._snapped(x, noise * scale) / columns
                 for _ in range(1 + bool(face)):  # what the face zeroes must be exactly zero

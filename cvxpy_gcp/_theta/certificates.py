@@ -20,7 +20,12 @@ from .scaling import Scaled
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
 OFFSET = 1e3  # constants this much larger than their rows' values are an offset
 SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
-INACTIVE = ((1e-11, 1e-6), (1e-13, 1e-9), (1e-9, 1e-3), (1e-15, 0.0))  # cuts for `polished`, as the rank is unknown
+INACTIVE = (
+    (1e-11, 1e-6),
+    (1e-13, 1e-9),
+    (1e-9, 1e-3),
+    (1e-15, 0.0),
+)  # cuts for `polished`, as the rank is unknown
 
 
 class Certificates:
@@ -50,10 +55,18 @@ class Certificates:
     def carried(self, reading: Reading, level: float, width: float, best: Point) -> Bound | None:
         """From the same dual, moved by Newton's method to a level that was never solved for."""
         assert reading.dual is not None
-        setting, scheme = Setting.at(level, reading.setting.pencil, reading.setting.frame), reading.scheme
-        program, witness = level_program(setting, scheme), self._witness(reading, level, width, best)
+        setting, scheme = (
+            Setting.at(level, reading.setting.pencil, reading.setting.frame),
+            reading.scheme,
+        )
+        program, witness = (
+            level_program(setting, scheme),
+            self._witness(reading, level, width, best),
+        )
         duals = _refinements(program, _without_floor(reading.dual, scheme), program.cost)
-        found = (self._judge.bound(self.certificate(setting, scheme, dual), witness) for dual in duals)
+        found = (
+            self._judge.bound(self.certificate(setting, scheme, dual), witness) for dual in duals
+        )
         return next(filter(None, found), None)
 
     def infeasibility(
@@ -82,11 +95,15 @@ class Certificates:
                 return found
         return None
 
-    def thinness(self, setting: Setting, scheme: Scheme, program: Program, dual: Array) -> Thin | None:
+    def thinness(
+        self, setting: Setting, scheme: Scheme, program: Program, dual: Array
+    ) -> Thin | None:
         """From the dual of `interior_program`, whose constants must cancel like any column."""
         (rows,) = np.nonzero(program.offset)
         constants = Entries(rows, np.full(len(rows), program.width), program.offset[rows])
-        whole = replace(program, entries=Entries.join([program.entries, constants]), width=program.width + 1)
+        whole = replace(
+            program, entries=Entries.join([program.entries, constants]), width=program.width + 1
+        )
         for refined in _refinements(whole, _without_floor(dual, scheme), whole.cost):
             if found := self._judge.thinness(self.certificate(setting, scheme, refined)):
                 return found
@@ -109,7 +126,9 @@ class Certificates:
             assert best is not None
             z = best.z / columns
         sizes = self._sizes(reading.setting, z)
-        sizes = np.minimum(sizes, np.maximum(columns * _leeway(reading.setting.pencil, z), sizes / OFFSET))
+        sizes = np.minimum(
+            sizes, np.maximum(columns * _leeway(reading.setting.pencil, z), sizes / OFFSET)
+        )
         return Witness(columns * z, sizes, best.level if best else inf, is_settled)
 
     def _reach(
@@ -155,7 +174,10 @@ def _leeway(pencil: Pencil, z: Array) -> Array:
     """In map coordinates an entry's size is an offset, and what matters is how far it can move."""
     is_curved = by_row(pencil.constraints, lambda cone: cone.dim > 1)
     leeway = np.full(pencil.width, inf)
-    for rows, blocks in ((pencil.b, pencil.cones), (pencil.x.where(is_curved[pencil.x.rows]), pencil.constraints)):
+    for rows, blocks in (
+        (pencil.b, pencil.cones),
+        (pencil.x.where(is_curved[pencil.x.rows]), pencil.constraints),
+    ):
         height = blocks[-1].rows.stop
         sizes = OFFSET * cone_maxima(blocks, np.abs(rows.times(z, height)))
         constants = rows.where(rows.columns == pencil.width - 1).terms(z, height)

@@ -61,7 +61,9 @@ class Extremes:
             return
         is_flat = not evidence.stride < FLAT * size
         if evidence.theta > evidence.error:
-            self._flat_below += SIGNS if evidence.lower > FLAT * size / 10 and is_flat else 1 + is_flat
+            self._flat_below += (
+                SIGNS if evidence.lower > FLAT * size / 10 and is_flat else 1 + is_flat
+            )
             self._infeasible_level = min(self._infeasible_level, evidence.level)
             return
         self._flat_below += 2 * (self._flat_below > 0 and is_flat)
@@ -80,7 +82,9 @@ class Extremes:
             Question.EMPTY: self._doubted is not None,
             Question.VANISHING: is_flat_above and not pencil.is_strict and self._b_may_vanish,
             Question.DIRECTION: is_flat_above and lower == -inf and upper < inf,
-            Question.HORIZON: self._flat_below >= SIGNS and upper == inf > self._infeasible_level and not pencil.bends,
+            Question.HORIZON: self._flat_below >= SIGNS
+            and upper == inf > self._infeasible_level
+            and not pencil.bends,
         }
         return next((q for q in Question if is_due[q] and q not in self._settled), None)
 
@@ -89,7 +93,13 @@ class Extremes:
         return bool(least_b(self._pencil).max() <= 0)
 
     def refuted(
-        self, setting: Setting, scheme: Scheme, program: Program, reply: Reply, evidence: Evidence, is_tightened: bool
+        self,
+        setting: Setting,
+        scheme: Scheme,
+        program: Program,
+        reply: Reply,
+        evidence: Evidence,
+        is_tightened: bool,
     ) -> Evidence | None:
         """For a subproblem that the solver calls infeasible."""
         if len(self._pencil.integers):
@@ -98,7 +108,11 @@ class Extremes:
         if reply.dual is not None:
             found = self._certificates.infeasibility(setting, scheme, program, reply.dual)
             if found:
-                self.is_empty = scheme.margin is None and scheme.form is Form.AFFINE and self._pencil.support.all()
+                self.is_empty = (
+                    scheme.margin is None
+                    and scheme.form is Form.AFFINE
+                    and self._pencil.support.all()
+                )
                 return _infeasible(evidence, found)
         if not is_tightened and (scheme.form is not Form.MEAN or self._pencil.is_strict):
             self._doubted = setting, scheme, program
@@ -117,7 +131,12 @@ class Extremes:
         return vanishing_program(self._setting(0.0), question is Question.DIRECTION)
 
     def answer(
-        self, question: Question, program: Program, reply: Reply, evidence: Evidence, best: Point | None
+        self,
+        question: Question,
+        program: Program,
+        reply: Reply,
+        evidence: Evidence,
+        best: Point | None,
     ) -> Evidence:
         evidence = replace(evidence, aside=True, failed=reply.outcome is Outcome.FAILED)
         self._failures[question] += evidence.failed
@@ -157,7 +176,9 @@ class Extremes:
             setting = self._setting(self._infeasible_level)
             return self._certificates.beyond_horizon(setting, program, reply.dual)
         assert self._doubted is not None
-        return self._certificates.infeasibility(*self._doubted, farkas_dual(self._doubted[2], reply.dual))
+        return self._certificates.infeasibility(
+            *self._doubted, farkas_dual(self._doubted[2], reply.dual)
+        )
 
     def _setting(self, level: float) -> Setting:
         return Setting.at(level, self._pencil, Frame.initial(self._pencil))
@@ -171,4 +192,6 @@ def least_b(pencil: Pencil) -> Array:
     """By row, from the variables' bounds alone."""
     low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
     rows, columns, values = pencil.b
-    return np.bincount(rows, np.minimum(values * low[columns], values * high[columns]), pencil.height)
+    return np.bincount(
+        rows, np.minimum(values * low[columns], values * high[columns]), pencil.height
+    )

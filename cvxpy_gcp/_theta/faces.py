@@ -74,7 +74,9 @@ def _boundary(geometry: Geometry, own: Array) -> tuple[Array, Array, Array]:
     return edge, height, gradient
 
 
-def _matrices(geometry: Triangle, own: Array, least: float, share: float) -> tuple[Array, Entries, int]:
+def _matrices(
+    geometry: Triangle, own: Array, least: float, share: float
+) -> tuple[Array, Entries, int]:
     """Each matrix is R R', and moves by R D' + D R'."""
     (first, second), order = geometry.factors(), geometry.order
     moved, parts, count = np.empty_like(own), [], 0

@@ -48,7 +48,13 @@ class Frame:
         return cls(np.ones(len(xi)), xi, xi, np.ones(pencil.width))
 
     def centred(
-        self, pencil: Pencil, z: Array, dual: Array | None, caution: float, clamp: float, units: Array
+        self,
+        pencil: Pencil,
+        z: Array,
+        dual: Array | None,
+        caution: float,
+        clamp: float,
+        units: Array,
     ) -> "Frame":
         """The frame at a point, with this dual in the present frame's units.
 

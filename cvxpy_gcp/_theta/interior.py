@@ -11,10 +11,8 @@ import numpy as np
 
 from .._base.types import Array
 from .._conic.program import Program, Reply
-from .._data.blocks import Factors, axis_of, by_row, lay_out
-from .._data.entries import Entries
+from .._data.blocks import Factors, by_row, lay_out
 from .._data.geometry import Geometry, Origin, Ray, Triangle
-from .programs import Scheme, Setting, level_program
 
 VANISHED = 1e-6  # a diagonal entry this small, in natural units, and below its dual's
 
@@ -50,7 +48,11 @@ class Face(NamedTuple):
         entries = entries.where(~is_zero[entries.rows] | (entries.columns > 0))  # r relaxes none
         entries = entries._replace(rows=np.argsort(order)[entries.rows])
         blocks = lay_out([*cones, (Origin(), int(is_zero.sum()))])
-        return cls(replace(program, entries=entries, offset=program.offset[order], blocks=blocks), order)
+        return cls(
+            replace(program, entries=entries, offset=program.offset[order], blocks=blocks), order
+        )
 
     def back(self, reply: Reply) -> Reply:
-        return reply if reply.dual is None else reply._replace(dual=reply.dual[np.argsort(self.order)])
+        return (
+            reply if reply.dual is None else reply._replace(dual=reply.dual[np.argsort(self.order)])
+        )

@@ -38,7 +38,9 @@ class Lens:
         """`floor`, inside the cones, is the least slack to resolve. `unit` is the cost's."""
         slack, blocks = program.rows(origin), program.blocks
         squares = sum(block.number * block.geometry.dim**2 for block in blocks)
-        of_matrices = sum(b.number * b.geometry.dim for b in blocks if isinstance(b.geometry, Triangle))
+        of_matrices = sum(
+            b.number * b.geometry.dim for b in blocks if isinstance(b.geometry, Triangle)
+        )
         limit = DENSE_MATRICES if 2 * of_matrices > len(slack) else DENSE
         is_dense = max(np.prod(program.shape), squares / 4) <= limit
         rows = Entries.join(_straightening(block, slack, floor, is_dense) for block in blocks)

@@ -14,7 +14,7 @@ from .._data.entries import Entries, unit_vector
 from .._data.pencil import Pencil
 from .._search.evidence import Evidence, Oracle
 from .._search.goal import Goal
-from .._verify import Bound, Flaw, Point, Prices, enclosing_box, on_trust
+from .._verify import Bound, Flaw, Point, Prices, on_trust
 from .attempts import Trouble, next_attempt
 from .candidates import Candidates
 from .certificates import SETTLED, Certificates
@@ -80,7 +80,9 @@ class ConicOracle(Oracle):
             return replace(self._stamp(level, Reply(Outcome.FAILED, "overflow"), ""), failed=True)
 
     def _probe(self, level: float, lower: float, upper: float) -> Evidence:
-        if self._questions < self.poser.plan.questions or (self._is_pole_near and not self._questions):
+        if self._questions < self.poser.plan.questions or (
+            self._is_pole_near and not self._questions
+        ):
             return self._interior(level)
         question = self.extremes.next_question(self._goal.value(lower), upper)
         if question is None:
@@ -101,7 +103,9 @@ class ConicOracle(Oracle):
 
     def has_question(self, lower: float, upper: float) -> bool:
         self.extremes.insist()
-        return (self._is_pole_near and not self._questions) or self.extremes.next_question(self._goal.value(lower), upper) is not None
+        return (self._is_pole_near and not self._questions) or self.extremes.next_question(
+            self._goal.value(lower), upper
+        ) is not None
 
     def upholds(self, proof: Evidence, best: Evidence) -> bool:
         """While the points grow as their level falls, a bound far from them shows only that."""
@@ -135,12 +139,17 @@ class ConicOracle(Oracle):
     def _interior(self, level: float) -> Evidence:
         """Look for a strictly feasible point, at a level that is no eigenvalue of the user's."""
         pencil, poser, candidates = self._pencil, self.poser, self._candidates
-        above = level + (1 / GENERIC if pencil.has_constant_b else GENERIC) * (abs(level) or self._goal.unit)
+        above = level + (1 / GENERIC if pencil.has_constant_b else GENERIC) * (
+            abs(level) or self._goal.unit
+        )
         setting = Setting.at(above, pencil, Frame.initial(pencil))
         is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
         xi = pencil.axis * is_used * candidates.judge.is_exact * setting.is_live
         scheme = Scheme(Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0, x_share=1.0)
-        program, is_known = level_program(setting, scheme), candidates.thin and candidates.thin.level >= level
+        program, is_known = (
+            level_program(setting, scheme),
+            candidates.thin and candidates.thin.level >= level,
+        )
         face = Face.of(program, poser.face & bool(is_known))
         reply = face.back(self._solvers.solve(face.program, self._solvers.accuracy(1e-10)))
         evidence = replace(self._stamp(level, reply, "interior?"), aside=True)
@@ -153,7 +162,12 @@ class ConicOracle(Oracle):
                 candidates.thin, is_known = thin or candidates.thin, thin
             if is_known:
                 poser.face |= vanished_rows(program, reply, len(poser.face))
-                poser.plan = replace(poser.plan, margins=0, has_room=False, on_face=poser.is_adaptive and poser.face.any())
+                poser.plan = replace(
+                    poser.plan,
+                    margins=0,
+                    has_room=False,
+                    on_face=poser.is_adaptive and poser.face.any(),
+                )
         point = self._point(Reading.of(setting, scheme, program, reply), above)
         if isinstance(point, Flaw):
             return evidence
@@ -166,7 +180,9 @@ class ConicOracle(Oracle):
         if self.poser.face.any():
             rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
             face = rows.where(self.poser.face[rows.rows])
-        return self._candidates.best(reading.z, setting.frame.columns, hope, self._prices(reading), face)
+        return self._candidates.best(
+            reading.z, setting.frame.columns, hope, self._prices(reading), face
+        )
 
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
         poser = self.poser
@@ -177,7 +193,10 @@ class ConicOracle(Oracle):
             gap = min(gap, max(2 * abs(level - self._tangent), self._goal.width(level)))
         scheme, worth = poser.scheme(setting, gap)
         program = level_program(setting, scheme)
-        lens, accuracy = poser.lens(setting, scheme, program), self._accuracy(setting, upper - lower)
+        lens, accuracy = (
+            poser.lens(setting, scheme, program),
+            self._accuracy(setting, upper - lower),
+        )
         if lens:
             accuracy = self._solvers.accuracy(max(accuracy / lens.columns.flat[0], 1e-10))
         seen = lens.program if lens else program
@@ -199,7 +218,9 @@ class ConicOracle(Oracle):
                 return replace(self._stamp(level, reply, ""), aside=True)
         evidence, self._attempt = self._stamp(level, reply, self._attempt), ""
         if not reply.has_point:
-            return self._without_point(evidence, setting, scheme, program, reply, upper, is_tightened)
+            return self._without_point(
+                evidence, setting, scheme, program, reply, upper, is_tightened
+            )
         reading = Reading.of(setting, scheme, program, reply)
         if bias and reading.dual is not None:  # the penalty has moved the dual's value
             assert reply.primal is not None
@@ -213,7 +234,10 @@ class ConicOracle(Oracle):
     ) -> Evidence:
         level, width = evidence.level, self._goal.width(evidence.level)
         slope, before = reading.slope, upper
-        if not reading.gain and not abs(slope) * max(abs(level), self._goal.unit) > CLEAR * reading.error:
+        if (
+            not reading.gain
+            and not abs(slope) * max(abs(level), self._goal.unit) > CLEAR * reading.error
+        ):
             slope = 0.0 if isfinite(slope) else slope
         self._priced = reading if slope < 0 else self._priced
         hope = inf if reading.is_positive else level
@@ -228,7 +252,9 @@ class ConicOracle(Oracle):
             assert self._finite is not None
             return replace(evidence, upper=-inf, point=self._finite._replace(level=-inf))
         theta, error = reading.theta * worth, reading.error * worth
-        evidence = replace(evidence, theta=theta, slope=slope * worth, error=error, is_linear=bool(reading.gain))
+        evidence = replace(
+            evidence, theta=theta, slope=slope * worth, error=error, is_linear=bool(reading.gain)
+        )
         if bound := self._bound(reading, evidence, lower, upper):
             evidence = replace(evidence, lower=bound.level, bound=bound)
         return self._learn(reading, evidence, flaw, width, before)
@@ -240,7 +266,10 @@ class ConicOracle(Oracle):
             return False
         self._is_pole_near = self._is_pole_near or any(
             self._candidates.judge.approaches(end, floor)
-            for zeros in (Setting.at(floor, self._pencil, reading.setting.frame).rows, Entries.join([]))
+            for zeros in (
+                Setting.at(floor, self._pencil, reading.setting.frame).rows,
+                Entries.join([]),
+            )
             for end in self._candidates.limits(reading.z, False, zeros)
         )
         best = self._best
@@ -268,11 +297,18 @@ class ConicOracle(Oracle):
             return on_trust(proved, self._solvers.name)
         if reading.dual is not None and ((reading.theta > 0 and level < upper) or reading.gain):
             root = evidence.root if isfinite(evidence.root) else level
-            width = self._goal.width(root, may_be_zero=abs(root * evidence.slope) <= CLEAR * evidence.error)
-            found = self.certificates.bound(reading, width * (FINE if self._goal.stepwise else 1), self._best)
+            width = self._goal.width(
+                root, may_be_zero=abs(root * evidence.slope) <= CLEAR * evidence.error
+            )
+            found = self.certificates.bound(
+                reading, width * (FINE if self._goal.stepwise else 1), self._best
+            )
         if reading.is_positive and reading.dual is not None and evidence.slope < 0:
             self._tangent = evidence.root
-            self._below, self._root = reading, evidence.root - CLEAR * evidence.error / evidence.slope
+            self._below, self._root = (
+                reading,
+                evidence.root - CLEAR * evidence.error / evidence.slope,
+            )
         if self._below is None or self._best is None or not self.poser.is_adaptive:
             return found
         # A dual from below may close the bracket, if its tangent points at the best point.
@@ -296,7 +332,11 @@ class ConicOracle(Oracle):
             self._sharpness = max(self._sharpness / 10, 1e-5)
         is_far = not evidence.stride < CLEAR * width and upper - level > SETTLED * width
         is_better = evidence.upper <= level + width and evidence.upper < upper - 0.01 * width
-        is_proved = evidence.lower > level or is_better or (is_far and evidence.theta > CLEAR * evidence.error)
+        is_proved = (
+            evidence.lower > level
+            or is_better
+            or (is_far and evidence.theta > CLEAR * evidence.error)
+        )
         is_singular = reading.is_nearly_singular
         if flaw is Flaw.SINGULAR and reading.is_outside:
             flaw = Flaw.OUTSIDE_DOMAIN
@@ -304,7 +344,14 @@ class ConicOracle(Oracle):
         if is_proved and flaw is not Flaw.OUTSIDE_DOMAIN and not (flaw and is_degenerate):
             self.poser.follow(reading)
             return evidence
-        trouble = Trouble(self._pencil, flaw, is_direction=reading.is_direction, is_singular=is_singular, is_unproved=reading.is_positive, is_flat=evidence.slope == 0 and abs(reading.theta) < VANISHED)
+        trouble = Trouble(
+            self._pencil,
+            flaw,
+            is_direction=reading.is_direction,
+            is_singular=is_singular,
+            is_unproved=reading.is_positive,
+            is_flat=evidence.slope == 0 and abs(reading.theta) < VANISHED,
+        )
         is_runaway = not reading.is_positive and self.poser.has_run_away(reading)
         self._recover(replace(trouble, is_runaway=is_runaway))
         if flaw is not Flaw.OUTSIDE_DOMAIN and not is_runaway:
@@ -326,13 +373,20 @@ class ConicOracle(Oracle):
         is_tightened: bool,
     ) -> Evidence:
         is_infeasible = reply.outcome is Outcome.INFEASIBLE and upper == inf
-        if is_infeasible and (found := self.extremes.refuted(setting, scheme, program, reply, evidence, is_tightened)):
+        if is_infeasible and (
+            found := self.extremes.refuted(setting, scheme, program, reply, evidence, is_tightened)
+        ):
             return found
         if is_infeasible and self.left_cone and self.may_give_up:
             return replace(evidence, is_last=True)
         is_unbounded = reply.outcome is Outcome.UNBOUNDED and scheme.floor is None
         self._recover(
-            Trouble(self._pencil, has_failed=True, is_unbounded=is_unbounded, is_infeasible=is_infeasible)
+            Trouble(
+                self._pencil,
+                has_failed=True,
+                is_unbounded=is_unbounded,
+                is_infeasible=is_infeasible,
+            )
         )
         if is_unbounded:
             return replace(evidence, theta=-inf)
@@ -356,7 +410,12 @@ class ConicOracle(Oracle):
         _, y, w, _ = self.certificates.certificate(priced.setting, priced.scheme, priced.dual)
         rate = -priced.slope / max(priced.z[-1], 1e-300)
         if priced is not reading:  # a larger b makes the same miss worth less
-            b = reading.b * reading.setting.frame.sizes / self._scaled.rows / max(reading.z[-1], 1e-300)
+            b = (
+                reading.b
+                * reading.setting.frame.sizes
+                / self._scaled.rows
+                / max(reading.z[-1], 1e-300)
+            )
             rate = abs(y @ (pencil.rates(pencil.levels(priced.setting.level)) * b)) or rate
         return Prices(np.abs(y) / rate, np.abs(w) / rate, ALLOWANCE)
 
@@ -372,7 +431,9 @@ class ConicOracle(Oracle):
 
     def _stamp(self, level: float, reply: Reply, attempt: str) -> Evidence:
         status = f"{reply.status} ({attempt})" if attempt else reply.status
-        return Evidence(level, status=status, solver=self._solvers.name, seconds=self._solvers.seconds)
+        return Evidence(
+            level, status=status, solver=self._solvers.name, seconds=self._solvers.seconds
+        )
 
 
 def _is_plainly_in_cone(pencil: Pencil) -> bool:

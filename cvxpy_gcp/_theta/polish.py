@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from .._base.types import Array, Sparse
+from .._base.types import Array
 from .._conic.program import Program
 from .._data.blocks import Factors
 from .._data.entries import Entries
@@ -29,7 +29,7 @@ RIDGE = 1e-14  # keeps the normal equations of a larger one definite
 
 
 def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, float]) -> Array:
-    """A dual near `dual` whose pull is `cost`, if one is found. 
+    """A dual near `dual` whose pull is `cost`, if one is found.
 
     Parts are first dropped that are below `cuts`: shares of the whole, and of their own matrix.
     """
@@ -68,7 +68,9 @@ def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, floa
     return best
 
 
-def _on_faces(program: Program, dual: Array, least: float, share: float) -> tuple[Array, Entries, int]:
+def _on_faces(
+    program: Program, dual: Array, least: float, share: float
+) -> tuple[Array, Entries, int]:
     moved, parts, count = np.empty(len(dual)), [], 0
     for block in program.blocks:
         block.of(moved)[:], moves, number = settled(block, dual, least, share)
@@ -99,7 +101,9 @@ def _step(pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array)
         if 20 * jacobian.nnz > count * len(target):
             jacobian = jacobian.toarray()
     if not sp.issparse(jacobian) and jacobian.size < DENSE:
-        return scipy.linalg.lstsq(jacobian, target, SINGULAR, check_finite=False, lapack_driver="gelsy")[0]
+        return scipy.linalg.lstsq(
+            jacobian, target, SINGULAR, check_finite=False, lapack_driver="gelsy"
+        )[0]
     is_wide = len(target) <= count
     thin, right = (jacobian, target) if is_wide else (jacobian.T, jacobian.T @ target)
     gram = thin @ thin.T
@@ -109,7 +113,9 @@ def _step(pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array)
             solution = splu((gram + sp.diags_array(ridge)).tocsc()).solve(right)
         else:
             gram[np.diag_indices(len(gram))] += ridge
-            solution = scipy.linalg.cho_solve(scipy.linalg.cho_factor(gram, check_finite=False), right)
+            solution = scipy.linalg.cho_solve(
+                scipy.linalg.cho_factor(gram, check_finite=False), right
+            )
     except (RuntimeError, ValueError):  # singular, or not finite
         return np.full(1, np.nan)
     return jacobian.T @ solution if is_wide else solution

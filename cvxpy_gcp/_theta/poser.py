@@ -1,7 +1,7 @@
 """Poses the subproblem at a level: the plan says how, and the last iterate gives the frame."""
 
 from dataclasses import replace
-from math import inf, sqrt
+from math import sqrt
 
 import numpy as np
 
@@ -51,7 +51,11 @@ class Poser:
             self._centre(z, None if dual is None else dual * self.frame.sizes, 0.01)
 
     def follow(self, reading: Reading) -> None:
-        if self.is_adaptive and reading.scheme.form is self.plan.form and np.abs(reading.z).max() < HUGE:
+        if (
+            self.is_adaptive
+            and reading.scheme.form is self.plan.form
+            and np.abs(reading.z).max() < HUGE
+        ):
             self._last = reading
             self._centre(reading.z, reading.pencil_dual, min(max(abs(reading.theta), 1e-3), 0.1))
 
@@ -67,9 +71,17 @@ class Poser:
             worth = 1 / (np.abs(xi / setting.units).max() or 1.0)
             xi = xi / setting.units * worth
         share = SHARE * plan.relaxes_all
-        xi = xi + share * self.pencil.axis * ~(self.pencil.support | self.pencil.is_rigid) * setting.is_live
+        xi = (
+            xi
+            + share
+            * self.pencil.axis
+            * ~(self.pencil.support | self.pencil.is_rigid)
+            * setting.is_live
+        )
         margin = 1.0 if plan.form is Form.DEFINITE else plan.b_margin
-        return Scheme(plan.form, xi, self._normal(setting), self._floor(setting, gap), margin, share), worth
+        return Scheme(
+            plan.form, xi, self._normal(setting), self._floor(setting, gap), margin, share
+        ), worth
 
     def lens(self, setting: Setting, scheme: Scheme, program: Program) -> Lens | None:
         if not self.plan.has_lens or self.plan.on_face:
@@ -85,7 +97,11 @@ class Poser:
         entries = program.entries.where(program.entries.columns > 0)
         np.maximum.at(terms, entries.rows, np.abs(entries.values))
         factors = Factors(program.blocks)
-        sizes = np.where(by_row(program.blocks, lambda g: g.self_dual), factors.rows(factors.largest(terms)), terms)
+        sizes = np.where(
+            by_row(program.blocks, lambda g: g.self_dual),
+            factors.rows(factors.largest(terms)),
+            terms,
+        )
         floor = axis_of(program.blocks) * np.where(sizes > 0, sizes, 1)
         is_matrix = by_row(program.blocks, lambda cone: isinstance(cone, Triangle))
         floor *= np.where(is_matrix, focus, 1)
@@ -129,7 +145,11 @@ class Poser:
         pencil = self.pencil
         if not self.is_adaptive:
             return None
-        if len(pencil.integers) or self.plan.form is Form.MEAN or (pencil.has_constant_b and not self.plan.relaxes_all):
+        if (
+            len(pencil.integers)
+            or self.plan.form is Form.MEAN
+            or (pencil.has_constant_b and not self.plan.relaxes_all)
+        ):
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1
             return 10.0 * zoom if self.plan.has_floor else None
         return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)

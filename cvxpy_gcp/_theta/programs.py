@@ -5,7 +5,7 @@ homogeneous in (x, tau), so other normalizations describe the same points x / ta
 own theta with the same root.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple

@@ -40,7 +40,9 @@ class Reading:
         if reply.dual is None or len(pencil.integers):
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1.0
             error = TRUSTED_ERROR * max(zoom, abs(theta))
-            return cls(setting, scheme, program, z, None, theta, error, min(reply.claim, theta) - error)
+            return cls(
+                setting, scheme, program, z, None, theta, error, min(reply.claim, theta) - error
+            )
         dual = reply.dual
         residual, value = program.cost - program.pull(dual), float(-program.offset @ dual)
         rounding = ROUNDING * (np.abs(program.offset) @ np.abs(dual))

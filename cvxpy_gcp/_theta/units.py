@@ -68,7 +68,9 @@ def _first_trust(pencil: Pencil) -> Array:
     is_matrix = by_row(pencil.cones, lambda cone: isinstance(cone, Triangle))[a.rows]
     sizes = np.abs(a.values) * (is_doubted := is_matrix & (a.columns < pencil.width - 1))
     np.maximum.at(tops, a.rows, sizes)
-    shares = np.divide(sizes, cone_maxima(pencil.cones, tops)[a.rows], out=np.ones(len(sizes)), where=is_doubted)
+    shares = np.divide(
+        sizes, cone_maxima(pencil.cones, tops)[a.rows], out=np.ones(len(sizes)), where=is_doubted
+    )
     return _trust(np.log(shares))
 
 
@@ -80,7 +82,9 @@ def _limits(pencil: Pencil, x: Entries) -> Array:
     """Which entries are the constant of an inequality that zero meets, as in x <= 1e9."""
     is_inequality = by_row(pencil.constraints, lambda cone: isinstance(cone, Ray))
     has_variables = np.bincount(x.rows, x.columns < pencil.width - 1, pencil.x_height) > 0
-    return (is_inequality & has_variables)[x.rows] & (x.columns == pencil.width - 1) & (x.values > 0)
+    return (
+        (is_inequality & has_variables)[x.rows] & (x.columns == pencil.width - 1) & (x.values > 0)
+    )
 
 
 class _Fit:
@@ -141,13 +145,20 @@ class _Fit:
             return self.gather(row_sums * u + matrix @ v, column_sums * v + transposed @ u)
 
         scaling = 1 / np.sqrt(self.gather(row_sums, column_sums) + _RIDGE)
-        operator = LinearOperator((self.size,) * 2, lambda v: scaling * normal(scaling * v), dtype=float)
-        return start + scaling * cg(operator, scaling * (right - normal(start)), atol=_ROUGH, maxiter=300)[0]
+        operator = LinearOperator(
+            (self.size,) * 2, lambda v: scaling * normal(scaling * v), dtype=float
+        )
+        return (
+            start
+            + scaling * cg(operator, scaling * (right - normal(start)), atol=_ROUGH, maxiter=300)[0]
+        )
 
     @cached_property
     def _spreading(self) -> Array:
         """The matrix of `spread`, for the rows."""
         each = np.arange(self._shape[0])
         halves = [Entries(each, half, np.full(len(each), 0.5)) for half in self._halves]
-        of_b = Entries(each[self._height :], self.starts[1] + self.groups, np.ones(len(self.groups)))
+        of_b = Entries(
+            each[self._height :], self.starts[1] + self.groups, np.ones(len(self.groups))
+        )
         return Entries.join([*halves, of_b]).dense((len(each), self.size))

@@ -86,7 +86,9 @@ class Refuter:
             if not (is_settled and prices @ sizes <= CANCELLED * d.terms @ sizes):
                 return None
             extent = np.maximum(-box[0], box[1])  # a bounded entry may be as large as any other
-            sizes = np.maximum(sizes, np.where(extent < inf, np.minimum(extent, np.abs(z).max()), 0) / FAR)
+            sizes = np.maximum(
+                sizes, np.where(extent < inf, np.minimum(extent, np.abs(z).max()), 0) / FAR
+            )
         z = sizes * np.sign(room) if z is None else z
         spare = self._shortfall(certificate, z) if is_settled else room @ z - prices @ np.abs(z)
         if not (cover := spare / (prices @ sizes)) >= FAR:
@@ -95,7 +97,11 @@ class Refuter:
         # In levels, the room is the same at a point whose b is larger.
         room += slope * max((room @ z) / (slope @ z), 0) if slope @ z else 0
         size = cover * sizes[:-1].max(initial=0) / (abs(z[-1]) or sizes[-1])
-        return Bound(proved, (*notes, _COVER.format(min(size, np.finfo(float).max))), (prices, room, z * is_settled))
+        return Bound(
+            proved,
+            (*notes, _COVER.format(min(size, np.finfo(float).max))),
+            (prices, room, z * is_settled),
+        )
 
     @np.errstate(all="ignore")
     def infeasibility(self, certificate: Certificate, w: Array, sizes: Array) -> Bound | None:
@@ -119,7 +125,10 @@ class Refuter:
         sums = self._sums(certificate._replace(v=0 * y))
         if sums is None or not (np.abs(sums[0].values) <= CANCELLED * sums[0].terms).all():
             return None
-        of_y, of_w = cone_maxima(pencil.cones, np.abs(y)), cone_maxima(pencil.constraints, np.abs(w))
+        of_y, of_w = (
+            cone_maxima(pencil.cones, np.abs(y)),
+            cone_maxima(pencil.constraints, np.abs(w)),
+        )
         return Thin(level if y.any() else inf, of_y > 0, of_w > 0) if sums[0].terms.any() else None
 
     def _shortfall(self, certificate: Certificate, z: Array) -> float:
@@ -127,9 +136,18 @@ class Refuter:
         pencil, (level, y, w, _) = self._pencil, certificate
         levels = pencil.levels(level)
         y, levels = y * np.isfinite(levels), np.where(np.isfinite(levels), levels, 0)
-        rows = [exactly(pencil.b, z, len(y)) * levels, -exactly(pencil.a, z, len(y)), exactly(pencil.x, z, len(w))]
-        rows, sizes = np.concatenate(rows), [*[pencil.factors.envelope(y)] * 2, pencil.x_factors.envelope(w)]
-        return -fsum(np.concatenate([y, y, w]) * rows) - ROUNDING * np.concatenate(sizes) @ np.abs(rows)
+        rows = [
+            exactly(pencil.b, z, len(y)) * levels,
+            -exactly(pencil.a, z, len(y)),
+            exactly(pencil.x, z, len(w)),
+        ]
+        rows, sizes = (
+            np.concatenate(rows),
+            [*[pencil.factors.envelope(y)] * 2, pencil.x_factors.envelope(w)],
+        )
+        return -fsum(np.concatenate([y, y, w]) * rows) - ROUNDING * np.concatenate(sizes) @ np.abs(
+            rows
+        )
 
     def _weighs_every_b(self, v: Array) -> bool:
         """Is <v, b> positive at every point? An earlier bound has ruled out b = 0."""
@@ -170,7 +188,10 @@ class Refuter:
             self._box_level = max(level, best) if best < inf else level
             levels = pencil.levels(self._box_level)
             is_live, height = np.isfinite(levels), pencil.x_height
-            at_level = [pencil.b.scaled(np.where(is_live, levels, 0)), pencil.a.scaled(-1.0 * is_live)]
+            at_level = [
+                pencil.b.scaled(np.where(is_live, levels, 0)),
+                pencil.a.scaled(-1.0 * is_live),
+            ]
             matrix = Entries.join([pencil.x, *(part.shifted(height) for part in at_level)])
             shifted = [block._replace(start=block.start + height) for block in pencil.cones]
             self._box = enclosing_box(matrix, pencil.constraints + shifted, pencil.width)

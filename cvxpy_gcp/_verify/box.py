@@ -29,7 +29,9 @@ def enclosing_box(matrix: Entries, blocks: list[Block], width: int) -> Box:
         parts = np.where(is_open, 0, parts)
         sums = np.bincount(rows, parts + rounding[rows] * np.abs(parts), height)
         count = np.bincount(rows, is_open, height)
-        return np.where(count > 0, inf, sums), np.where(count[rows] > is_open, inf, sums[rows] - parts)
+        return np.where(count > 0, inf, sums), np.where(
+            count[rows] > is_open, inf, sums[rows] - parts
+        )
 
     known = 0
     for _ in range(MAX_PASSES):
@@ -37,7 +39,10 @@ def enclosing_box(matrix: Entries, blocks: list[Block], width: int) -> Box:
         tops, others_top = most(np.maximum(at_low, at_high))
         _, others_bottom = most(-np.minimum(at_low, at_high))
         floors, ceilings = _confined(blocks, tops)
-        first, second = (floors[rows] - others_top) / values, (ceilings[rows] + others_bottom) / values
+        first, second = (
+            (floors[rows] - others_top) / values,
+            (ceilings[rows] + others_bottom) / values,
+        )
         below, above = np.where(is_rising, first, second), np.where(is_rising, second, first)
         np.fmax.at(low, columns, below - 4 * EPSILON * np.abs(below))
         np.fmin.at(high, columns, above + 4 * EPSILON * np.abs(above))
@@ -64,9 +69,13 @@ def _confined(blocks: list[Block], tops: Array) -> tuple[Array, Array]:
             case Triangle():
                 first, second = geometry.factors()
                 diagonal = top[:, first == second]
-                ceiling[:] = np.where(first == second, inf, diagonal[:, first] + diagonal[:, second])
+                ceiling[:] = np.where(
+                    first == second, inf, diagonal[:, first] + diagonal[:, second]
+                )
             case ExponentialCone():
                 ceiling[:, 0] = top[:, 2]  # y * log(z / y) never exceeds z
         is_signed = (geometry.axis > 0) | isinstance(geometry, Origin | Ray)
-        floor[:] = np.where(is_signed, 0, -inf if isinstance(geometry, ExponentialCone) else -ceiling)
+        floor[:] = np.where(
+            is_signed, 0, -inf if isinstance(geometry, ExponentialCone) else -ceiling
+        )
     return floors, ceilings

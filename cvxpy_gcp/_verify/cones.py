@@ -40,7 +40,11 @@ def exactly(matrix: Entries, vector: Array, height: int) -> Array:
         high = (scaled := v * (2**27 + 1)) - (scaled - v)
         return high, v - high
 
-    parts = [matrix._replace(values=u * v[matrix.columns]) for u in halves(matrix.values) for v in halves(vector)]
+    parts = [
+        matrix._replace(values=u * v[matrix.columns])
+        for u in halves(matrix.values)
+        for v in halves(vector)
+    ]
     return Sums.of(Entries.join(parts), np.ones(len(vector)), height).values
 
 

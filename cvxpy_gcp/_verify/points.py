@@ -120,7 +120,9 @@ class Examiner:
         rows = Sums(-a.values, a.terms).plus(b, np.where(levels < inf, levels, np.nan))
         parts = (pencil.constraints, x, ROUNDING), (pencil.cones, rows, ROUNDING)
         is_convex = not len(pencil.integers)
-        return is_convex and all(inside(*part).all() for part in (*parts, (pencil.cones, self._inset(b), -ROUNDING)))
+        return is_convex and all(
+            inside(*part).all() for part in (*parts, (pencil.cones, self._inset(b), -ROUNDING))
+        )
 
     def _rows(self, z: Array) -> tuple[Sums, Sums, Sums]:
         pencil = self._pencil

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from .._base.extras import require
 from .._base.types import Array
-from .._lower.explain import brief
+from .._display.brief import brief
 from . import _exponents, _printing
 from ._coefficients import Coefficients
 

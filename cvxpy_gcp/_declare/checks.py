@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from cvxpy.error import ParameterError
 
 from .._base.internals import parameter_value
-from .._lower.explain import brief
+from .._display.brief import brief
 
 
 class MissingValueError(ParameterError, ValueError):

@@ -1,0 +1,135 @@
+"""Reading and copying CVXPY's expression trees."""
+
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.wraps import Wrap
+from cvxpy.atoms.atom import Atom
+
+
+class Marked(Wrap):
+    """An expression with a fact attached. It prints as the expression alone."""
+
+    def name(self) -> str:
+        inner = self.args[0]
+        is_compound = hasattr(inner, "OP_NAME") or type(inner).__name__ == "AddExpression"
+        return f"({inner.name()})" if is_compound else inner.name()
+
+    def is_atom_quasiconvex(self) -> bool:
+        return True
+
+    is_atom_quasiconcave = is_atom_quasiconvex
+
+
+class Positive(Marked):
+    """Not negative wherever the constraints hold."""
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return True, False
+
+
+class Negative(Marked):
+    """Not positive wherever the constraints hold."""
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return False, True
+
+
+class Gain(Positive):
+    """A numerator that is not negative at the levels that are searched."""
+
+
+class Loss(Negative):
+    """A numerator that is not positive at the levels that are searched."""
+
+
+def known_sign(expression: cp.Expression) -> int:
+    return 1 if expression.is_nonneg() else -1 if expression.is_nonpos() else 0
+
+
+def trend(atom: cp.Expression, index: int) -> int:
+    """1 if the atom rises with that argument, -1 if it falls, and 0 if neither is known."""
+    return int(atom.is_incr(index)) - int(atom.is_decr(index))
+
+
+def signed(expression: cp.Expression, sign: int) -> cp.Expression:
+    return expression if sign > 0 else -expression
+
+
+def unmarked(expression: cp.Expression) -> cp.Expression:
+    while isinstance(expression, Wrap):
+        expression = expression.args[0]
+    return expression
+
+
+def is_atom(node: Any) -> bool:
+    """Can it be taken apart? A perspective holds a function, and not its value."""
+    return isinstance(node, Atom) and not isinstance(node, cp.perspective)
+
+
+def holds(item: Any, variable: cp.Variable | None) -> bool:
+    return variable is not None and any(v.id == variable.id for v in item.variables())
+
+
+def only_holds(item: Any, variable: cp.Variable | None) -> bool:
+    return holds(item, variable) and len(item.variables()) == 1
+
+
+def varying(atom: cp.Expression) -> list[int]:
+    """Which arguments hold a variable."""
+    return [k for k, argument in enumerate(atom.args) if not argument.is_constant()]
+
+
+def nodes(*roots: Any) -> Iterator[cp.Expression]:
+    """Every subexpression of the expressions or constraints, once."""
+    seen, pending = set(), list(roots)
+    while pending:
+        if id(node := pending.pop()) not in seen:
+            seen.add(id(node))
+            pending += getattr(node, "args", [])
+            if isinstance(node, cp.Expression):
+                yield node
+
+
+def with_arguments(item: Any, arguments: list[cp.Expression]) -> Any:
+    """The atom or constraint on other arguments. A constraint keeps its id."""
+    is_same = all(new is old for new, old in zip(arguments, item.args))
+    return item if is_same else item.copy(arguments)
+
+
+def substituted(item: Any, image: Callable[[cp.Expression], cp.Expression | None]) -> Any:
+    """A copy in which each outermost node that has an image is replaced by it."""
+    done: dict[int, cp.Expression] = {}
+
+    def visit(node: cp.Expression) -> cp.Expression:
+        if id(node) not in done:
+            if (found := image(node)) is None:
+                found = with_arguments(node, [*map(visit, node.args)]) if is_atom(node) else node
+            done[id(node)] = found
+        return done[id(node)]
+
+    if isinstance(item, cp.Expression):
+        return visit(item)
+    return with_arguments(item, [*map(visit, item.args)])
+
+
+def fingerprint(item: Any) -> Hashable:
+    """Equal for expressions that are written alike."""
+    if isinstance(item, Wrap):
+        return fingerprint(item.args[0])
+    if isinstance(item, cp.Variable | cp.Parameter):
+        return item.id
+    if isinstance(item, cp.Constant):
+        item = item.value
+    if sp.issparse(item):
+        return item.shape, *(fingerprint(part) for part in sp.find(item))
+    if isinstance(item, np.ndarray | np.generic):
+        return item.shape, item.tobytes()
+    if isinstance(item, list | tuple):
+        return tuple(map(fingerprint, item))
+    if is_atom(item):
+        return type(item), fingerprint(item.args), fingerprint(item.get_data() or [])
+    return id(item) if isinstance(item, cp.Expression) else repr(item)

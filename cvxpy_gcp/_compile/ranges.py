@@ -1,0 +1,140 @@
+"""Lower bounds on affine expressions that need no solve."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from math import inf
+
+import cvxpy as cp
+import numpy as np
+
+from .._base.trees import fingerprint
+from .._base.types import Array
+from .._data.blocks import by_row
+from .._data.entries import Entries
+from .._data.geometry import Origin, Ray, Triangle
+from .._declare.statement import Statement
+from .._lower.atoms import fraction
+from .._lower.cone_form import lower_fixed
+from .._lower.model import Model
+from .._verify import enclosing_box
+from .instance import Compilation
+
+ROUNDING = 1e-14  # of the terms of a bound
+WORK = 2e7  # multiplications that the search for a helpful constraint may take
+
+
+class AffineRanges:
+    """Compiles the constraints once, together with the expressions that may be asked about."""
+
+    def __init__(self, constraints: list[cp.Constraint], expressions: list[cp.Expression]) -> None:
+        self._constraints = constraints
+        self._expressions: dict[Hashable, cp.Expression] = {fingerprint(e): e for e in expressions}
+        self._compilation: Compilation | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        """The parameters have changed."""
+        self._learned: list[Array] = []
+        vars(self).pop("_data", None)
+
+    def least(self, expression: cp.Expression, side: int) -> Array:
+        """Of side * expression, by entry: over the box, with the help of any one linear row."""
+        rows = side * self._rows(expression)
+        least = self._over_box(rows)
+        _, _, linear, _ = self._data
+        if (unsettled := np.flatnonzero(least < 0)).size:
+            facts = np.vstack(
+                [linear.toarray() if np.prod(linear.shape) < WORK else rows[:0], *self._learned]
+            )
+            facts = facts[np.count_nonzero(facts[:, :-1], axis=1) > 1]
+            share = WORK / len(unsettled)
+            least[unsettled] = [self._with_one_fact(row, facts, share) for row in rows[unsettled]]
+        return least.reshape(expression.shape, order="F")
+
+    def learn(self, expression: cp.Expression, side: int, entry: int, least: float) -> None:
+        """That a solve has bounded one entry, which may bound its neighbours."""
+        self._learned.append(side * self._rows(expression)[entry])
+        self._learned[-1][-1] -= least
+
+    def least_eigenvalue(self, matrix: cp.Expression) -> float:
+        """From a stated matrix inequality, or from semidefinite terms with bounded weights."""
+        order, rows = matrix.shape[0], self._rows(matrix)
+        terms = rows.T.reshape(-1, order, order)
+        terms, (_, (low, high), _, stated) = (terms + terms.mT) / 2, self._data
+        for other in stated:
+            if other.shape == terms.shape and np.allclose(other[:-1], terms[:-1], ROUNDING, 0):
+                return float(np.linalg.eigvalsh(terms[-1] - other[-1])[0])
+        spectra = np.linalg.eigvalsh(terms)
+        noise = ROUNDING * np.abs(spectra).max(1)
+        weights = np.where(
+            spectra[:, 0] >= -noise, low, np.where(spectra[:, -1] <= noise, high, inf)
+        )
+        weights[noise == 0], weights[-1] = 0, 1
+        if not np.isfinite(weights).all():
+            return -inf
+        return float(np.linalg.eigvalsh(np.tensordot(weights, terms, 1))[0] + 0.0)
+
+    def _with_one_fact(self, row: Array, facts: Array, work: float) -> float:
+        """The best multiple of a fact to subtract makes one of the row's coefficients vanish."""
+        best = self._over_box(row[None])[0]
+        norms = np.linalg.norm(facts[:, :-1], axis=1)
+        for k in np.argsort(-(facts[:, :-1] @ row[:-1]) / norms):  # the most nearly parallel first
+            if best >= 0 or work < 0:
+                break
+            fact = facts[k]
+            ratios = row[:-1][fact[:-1] != 0] / fact[:-1][fact[:-1] != 0]
+            removed = np.unique(ratios[ratios > 0])[:, None] * fact
+            rests = np.where(np.abs(row - removed) <= ROUNDING * np.abs(row), 0, row - removed)
+            best, work = max(best, self._over_box(rests).max(initial=-inf)), work - rests.size - 1e4
+        return best
+
+    def _over_box(self, rows: Array) -> Array:
+        low, high = self._data[1]
+        with np.errstate(invalid="ignore"):
+            parts = np.where(rows == 0, 0, np.minimum(rows * low, rows * high))
+            sums = parts.sum(1)
+        is_zero = np.isfinite(sums) & (np.abs(sums) <= ROUNDING * np.abs(parts).sum(1))
+        return np.where(is_zero, 0, sums)
+
+    def _rows(self, expression: cp.Expression) -> Array:
+        if (key := fingerprint(expression)) not in self._expressions:
+            self._expressions[key], self._compilation = expression, None
+            self.forget()
+        matrix = self._data[0]
+        assert self._compilation is not None
+        indices, sign = self._compilation.assembler.compiled.rows(self._expressions[key], 0)
+        return sign * matrix[indices].toarray()
+
+    @cached_property
+    def _data(self) -> tuple:
+        """The compiled rows, the box, the linear rows of X and its matrices."""
+        if self._compilation is None:
+            model = Model(Statement.of(cp.Problem(cp.Minimize(0), self._constraints)))
+            model.branches = [
+                fraction(expression, None) for expression in self._expressions.values()
+            ]
+            for constraint in self._constraints:
+                lower_fixed(constraint, model)
+            self._compilation = Compilation(model, {})
+        instance = self._compilation.instance(None)
+        pencil = instance.pencil
+        x = pencil.x.csr((pencil.x_height, pencil.width))
+        is_ray, is_equation = (
+            by_row(pencil.constraints, lambda c, kind=kind: isinstance(c, kind))
+            for kind in (Ray, Origin)
+        )
+        rows = np.concatenate([np.flatnonzero(is_ray | is_equation), np.flatnonzero(is_equation)])
+        signs = np.where(np.arange(len(rows)) < (is_ray | is_equation).sum(), 1.0, -1.0)
+        linear = Entries(np.arange(len(rows)), rows, signs).csr((len(rows), pencil.x_height)) @ x
+        matrices = [
+            block.geometry.matrices(x[start : start + block.geometry.dim].toarray().T)
+            for block in pencil.constraints
+            if isinstance(block.geometry, Triangle) and block.geometry.dim * pencil.width < WORK
+            for start in range(block.rows.start, block.rows.stop, block.geometry.dim)
+        ]
+        return (
+            instance.matrix,
+            enclosing_box(pencil.x, pencil.constraints, pencil.width),
+            linear,
+            matrices,
+        )

@@ -1,0 +1,41 @@
+"""What a rule may ask, and where it leaves its notes and the constraints that it needs."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import cvxpy as cp
+
+from .._base.trees import Negative, Positive, known_sign
+from .._declare.statement import Statement
+from .._display.brief import brief
+
+
+class Prover(Protocol):
+    def sign(self, expression: cp.Expression, may_solve: bool) -> tuple[int, str]:
+        """The sign that the constraints give every entry, or zero; and how it was shown."""
+
+
+@dataclass
+class Context:
+    statement: Statement
+    prover: Prover
+    domain: list[cp.Constraint] = field(default_factory=list)
+
+    def signed(self, expression: cp.Expression, may_solve: bool = True) -> cp.Expression:
+        """The expression, marked with its sign if that can be proved."""
+        if known_sign(expression) or not expression.is_real():
+            return expression
+        sign, how = self.prover.sign(expression, may_solve)
+        if not sign:
+            return expression
+        self.statement.note(
+            f"{brief(expression)} {'>=' if sign > 0 else '<='} 0 follows from {how}."
+        )
+        return (Positive if sign > 0 else Negative)(expression)
+
+    def in_domain(self, expression: cp.Expression) -> cp.Expression:
+        """For the argument of an atom that is defined only where it is not negative."""
+        if expression.is_nonneg() or not expression.is_concave():
+            return self.signed(expression)
+        self.domain.append(expression >= 0)
+        return Positive(expression)
