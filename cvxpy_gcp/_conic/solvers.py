@@ -11,6 +11,7 @@ from .bridge import Bridge
 from .choice import Shape, choose
 from .direct import Clarabel, Scs
 from .program import Outcome, Program, Reply, Request
+from .schur import QICS, Qics
 
 DIVERGED = 1e25  # an entry this large is no solution of a scaled program
 FAILURES = 4  # of one solver, before the other has its turn
@@ -30,10 +31,9 @@ class Solvers:
     """The solvers that may be used, each with several variants of its settings."""
 
     def __init__(self, solver: Any, options: dict[str, Any], shape: Shape, deadline: float) -> None:
-        first, *others = choose(solver, bool(options), shape)
+        (first, *others), self._is_gamble = choose(solver, bool(options), shape)
         self._backends = [_backend(first, options), *(_backend(name, {}) for name in others)]
         self._variant = self._failures = 0
-        self._is_gamble = bool(others) and self._backends[0].first_order
         self._fallback = self._backends[-1] if others and not self._is_gamble else None
         self._chosen_accuracy = max((options.get(name, 0.0) for name in _TOLERANCES), default=0.0)
         self._deadline, self._budget = deadline, LEAST_BUDGET
@@ -44,6 +44,11 @@ class Solvers:
         if self._backends[0].first_order:
             return max(min(needed, 1e-5), 1e-11, self._chosen_accuracy)
         return max(min(needed, 1e-8), 1e-13, self._chosen_accuracy)
+
+    @property
+    def is_costly(self) -> bool:
+        """Is each iteration so dear that digits which a step does not need are worth saving?"""
+        return self._backends[0].name == QICS
 
     def solve(self, program: Program, accuracy: float) -> Reply:
         """All solves by the fall-back together get as long as the first choice has had."""
@@ -69,7 +74,7 @@ class Solvers:
         return reply._replace(dual=program.turned(reply.dual))
 
     def vary(self) -> None:
-        """Try other settings from now on. If SCS was chosen for speed, give it up."""
+        """Try other settings from now on. A solver that was a gamble is given up."""
         if self._is_gamble:
             self._is_gamble, self._fallback = False, self._backends[0]
             self._swap()
@@ -91,4 +96,6 @@ class Solvers:
 def _backend(solver: Any, options: dict[str, Any]) -> Backend:
     if solver == cp.CLARABEL:
         return Clarabel(options)
+    if solver == QICS:
+        return Qics(options)
     return Scs(options) if solver == cp.SCS else Bridge(solver, options)

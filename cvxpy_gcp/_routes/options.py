@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solvers.solver import Solver
 
+from .._conic.schur import QICS
 from .._conic.settings import chosen_gaps
 from .._search.auto import Auto
 from .._search.bisection import Bisection
@@ -169,7 +170,7 @@ def _solver(name: str, value: Any) -> Any:
     if isinstance(value, Solver):
         return value
     known = str(value).upper()
-    if known not in (cp.CLARABEL, cp.SCS) and known not in cp.installed_solvers():
+    if known not in (cp.CLARABEL, cp.SCS, QICS) and known not in cp.installed_solvers():
         raise cp.SolverError(
             f"The solver {value} is not installed. Choose from {', '.join(cp.installed_solvers())}."
         )

@@ -139,7 +139,10 @@ def _margins(plan: Plan, trouble: Trouble) -> Plan | None:
 
 
 def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
-    return None if len(trouble.pencil.integers) else replace(plan, has_lens=True)
+    if len(trouble.pencil.integers) or plan.has_lens:
+        return None
+    is_bounded = plan.form is Form.MEAN and trouble.is_unproved
+    return replace(plan, has_lens=True, has_penalty=plan.has_penalty and not is_bounded)
 
 
 def _relax_all(plan: Plan, trouble: Trouble) -> Plan | None:

@@ -10,6 +10,7 @@ from .._base.types import Array
 from .._conic.program import Program
 from .._data.blocks import by_row, cone_maxima
 from .._data.entries import Entries
+from .._data.geometry import Triangle
 from .._data.pencil import Pencil
 from .._verify import Bound, Certificate, Point, Refuter, Thin, Witness
 from .polish import polished
@@ -18,6 +19,7 @@ from .reading import Reading, exact_gain
 from .scaling import Scaled
 
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
+LARGE = 150_000  # entries of a program, above which polishing costs as much as solving
 OFFSET = 1e3  # constants this much larger than their rows' values are an offset
 SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
 INACTIVE = (
@@ -37,9 +39,9 @@ class Certificates:
     def bound(self, reading: Reading, width: float, best: Point | None) -> Bound | None:
         """From a solve below the optimum."""
         assert reading.dual is not None
-        setting, scheme, program = reading.setting, reading.scheme, reading.program
-        duals = _refinements(program, _without_floor(reading.dual, scheme), program.cost)
-        for count, dual in enumerate(duals):
+        setting = reading.setting
+        duals = _versions(setting, reading.scheme, reading.program, reading.dual)
+        for count, (scheme, program, dual) in enumerate(duals):
             plain = self.certificate(setting, scheme, dual)
             stride, v = self._reach(setting, scheme, program, dual, plain)
             gain = stride - (min(RESERVE * width, stride / 2) if stride >= 0 else RESERVE * width)
@@ -55,19 +57,13 @@ class Certificates:
     def carried(self, reading: Reading, level: float, width: float, best: Point) -> Bound | None:
         """From the same dual, moved by Newton's method to a level that was never solved for."""
         assert reading.dual is not None
-        setting, scheme = (
-            Setting.at(level, reading.setting.pencil, reading.setting.frame),
-            reading.scheme,
-        )
-        program, witness = (
-            level_program(setting, scheme),
-            self._witness(reading, level, width, best),
-        )
-        duals = _refinements(program, _without_floor(reading.dual, scheme), program.cost)
-        found = (
-            self._judge.bound(self.certificate(setting, scheme, dual), witness) for dual in duals
-        )
-        return next(filter(None, found), None)
+        setting = Setting.at(level, reading.setting.pencil, reading.setting.frame)
+        witness = self._witness(reading, level, width, best)
+        program = level_program(setting, reading.scheme)
+        for scheme, _, dual in _versions(setting, reading.scheme, program, reading.dual):
+            if found := self._judge.bound(self.certificate(setting, scheme, dual), witness):
+                return found
+        return None
 
     def infeasibility(
         self, setting: Setting, scheme: Scheme, program: Program, ray: Array
@@ -143,13 +139,16 @@ class Certificates:
         if gain := exact_gain(setting, own, normal if scheme.form is Form.MEAN else scheme.normal):
             of_b = self.certificate(setting, scheme._replace(form=Form.AFFINE), dual).v
             return theta * gain, of_b + theta * gain * plain.y
-        eta, most = setting.frame.eta + pencil.axis * ~pencil.support, 0.0
+        v, most = plain.v * setting.frame.sizes / self._scaled.rows, 0.0
         for block in pencil.cones:
             if not block.geometry.self_dual:
                 return 0.0, plain.v
-            weights = block.of(eta), block.of(own * pencil.support), np.ones(block.number)
-            most = max(most, block.geometry.least_level(*weights).max())
-        return (max(theta, 0) / most if 0 < most < inf else 0.0), plain.v
+            weights = block.of(v * pencil.support + pencil.axis * ~pencil.support)
+            least = block.geometry.least_level(
+                weights, block.of(own * pencil.support), np.ones(block.number)
+            )
+            most = max(most, least.max())
+        return (setting.units[0] / most if theta > 0 and 0 < most < inf else 0.0), plain.v
 
     def _sizes(self, setting: Setting, z: Array | None = None) -> Array:
         """Of the iterate's entries. One that happens to be zero still has its unit."""
@@ -159,11 +158,42 @@ class Certificates:
         return self._scaled.columns * sizes
 
 
+def _versions(
+    setting: Setting, scheme: Scheme, program: Program, dual: Array
+) -> Iterator[tuple[Scheme, Program, Array]]:
+    """The refinements of a level program's dual, each with the program that it belongs to.
+
+    The normalization's multiplier gives v along eta alone, but the judge takes any v in the cone.
+    So half of it is first set free. It lies well inside, and absorbs a residual in one step.
+    """
+    dual, pencil = _without_floor(dual, scheme), setting.pencil
+    refinements = ((scheme, program, d) for d in _refinements(program, dual, program.cost))
+    yield next(refinements)
+    start, place = pencil.height + pencil.x_height, -1 - (scheme.floor is not None)
+    has_matrices = any(isinstance(block.geometry, Triangle) for block in pencil.cones)
+    if has_matrices and scheme.form is Form.MEAN and dual[place] > 0:
+        freed, half = dual.copy(), dual[place] / 2
+        freed[place] = half
+        if scheme.margin is None:
+            freed = np.insert(freed, start, np.zeros(pencil.height))
+        freed[start : start + pencil.height] += half * setting.frame.eta
+        wider = level_program(setting, with_b := scheme._replace(margin=0.0))
+        cost = program.cost + wider.pull(freed) - program.pull(dual)
+        cost[1:-1] = 0
+        yield with_b, wider, polished(wider, freed, cost, INACTIVE[-1])
+    yield from refinements
+
+
 def _refinements(program: Program, dual: Array, cost: Array) -> Iterator[Array]:
     """The dual as it is, which does where the variables are bounded, and then polished."""
     yield dual
-    for cuts in INACTIVE:
+    for cuts in INACTIVE[: 1 if is_large(program) else None]:
         yield polished(program, dual, cost, cuts)
+
+
+def is_large(program: Program) -> bool:
+    rows = sum(b.number * b.geometry.dim for b in program.blocks if isinstance(b.geometry, Triangle))
+    return program.width * rows > LARGE
 
 
 def _without_floor(dual: Array, scheme: Scheme) -> Array:

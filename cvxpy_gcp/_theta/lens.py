@@ -19,7 +19,7 @@ from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Rotated, Triangle
 
 DENSE = 20_000  # entries up to which a program may lose its sparsity
-DENSE_MATRICES = 600_000  # or if it is mostly matrices, which a solver makes dense anyway
+DENSE_MATRICES = 1_000_000  # or if it is mostly matrices, which a solver makes dense anyway
 STRIDE = 1e3  # the unit of a direction that no cone confines
 _ROUNDING = 1e-15
 

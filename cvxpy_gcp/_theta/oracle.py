@@ -33,6 +33,9 @@ NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
 GENERIC = 0.0037  # of the level's size
 RUNAWAY = 10.0  # growth of the points, from the smallest to the best
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
+LONG_STEP = 2e-4  # of the level's size: the root is not yet within one step
+ROUGH = 1e-4  # the accuracy that such a step needs
+MAX_ROUGH = 12  # solves
 FINE = 1e-3  # of the closed width: a step may lie right at the root
 CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
 
@@ -67,6 +70,7 @@ class ConicOracle(Oracle):
         self._floor, self._is_pole_near = floor, False
         self._finite: Point | None = None
         self._tangent = nan
+        self._is_rough, self._rough_left = False, MAX_ROUGH * (not pencil.has_constant_b and xi is None)
         self._root = nan  # of its tangent
         self._best: Point | None = None
         self._attempt, self._sharpness, self._is_in_x = "", SHARPNESS, False
@@ -186,6 +190,11 @@ class ConicOracle(Oracle):
 
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
         poser = self.poser
+        is_long = self._stride(level) > LONG_STEP * max(abs(level), self._goal.unit)
+        was_rough, self._is_rough = self._is_rough, self._solvers.is_costly and is_long and self._rough_left > 0
+        self._rough_left -= self._is_rough
+        if was_rough and not self._is_rough and poser.plan.form is Form.MEAN:
+            poser.adopt(replace(poser.plan, has_lens=True, has_penalty=False))
         setting = Setting.at(level, self._pencil, poser.frame)
         believed = self._below.setting.level if self._below else -inf
         gap = 4 * (level - (believed if lower < believed < level else lower))
@@ -255,6 +264,12 @@ class ConicOracle(Oracle):
         evidence = replace(
             evidence, theta=theta, slope=slope * worth, error=error, is_linear=bool(reading.gain)
         )
+        if self._is_rough and not flaw is Flaw.OUTSIDE_DOMAIN and not reading.is_direction:
+            self.poser.follow(reading)  # it was only to show the way
+            return evidence
+        if self._is_rough:
+            self._rough_left = 0
+            return replace(evidence, aside=True)
         if bound := self._bound(reading, evidence, lower, upper):
             evidence = replace(evidence, lower=bound.level, bound=bound)
         return self._learn(reading, evidence, flaw, width, before)
@@ -422,12 +437,17 @@ class ConicOracle(Oracle):
     def _accuracy(self, setting: Setting, gap: float) -> float:
         """What closing the bracket needs; less while it is too wide to close at once."""
         unit = max(abs(setting.level), self._goal.unit * setting.frame.zoom)
+        if self._is_rough:
+            return min(max(0.3 * (self._stride(setting.level) / unit) ** 2, 1e-8), ROUGH)
         # At level zero the optimum's size is not yet known.
         width = self._goal.width(setting.level or 0.1 * unit)
         is_far = 1e5 * width < gap < inf and not any(seen.gain for seen in self.readings)
         if is_far or gap < width:  # or closed around zero, and being searched for digits
             width = 1e-5 * gap
         return self._solvers.accuracy(self._sharpness * width / unit)
+
+    def _stride(self, level: float) -> float:
+        return abs(level - self.last.level) if self.readings else inf
 
     def _stamp(self, level: float, reply: Reply, attempt: str) -> Evidence:
         status = f"{reply.status} ({attempt})" if attempt else reply.status

@@ -5,6 +5,7 @@ has no interior. The measure is the judge's: each entry of the residual against 
 """
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -17,15 +18,27 @@ from .._data.blocks import Factors
 from .._data.entries import Entries
 from .faces import settled
 
-STEPS = 20
-PATIENCE = 4  # steps in a row that do not halve the residual
+STEPS = 40
+PATIENCE = 6  # steps in a row that do not halve the residual
 EXACT = 2e-15  # of an entry's terms
+FLOOR = 5e-14  # which will do for the judge, once rounding stops all progress
 NOISE = 1e-12  # terms this far below the largest, which do not cancel, are tried as zero
 GRADE = 1e-3  # equations are weighed by their terms, down to this share of the largest
 HALFWAY = (0.15, 0.4)  # the residual's decline around one quarter, which marks a double root
 DENSE = 300_000  # entries of a least-squares problem that an orthogonal factorization takes quickly
 SINGULAR = 1e-12  # of its largest singular value
 RIDGE = 1e-14  # keeps the normal equations of a larger one definite
+
+
+DAMPING = 1.0  # times the residual, after a step that made it worse (Levenberg and Marquardt)
+RELEASE = 3.0  # by which the damping falls after a good step
+
+class _Iterate(NamedTuple):
+    dual: Array
+    moves: Entries
+    count: int
+    residual: Array
+    size: float
 
 
 def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, float]) -> Array:
@@ -40,32 +53,39 @@ def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, floa
         terms = sizes.terms(factors.envelope(dual), program.width) + np.abs(cost)
         return residual, terms, np.abs(residual) / np.where(terms > 0, terms, 1)
 
-    best, record, lowest, idle, weights, size, stretch = dual, inf, inf, 0, None, inf, 1.0
+    best, lowest, idle, weights, stretch, damping = None, inf, 0, None, 1.0, 0.0
+    grade = GRADE
     for _ in range(STEPS):
         dual, moves, count = _on_faces(program, dual, cuts[0] * np.abs(dual).max(), cuts[1])
         (residual, terms, errors), cuts = measured(dual), (EXACT, 0.0)
-        if errors.max() <= EXACT:
+        if errors.max() <= (FLOOR if idle else EXACT):
             return dual
         if (is_noise := (terms < NOISE * terms.max()) & (errors > EXACT)).any():
             cleaned = _without(program, factors, dual, is_noise)
             if measured(cleaned)[2].max() <= 10 * EXACT:
                 return cleaned
-        if weights is None:
-            weights = 1 / np.maximum(terms, GRADE * terms.max())
+        if weights is None or (best and best.size < FLOOR and grade == GRADE):
+            grade = GRADE if weights is None else NOISE  # at last, the tiny equations have their turn
+            weights, best, lowest = 1 / np.maximum(terms, grade * terms.max()), None, inf
         # What is left of a satisfied equation is rounding, and would drown a tiny one.
         residual *= weights * (errors > EXACT / 2)
-        size, before = np.linalg.norm(residual), size
-        best, record = (dual, size) if size < record else (best, record)
+        size = float(np.linalg.norm(residual))
+        decline = size / best.size if best else 0.0
+        if best is None or decline < 1:
+            best, damping = _Iterate(dual, moves, count, residual, size), damping / RELEASE
+        else:
+            damping = max(damping * RELEASE**2, DAMPING * (stretch == 1))
         idle, lowest = (0, size) if 2 * size < lowest else (idle + 1, lowest)
-        if idle >= PATIENCE or not count or not EXACT**2 < size < inf:
+        if idle >= PATIENCE or not best.count or not EXACT**2 < best.size < inf:
             break
         # Without an interior the root is a double one, where Newton's step goes only half the way.
-        stretch = 2.0 if stretch == 1 and HALFWAY[0] < size / before < HALFWAY[1] else 1.0
-        step = _step(sizes.scaled(weights), moves, (len(dual), count), residual)
+        stretch = 2.0 if stretch == 1 and HALFWAY[0] < decline < HALFWAY[1] else 1.0
+        shape, ridge = (len(dual), best.count), damping * best.size
+        step = _step(sizes.scaled(weights), best.moves, shape, best.residual, ridge)
         if not np.isfinite(step).all():
             break
-        dual = dual + stretch * moves.times(step, len(dual))
-    return best
+        dual = best.dual + stretch * best.moves.times(step, len(dual))
+    return best.dual if best else dual
 
 
 def _on_faces(
@@ -91,7 +111,7 @@ def _without(program: Program, factors: Factors, dual: Array, columns: Array) ->
     return dual * factors.rows(is_kept)
 
 
-def _step(pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array) -> Array:
+def _step(pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array, damping: float) -> Array:
     """The shortest step along `moves` whose pull is `target`."""
     height, count = shape
     if max(height, count) * len(target) + height * count < DENSE:
@@ -100,14 +120,14 @@ def _step(pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array)
         jacobian = pulls.csr((len(target), height)) @ moves.csr(shape)
         if 20 * jacobian.nnz > count * len(target):
             jacobian = jacobian.toarray()
-    if not sp.issparse(jacobian) and jacobian.size < DENSE:
+    if not sp.issparse(jacobian) and jacobian.size < DENSE and not damping:
         return scipy.linalg.lstsq(
             jacobian, target, SINGULAR, check_finite=False, lapack_driver="gelsy"
         )[0]
     is_wide = len(target) <= count
     thin, right = (jacobian, target) if is_wide else (jacobian.T, jacobian.T @ target)
     gram = thin @ thin.T
-    ridge = RIDGE * (gram.diagonal() + RIDGE * gram.diagonal().max())
+    ridge = damping + RIDGE * (gram.diagonal() + RIDGE * gram.diagonal().max())
     try:
         if sp.issparse(gram):
             solution = splu((gram + sp.diags_array(ridge)).tocsc()).solve(right)

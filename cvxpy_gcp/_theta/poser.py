@@ -25,6 +25,7 @@ FOCUS = (1e-6, 0.3)  # the least and the most slack that a lens resolves, in the
 HUGE = 1e100  # an iterate beyond this would overflow a frame
 LEAST_FLOOR = 1e-8  # which a solver can still tell from zero
 RUNAWAY = 1e4  # growth in one solve
+CAUTION = 0.1  # of eta stays uniform. Less leaves a dual no margin where its weight is small
 SHARE = 0.1  # of r, for the matrix rows that the level does not touch
 FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
 
@@ -57,7 +58,7 @@ class Poser:
             and np.abs(reading.z).max() < HUGE
         ):
             self._last = reading
-            self._centre(reading.z, reading.pencil_dual, min(max(abs(reading.theta), 1e-3), 0.1))
+            self._centre(reading.z, reading.pencil_dual, CAUTION)
 
     def has_run_away(self, reading: Reading) -> bool:
         is_free = self._last is not None and reading.scheme.form is self.plan.form is not Form.MEAN
