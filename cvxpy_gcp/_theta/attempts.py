@@ -10,8 +10,8 @@ from .._data.pencil import Pencil
 from .._verify import Flaw
 from .programs import Form
 
-MAX_PENALTY = 1e4
-MAX_QUESTIONS = 3
+PENALTY_GROWTH, MAX_PENALTY = 100.0, 1e4  # a larger one would move the optimum
+MAX_QUESTIONS = 3  # each may find a smaller face
 INTEGER_MARGIN = 1e-5  # keeps an integer problem's denominators off zero, in their natural units
 
 
@@ -60,15 +60,17 @@ class Trouble:
     is_runaway: bool = False  # the iterate is far larger than the last, and no better
     is_unproved: bool = False  # theta is positive, but the judge made no bound of its dual
 
+    @property
+    def is_continuous(self) -> bool:
+        return not len(self.pencil.integers)
+
 
 def first_plan(pencil: Pencil, is_adaptive: bool) -> Plan:
     """Integers cannot be scaled by tau, and a b that may leave its cone offers no eta."""
     is_free = pencil.holds_b.all() and pencil.support.any() and not pencil.has_constant_b
     if len(pencil.integers) or not (is_adaptive and is_free):
         return Plan((Form.AFFINE,), margins=0 if len(pencil.integers) else 1)
-    return Plan(
-        (Form.MEAN, Form.DEFINITE, Form.AFFINE) if pencil.is_strict else (Form.MEAN, Form.AFFINE)
-    )
+    return Plan((Form.MEAN, *[Form.DEFINITE] * pencil.is_strict, Form.AFFINE))
 
 
 def _impose_b(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -99,7 +101,7 @@ def _affine(plan: Plan, trouble: Trouble) -> Plan | None:
 
 def _restraint(plan: Plan, trouble: Trouble) -> Plan | None:
     """A huge point meets any level to within the solver's tolerance."""
-    weight = min(plan.penalty * 100, MAX_PENALTY)
+    weight = min(plan.penalty * PENALTY_GROWTH, MAX_PENALTY)
     return replace(plan, has_penalty=True, penalty=weight) if trouble.is_runaway else None
 
 
@@ -109,37 +111,28 @@ def _face(plan: Plan, trouble: Trouble) -> Plan | None:
 
 
 def _interior(plan: Plan, trouble: Trouble) -> Plan | None:
-    """A flat theta without a point suggests that there is no interior. So does a lens that fails."""
+    """A flat theta without a point suggests that there is none. So does a lens that fails."""
     is_pointless = trouble.flaw in (Flaw.OUTSIDE_X, Flaw.SHORT) and not trouble.is_unproved
-    is_due = trouble.is_flat and plan.form is Form.AFFINE and plan.questions < MAX_QUESTIONS
-    is_due |= (
-        (is_pointless or trouble.has_failed)
-        and (plan.has_lens or not plan.has_room)
-        and not plan.questions
-    )
-    return (
-        replace(plan, questions=plan.questions + 1)
-        if is_due and not len(trouble.pencil.integers)
-        else None
-    )
+    is_flat = trouble.is_flat and plan.form is Form.AFFINE and plan.questions < MAX_QUESTIONS
+    is_last_resort = (plan.has_lens or not plan.has_room) and not plan.questions
+    is_due = is_flat or ((is_pointless or trouble.has_failed) and is_last_resort)
+    return replace(plan, questions=plan.questions + 1) if is_due and trouble.is_continuous else None
 
 
 def _margins(plan: Plan, trouble: Trouble) -> Plan | None:
     """A solver ends on either side of an active constraint. But a margin may leave no room."""
     if trouble.is_infeasible and plan.margins:
         return replace(plan, margins=0, has_room=False)
-    if trouble.is_unproved and len(trouble.pencil.integers):
+    if trouble.is_unproved and not trouble.is_continuous:
         return replace(plan, margins=0)
-    is_due = (
-        plan.has_room
-        and trouble.flaw in (Flaw.OUTSIDE_X, Flaw.OUTSIDE_DOMAIN)
-        and not (plan.stalls or trouble.is_unproved)
-    )
+    is_outside = trouble.flaw in (Flaw.OUTSIDE_X, Flaw.OUTSIDE_DOMAIN)
+    is_due = plan.has_room and is_outside and not (plan.stalls or trouble.is_unproved)
     return replace(plan, margins=2) if is_due else None
 
 
 def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
-    if len(trouble.pencil.integers) or plan.has_lens:
+    """Under a normalization nothing can run away, so a dual need not be blurred by a penalty."""
+    if plan.has_lens or not trouble.is_continuous:
         return None
     is_bounded = plan.form is Form.MEAN and trouble.is_unproved
     return replace(plan, has_lens=True, has_penalty=plan.has_penalty and not is_bounded)
@@ -148,20 +141,14 @@ def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
 def _relax_all(plan: Plan, trouble: Trouble) -> Plan | None:
     """The subproblem then has an interior at any level, and above the optimum so has its point."""
     is_due = trouble.has_failed or (trouble.flaw is Flaw.OUTSIDE_X and not trouble.is_unproved)
-    return (
-        replace(plan, relaxes_all=True)
-        if is_due and plan.form is Form.AFFINE and not trouble.has_face
-        else None
-    )
+    is_due &= plan.form is Form.AFFINE and not trouble.has_face
+    return replace(plan, relaxes_all=True) if is_due else None
 
 
 def _penalty(plan: Plan, trouble: Trouble) -> Plan | None:
     """Off for a dual that fell short, and on again for an iterate that may have run away."""
-    return replace(
-        plan,
-        has_penalty=not trouble.is_unproved,
-        penalty=1.0 if trouble.is_unproved else plan.penalty,
-    )
+    weight = 1.0 if trouble.is_unproved else plan.penalty
+    return replace(plan, has_penalty=not trouble.is_unproved, penalty=weight)
 
 
 def _again(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -187,12 +174,8 @@ ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
     "penalty": _penalty,
     "other settings": _again,
 }
-PAPERS_ATTEMPTS = (
-    "b in cone",
-    "interior?",
-    "margins",
-    "other settings",
-)  # its theta must stay one function
+# The paper's theta must stay one function.
+PAPERS_ATTEMPTS = ("b in cone", "interior?", "margins", "other settings")
 
 
 def next_attempt(plan: Plan, trouble: Trouble, is_adaptive: bool) -> tuple[str, Plan]:

@@ -17,11 +17,8 @@ from .._verify import Examiner, Flaw, Point, Prices, Thin
 from .mending import implied_zeros, moved_inside, projected
 from .scaling import Scaled
 
-NOISE = (
-    1e-9,
-    1e-7,
-    1e-5,
-)  # shares of an entry's unit, below which it is tried as zero or as its bound
+# Shares of an entry's unit, below which it is tried as zero or as its bound.
+NOISE = (1e-9, 1e-7, 1e-5)
 MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
 HAIR = 1e-12  # of the level itself, which may be tiny
@@ -32,7 +29,7 @@ class Candidates:
     """Takes iterates to the judge."""
 
     def __init__(self, pencil: Pencil, scaled: Scaled, goal: Goal, floor: float) -> None:
-        self._pencil, self._scaled, self._goal, self._floor = pencil, scaled, goal, floor
+        self._pencil, self._scaled, self._goal, self.floor = pencil, scaled, goal, floor
         self.judge = Examiner(pencil)
         self.thin: Thin | None = None
         self._anchor: Array | None = None  # the last point, in natural units
@@ -49,16 +46,12 @@ class Candidates:
             level = self.level(candidate, hope)
             width = self._goal.width(next(t for t in (min(level, hope), hope, 0.0) if isfinite(t)))
             if wanted is None:
-                is_on_floor = level - self._floor <= width and self._goal.value is not float
-                wanted = (
-                    self._floor if is_on_floor else max(min(level, hope), self._floor) + width / 2
-                )
-            levels = [level + nudge * width for nudge in NUDGES] + [
-                level + HAIR * abs(level),
-                level,
-                hope,
-            ]
-            levels = sorted({max(t, self._floor) for t in [*levels, wanted] if isfinite(t)})
+                is_on_floor = level - self.floor <= width and self._goal.value is not float
+                least = max(min(level, hope), self.floor)
+                wanted = self.floor if is_on_floor else least + width / 2
+            levels = [level + nudge * width for nudge in NUDGES]
+            levels += [level + HAIR * abs(level), level, hope]
+            levels = sorted({max(t, self.floor) for t in [*levels, wanted] if isfinite(t)})
             priced = prices._replace(allowance=prices.allowance * width)
             found = self.judge.point(candidate, levels, priced)
             if self.thin and (isinstance(found, Flaw) or found.level > wanted):

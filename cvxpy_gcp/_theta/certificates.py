@@ -22,12 +22,8 @@ RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the 
 LARGE = 150_000  # entries of a program, above which polishing costs as much as solving
 OFFSET = 1e3  # constants this much larger than their rows' values are an offset
 SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
-INACTIVE = (
-    (1e-11, 1e-6),
-    (1e-13, 1e-9),
-    (1e-9, 1e-3),
-    (1e-15, 0.0),
-)  # cuts for `polished`, as the rank is unknown
+# Cuts for `polished`, to be tried in turn, as the dual's rank is unknown.
+INACTIVE = ((1e-11, 1e-6), (1e-13, 1e-9), (1e-9, 1e-3), (1e-15, 0.0))
 
 
 class Certificates:
@@ -187,11 +183,11 @@ def _versions(
 def _refinements(program: Program, dual: Array, cost: Array) -> Iterator[Array]:
     """The dual as it is, which does where the variables are bounded, and then polished."""
     yield dual
-    for cuts in INACTIVE[: 1 if is_large(program) else None]:
+    for cuts in INACTIVE[: 1 if _is_large(program) else None]:
         yield polished(program, dual, cost, cuts)
 
 
-def is_large(program: Program) -> bool:
+def _is_large(program: Program) -> bool:
     rows = sum(b.number * b.geometry.dim for b in program.blocks if isinstance(b.geometry, Triangle))
     return program.width * rows > LARGE
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._conic.program import Outcome, Program, Reply
+from .._data.blocks import by_row, depths
 from .._data.pencil import Pencil
 from .._search.evidence import Evidence
 from .._verify import Bound, Point, Prices, enclosing_box, on_trust
@@ -25,6 +26,7 @@ from .programs import (
     horizon_program,
     vanishing_program,
 )
+from .views import Solve
 
 SIGNS = 4  # of a flat theta, before a side solve is worth its cost
 FLAT = 1e3  # a tangent whose root is this many times the level's size away
@@ -61,9 +63,8 @@ class Extremes:
             return
         is_flat = not evidence.stride < FLAT * size
         if evidence.theta > evidence.error:
-            self._flat_below += (
-                SIGNS if evidence.lower > FLAT * size / 10 and is_flat else 1 + is_flat
-            )
+            is_proved_far = evidence.lower > FLAT * size / 10
+            self._flat_below += SIGNS if is_proved_far and is_flat else 1 + is_flat
             self._infeasible_level = min(self._infeasible_level, evidence.level)
             return
         self._flat_below += 2 * (self._flat_below > 0 and is_flat)
@@ -78,43 +79,32 @@ class Extremes:
         """`lower` bounds the objective, which a ray cannot take below a wrapper's range."""
         pencil = self._pencil
         is_flat_above = self._flat_above >= SIGNS and self._infeasible_level == inf
+        is_flat_below = self._flat_below >= SIGNS and self._infeasible_level < inf
         is_due = {
             Question.EMPTY: self._doubted is not None,
             Question.VANISHING: is_flat_above and not pencil.is_strict and self._b_may_vanish,
             Question.DIRECTION: is_flat_above and lower == -inf and upper < inf,
-            Question.HORIZON: self._flat_below >= SIGNS
-            and upper == inf > self._infeasible_level
-            and not pencil.bends,
+            Question.HORIZON: is_flat_below and upper == inf and not pencil.bends,
         }
         return next((q for q in Question if is_due[q] and q not in self._settled), None)
 
     @cached_property
     def _b_may_vanish(self) -> bool:
-        return bool(least_b(self._pencil).max() <= 0)
+        return bool(_least_b(self._pencil).max() <= 0)
 
-    def refuted(
-        self,
-        setting: Setting,
-        scheme: Scheme,
-        program: Program,
-        reply: Reply,
-        evidence: Evidence,
-        is_tightened: bool,
-    ) -> Evidence | None:
+    def refuted(self, solve: Solve, evidence: Evidence) -> Evidence | None:
         """For a subproblem that the solver calls infeasible."""
+        setting, scheme, program, reply = solve[:4]
         if len(self._pencil.integers):
             is_natural = np.abs(scheme.xi)[setting.frame.xi > 0].min(initial=1) > CLEAR
             return _infeasible(evidence, on_trust(inf, evidence.solver)) if is_natural else None
         if reply.dual is not None:
             found = self._certificates.infeasibility(setting, scheme, program, reply.dual)
             if found:
-                self.is_empty = (
-                    scheme.margin is None
-                    and scheme.form is Form.AFFINE
-                    and self._pencil.support.all()
-                )
+                is_plain = scheme.margin is None and scheme.form is Form.AFFINE
+                self.is_empty = is_plain and bool(self._pencil.support.all())
                 return _infeasible(evidence, found)
-        if not is_tightened and (scheme.form is not Form.MEAN or self._pencil.is_strict):
+        if not solve.is_tightened and (scheme.form is not Form.MEAN or self._pencil.is_strict):
             self._doubted = setting, scheme, program
         return None
 
@@ -188,7 +178,14 @@ def _infeasible(evidence: Evidence, bound: Bound) -> Evidence:
     return replace(evidence, theta=inf, lower=inf, bound=bound)
 
 
-def least_b(pencil: Pencil) -> Array:
+def is_plainly_in_cone(pencil: Pencil) -> bool:
+    """Do the variables' bounds alone keep b in its cone?"""
+    is_scalar = by_row(pencil.cones, lambda cone: cone.dim == 1)
+    is_known = is_scalar | pencil.is_rigid | pencil.has_constant_b
+    return bool(is_known.all() and depths(pencil.cones, _least_b(pencil)).min() >= 0)
+
+
+def _least_b(pencil: Pencil) -> Array:
     """By row, from the variables' bounds alone."""
     low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
     rows, columns, values = pencil.b

@@ -13,8 +13,24 @@ from .._base.types import Array
 from .._conic.program import Program, Reply
 from .._data.blocks import Factors, by_row, lay_out
 from .._data.geometry import Geometry, Origin, Ray, Triangle
+from .._data.entries import unit_vector
+from .._data.pencil import Pencil
+from .frame import Frame
+from .programs import Form, Scheme, Setting
 
+GENERIC = 0.0037  # of the level's size: no round number, which might be an eigenvalue of the user's
 VANISHED = 1e-6  # a diagonal entry this small, in natural units, and below its dual's
+
+
+def interior_question(
+    pencil: Pencil, level: float, unit: float, is_exact: Array
+) -> tuple[Setting, Scheme]:
+    """The most by which all matrices can be inside their cones, somewhat above the level."""
+    above = level + (1 / GENERIC if pencil.has_constant_b else GENERIC) * (abs(level) or unit)
+    setting = Setting.at(above, pencil, Frame.initial(pencil))
+    is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
+    xi = pencil.axis * is_used * is_exact * setting.is_live
+    return setting, Scheme(Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0, x_share=1.0)
 
 
 def vanished_rows(program: Program, reply: Reply, height: int) -> Array:
@@ -48,11 +64,10 @@ class Face(NamedTuple):
         entries = entries.where(~is_zero[entries.rows] | (entries.columns > 0))  # r relaxes none
         entries = entries._replace(rows=np.argsort(order)[entries.rows])
         blocks = lay_out([*cones, (Origin(), int(is_zero.sum()))])
-        return cls(
-            replace(program, entries=entries, offset=program.offset[order], blocks=blocks), order
-        )
+        posed = replace(program, entries=entries, offset=program.offset[order], blocks=blocks)
+        return cls(posed, order)
 
     def back(self, reply: Reply) -> Reply:
-        return (
-            reply if reply.dual is None else reply._replace(dual=reply.dual[np.argsort(self.order)])
-        )
+        if reply.dual is None:
+            return reply
+        return reply._replace(dual=reply.dual[np.argsort(self.order)])

@@ -61,12 +61,17 @@ class Lens:
         seen = replace(program, entries=entries, offset=offset)
         return cls(seen, sp.diags_array(weights) @ rows, columns, origin)
 
+    @property
+    def unit(self) -> float:
+        """Of the cost."""
+        return float(self.columns.flat[0])
+
     def back(self, reply: Reply) -> Reply:
         primal, dual, columns = reply.primal, reply.dual, self.columns
         if primal is not None:
             primal = self.origin + (columns @ primal if columns.ndim > 1 else columns * primal)
         if dual is not None:
-            dual = self.rows.T @ dual * columns.flat[0]
+            dual = self.rows.T @ dual * self.unit
         return reply._replace(primal=primal, dual=dual)
 
 

@@ -23,9 +23,13 @@ PENALTY = 1e-9  # on each slack, in the frame's units: about the solver's accura
 LENS_PENALTY = 1e-7  # in a lens's units, which are far smaller
 FOCUS = (1e-6, 0.3)  # the least and the most slack that a lens resolves, in the frame's units
 HUGE = 1e100  # an iterate beyond this would overflow a frame
+DEEP_FLOOR = 10.0  # in units of the level: only a ray reaches it
 LEAST_FLOOR = 1e-8  # which a solver can still tell from zero
 RUNAWAY = 1e4  # growth in one solve
 CAUTION = 0.1  # of eta stays uniform. Less leaves a dual no margin where its weight is small
+WARM_CAUTION = 0.01  # the last optimum is a better guide than an iterate
+HAIR = 1e-8  # keeps a lens definite where xi is singular
+MAX_SHRINKAGE = 1e-6  # of the frame, in one solve
 SHARE = 0.1  # of r, for the matrix rows that the level does not touch
 FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
 
@@ -45,18 +49,21 @@ class Poser:
             self.frame, self._last = Frame.initial(self.pencil), None
         self.plan = plan
 
+    def move_to_face(self, zeros: Array) -> None:
+        """These rows have been shown to vanish, so no margin can be kept."""
+        self.face |= zeros
+        on_face = self.is_adaptive and bool(self.face.any())
+        self.plan = replace(self.plan, margins=0, has_room=False, on_face=on_face)
+
     def start_from(self, z: Array, dual: Array | None, form: Form) -> None:
         """Begin at an earlier solve's point, with its dual in this pencil's units."""
         if self.is_adaptive and form in self.plan.forms:
             self.plan = self.plan.in_form(form)
-            self._centre(z, None if dual is None else dual * self.frame.sizes, 0.01)
+            self._centre(z, None if dual is None else dual * self.frame.sizes, WARM_CAUTION)
 
     def follow(self, reading: Reading) -> None:
-        if (
-            self.is_adaptive
-            and reading.scheme.form is self.plan.form
-            and np.abs(reading.z).max() < HUGE
-        ):
+        is_usable = reading.scheme.form is self.plan.form and np.abs(reading.z).max() < HUGE
+        if self.is_adaptive and is_usable:
             self._last = reading
             self._centre(reading.z, reading.pencil_dual, CAUTION)
 
@@ -72,17 +79,11 @@ class Poser:
             worth = 1 / (np.abs(xi / setting.units).max() or 1.0)
             xi = xi / setting.units * worth
         share = SHARE * plan.relaxes_all
-        xi = (
-            xi
-            + share
-            * self.pencil.axis
-            * ~(self.pencil.support | self.pencil.is_rigid)
-            * setting.is_live
-        )
+        is_untouched = ~(self.pencil.support | self.pencil.is_rigid) & setting.is_live
+        xi = xi + share * self.pencil.axis * is_untouched
         margin = 1.0 if plan.form is Form.DEFINITE else plan.b_margin
-        return Scheme(
-            plan.form, xi, self._normal(setting), self._floor(setting, gap), margin, share
-        ), worth
+        normal, floor = self._normal(setting), self._floor(setting, gap)
+        return Scheme(plan.form, xi, normal, floor, margin, share), worth
 
     def lens(self, setting: Setting, scheme: Scheme, program: Program) -> Lens | None:
         if not self.plan.has_lens or self.plan.on_face:
@@ -98,16 +99,13 @@ class Poser:
         entries = program.entries.where(program.entries.columns > 0)
         np.maximum.at(terms, entries.rows, np.abs(entries.values))
         factors = Factors(program.blocks)
-        sizes = np.where(
-            by_row(program.blocks, lambda g: g.self_dual),
-            factors.rows(factors.largest(terms)),
-            terms,
-        )
+        is_symmetric = by_row(program.blocks, lambda cone: cone.self_dual)
+        sizes = np.where(is_symmetric, factors.rows(factors.largest(terms)), terms)
         floor = axis_of(program.blocks) * np.where(sizes > 0, sizes, 1)
         is_matrix = by_row(program.blocks, lambda cone: isinstance(cone, Triangle))
         floor *= np.where(is_matrix, focus, 1)
         own = floor[: len(scheme.xi)]
-        own[:] = scheme.xi + own * np.where(self.pencil.support & setting.is_live, 1e-8, 1)
+        own[:] = scheme.xi + own * np.where(self.pencil.support & setting.is_live, HAIR, 1)
         if scheme.floor is not None:
             floor[-1] = 1
         return Lens.at(program, origin, focus * floor, focus)
@@ -126,8 +124,8 @@ class Poser:
         margin = MARGIN * accuracy * axis_of(program.blocks) * is_kept
         return replace(program, offset=program.offset - margin)
 
-    def penalty(self, program: Program) -> float:
-        """A price on every slack. Without it, iterates run away where the solutions are unbounded."""
+    def penalty(self) -> float:
+        """A price on every slack, or iterates run away where the solutions are unbounded."""
         pencil = self.pencil
         is_free = self.plan.form is Form.MEAN or pencil.has_constant_b or len(pencil.integers)
         if not (self.is_adaptive and self.plan.has_penalty) or (is_free and not self.plan.has_lens):
@@ -146,13 +144,10 @@ class Poser:
         pencil = self.pencil
         if not self.is_adaptive:
             return None
-        if (
-            len(pencil.integers)
-            or self.plan.form is Form.MEAN
-            or (pencil.has_constant_b and not self.plan.relaxes_all)
-        ):
+        is_convex = pencil.has_constant_b and not self.plan.relaxes_all
+        if len(pencil.integers) or self.plan.form is Form.MEAN or is_convex:
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1
-            return 10.0 * zoom if self.plan.has_floor else None
+            return DEEP_FLOOR * zoom if self.plan.has_floor else None
         return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)
 
     def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
@@ -168,6 +163,6 @@ class Poser:
             # them would run away, so the part of b that the dual weighs sets the size.
             weights, b = dual / old.sizes, pencil.b.times(z, pencil.height)
             if 0 < weights @ b < FOLLOW * (whole := weights @ (frame.xi * frame.sizes)):
-                shrunk = z * max(weights @ b / whole / FOLLOW, 1e-6)
+                shrunk = z * max(weights @ b / whole / FOLLOW, MAX_SHRINKAGE)
                 shrunk_frame = old.centred(pencil, shrunk, dual, caution, clamp, units)
                 self.frame = replace(shrunk_frame, columns=frame.columns, zoom=frame.zoom)

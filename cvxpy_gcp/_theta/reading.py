@@ -14,6 +14,7 @@ from .programs import INTEGER_ZOOM, Scheme, Setting
 TRUSTED_ERROR = 2e-9  # of a solver that gives no duals: twice the tolerance that it is set
 DIRECTION = 1e-6  # with tau this far below the other entries, an iterate is a direction
 SINGULAR = 1e-5  # b with an eigenvalue this far below its size is about to lose rank
+CLEAR = 10.0  # times its error: a slope or a theta that is no noise
 ROUNDING = 1e-15
 
 

@@ -1,0 +1,72 @@
+"""The lower end of the bracket: which dual to take to the judge, and for which level."""
+
+from math import inf, isfinite, nan, nextafter
+
+from .._search.evidence import Evidence
+from .._search.goal import Goal
+from .._verify import Bound, Point, on_trust
+from .certificates import Certificates
+from .reading import CLEAR, Reading
+
+FINE = 1e-3  # of the closed width: a step may lie right at the root
+CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
+CLOSING = 0.95  # closed widths below the best point: a bound there ends the search
+AMPLE = 4.0  # times the bracket: so much the subproblem may gain above the optimum
+
+
+class Proofs:
+    """Keeps the last solve below the optimum, whose dual may yet close the bracket."""
+
+    def __init__(self, certificates: Certificates, goal: Goal, may_carry: bool) -> None:
+        self._certificates, self._goal, self._may_carry = certificates, goal, may_carry
+        self._below: Reading | None = None
+        self._root = self._reach = nan  # of its tangent: as it is, and allowing for its error
+        self._carried: tuple[Reading, float] | None = None
+
+    def gap(self, level: float, lower: float) -> float:
+        """How far the level may be above the optimum. Asking for more would inflate the point."""
+        if self._below is None:
+            return AMPLE * (level - lower)
+        believed = self._below.setting.level
+        gap = AMPLE * (level - (believed if lower < believed < level else lower))
+        return min(gap, max(2 * abs(level - self._root), self._goal.width(level)))
+
+    def bound(
+        self, reading: Reading, evidence: Evidence, lower: float, upper: float, best: Point | None
+    ) -> Bound | None:
+        if trusted := _trusted(reading, evidence.solver):
+            return trusted
+        found, root = None, evidence.root if isfinite(evidence.root) else evidence.level
+        is_below = reading.theta > 0 and evidence.level < upper
+        if reading.dual is not None and (is_below or reading.gain):
+            may_be_zero = abs(root * evidence.slope) <= CLEAR * evidence.error
+            width = self._goal.width(root, may_be_zero) * (FINE if self._goal.stepwise else 1)
+            found = self._certificates.bound(reading, width, best)
+        if reading.is_positive and reading.dual is not None and evidence.slope < 0:
+            self._below, self._root = reading, evidence.root
+            self._reach = evidence.root - CLEAR * evidence.error / evidence.slope
+        return self._closing(max(lower, found.level if found else lower), upper, best) or found
+
+    def _closing(self, lower: float, upper: float, best: Point | None) -> Bound | None:
+        """From the dual below, if its tangent points at the best point."""
+        below, width = self._below, self._goal.width(upper)
+        if below is None or best is None or not self._may_carry or (below, upper) == self._carried:
+            return None
+        level = upper - CLOSING * width
+        is_near = abs(level - below.setting.level) < CARRY * max(abs(upper), self._goal.unit)
+        if not (is_near and lower < level < self._reach):
+            return None
+        self._carried = below, upper
+        return self._certificates.carried(below, level, width, best)
+
+
+def _trusted(reading: Reading, solver: str) -> Bound | None:
+    """From a solver that gives its own bound on theta, and no dual."""
+    pencil, level = reading.setting.pencil, reading.setting.level
+    if reading.claim > -inf and pencil.has_constant_b and pencil.height == 1:
+        rate = reading.setting.units[0] * reading.scheme.xi[0] / (reading.b[0] or nan)
+        if rate > 0 and not pencil.bends:  # theta is the objective, less the level
+            return on_trust(level + rate * reading.claim, solver)
+    if reading.claim > 0:
+        return on_trust(max(nextafter(level, inf), pencil.next_step(level)), solver)
+    return None
