@@ -11,10 +11,9 @@ from .._data.blocks import cone_maxima
 from .._data.entries import Entries
 from .._data.pencil import Pencil
 from .box import Box, enclosing_box
-from .cones import ROUNDING, Sums, exactly, inside, inside_dual
+from .cones import CANCELLED, ROUNDING, Sums, exactly, inside, inside_dual
 from .points import Thin
 
-CANCELLED = 1e-13  # of its terms: what a few hundred roundings leave of a sum that is zero
 FAR = 10.0  # a bound must cover points this many times as large as the iterate it came from
 
 
@@ -86,9 +85,8 @@ class Refuter:
             if not (is_settled and prices @ sizes <= CANCELLED * d.terms @ sizes):
                 return None
             extent = np.maximum(-box[0], box[1])  # a bounded entry may be as large as any other
-            sizes = np.maximum(
-                sizes, np.where(extent < inf, np.minimum(extent, np.abs(z).max()), 0) / FAR
-            )
+            extent = np.where(extent < inf, np.minimum(extent, np.abs(z).max()), 0)
+            sizes = np.maximum(sizes, extent / FAR)
         z = sizes * np.sign(room) if z is None else z
         spare = self._shortfall(certificate, z) if is_settled else room @ z - prices @ np.abs(z)
         if not (cover := spare / (prices @ sizes)) >= FAR:
@@ -97,11 +95,8 @@ class Refuter:
         # In levels, the room is the same at a point whose b is larger.
         room += slope * max((room @ z) / (slope @ z), 0) if slope @ z else 0
         size = cover * sizes[:-1].max(initial=0) / (abs(z[-1]) or sizes[-1])
-        return Bound(
-            proved,
-            (*notes, _COVER.format(min(size, np.finfo(float).max))),
-            (prices, room, z * is_settled),
-        )
+        note = _COVER.format(min(size, np.finfo(float).max))
+        return Bound(proved, (*notes, note), (prices, room, z * is_settled))
 
     @np.errstate(all="ignore")
     def infeasibility(self, certificate: Certificate, w: Array, sizes: Array) -> Bound | None:
@@ -125,29 +120,20 @@ class Refuter:
         sums = self._sums(certificate._replace(v=0 * y))
         if sums is None or not (np.abs(sums[0].values) <= CANCELLED * sums[0].terms).all():
             return None
-        of_y, of_w = (
-            cone_maxima(pencil.cones, np.abs(y)),
-            cone_maxima(pencil.constraints, np.abs(w)),
-        )
-        return Thin(level if y.any() else inf, of_y > 0, of_w > 0) if sums[0].terms.any() else None
+        of_y = cone_maxima(pencil.cones, np.abs(y))
+        of_w = cone_maxima(pencil.constraints, np.abs(w))
+        thin = Thin(level if y.any() else inf, of_y > 0, of_w > 0, (y, w))
+        return thin if sums[0].terms.any() else None
 
     def _shortfall(self, certificate: Certificate, z: Array) -> float:
         """<v, b> - d'z, from z's own rows: in map coordinates, d'z cancels to its last digits."""
         pencil, (level, y, w, _) = self._pencil, certificate
         levels = pencil.levels(level)
         y, levels = y * np.isfinite(levels), np.where(np.isfinite(levels), levels, 0)
-        rows = [
-            exactly(pencil.b, z, len(y)) * levels,
-            -exactly(pencil.a, z, len(y)),
-            exactly(pencil.x, z, len(w)),
-        ]
-        rows, sizes = (
-            np.concatenate(rows),
-            [*[pencil.factors.envelope(y)] * 2, pencil.x_factors.envelope(w)],
-        )
-        return -fsum(np.concatenate([y, y, w]) * rows) - ROUNDING * np.concatenate(sizes) @ np.abs(
-            rows
-        )
+        b, a = exactly(pencil.b, z, len(y)), exactly(pencil.a, z, len(y))
+        rows = np.concatenate([levels * b, -a, exactly(pencil.x, z, len(w))])
+        sizes = np.concatenate([*[pencil.factors.envelope(y)] * 2, pencil.x_factors.envelope(w)])
+        return -fsum(np.concatenate([y, y, w]) * rows) - ROUNDING * sizes @ np.abs(rows)
 
     def _weighs_every_b(self, v: Array) -> bool:
         """Is <v, b> positive at every point? An earlier bound has ruled out b = 0."""

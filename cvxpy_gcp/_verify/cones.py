@@ -11,6 +11,7 @@ from .._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Ray,
 
 EPSILON = float(np.finfo(float).eps)
 ROUNDING = 3 * EPSILON  # six roundings: two in compiling, and those of a product, sum and level
+CANCELLED = 1e-13  # of its terms: what a few hundred roundings leave of a sum that is zero
 
 
 class Sums(NamedTuple):

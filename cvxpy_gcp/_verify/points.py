@@ -11,7 +11,7 @@ from .._base.types import Array
 from .._data.blocks import Block, by_row
 from .._data.geometry import Origin, Triangle
 from .._data.pencil import Pencil
-from .cones import ROUNDING, Sums, inside
+from .cones import CANCELLED, ROUNDING, Sums, inside
 
 TOLERANCE = 1e-9  # the documented promise, as a share of a constraint's terms at the point
 _SHARES = (1e-13, 1e-11, 1e-10, TOLERANCE)  # a miss is priced as the least of these that mends it
@@ -40,6 +40,7 @@ class Thin(NamedTuple):
     level: float
     pencil: Array
     x: Array
+    multipliers: tuple[Array, Array]  # that show it, of the pencil and of X
 
 
 class Point(NamedTuple):
@@ -83,7 +84,7 @@ class Examiner:
         if pencil.is_strict and not inside(pencil.cones, self._inset(b), -ROUNDING).all():
             return Flaw.SINGULAR
         limits = np.where(self.is_exact & (thin is None or ~thin.pencil), -ROUNDING, TOLERANCE)
-        for level in (level for level in levels if thin is None or level <= thin.level):
+        for level in (t for t in levels if thin is None or self._is_on_face(thin, t, x, b, a)):
             misses = self._level_misses(b, a, level, limits)
             if misses is not None and x_worth + prices.pencil @ misses <= prices.allowance:
                 break
@@ -128,6 +129,16 @@ class Examiner:
         pencil = self._pencil
         b, a = Sums.of(pencil.b, z, pencil.height), Sums.of(pencil.a, z, pencil.height)
         return Sums.of(pencil.x, z, pencil.x_height), b, a
+
+    def _is_on_face(self, thin: Thin, level: float, x: Sums, b: Sums, a: Sums) -> bool:
+        """The multipliers may weigh no miss: it would show that the level has no point at all."""
+        (y, w), levels = thin.multipliers, self._pencil.levels(level)
+        rows = Sums(-a.values, a.terms).plus(b, np.where(np.isfinite(levels), levels, 0))
+        is_slack = by_row(self._pencil.constraints, lambda cone: cone.dim == 1)
+        is_slack &= x.values > TOLERANCE * x.terms
+        terms = np.abs(y) @ rows.terms + np.abs(w) @ x.terms
+        weighed = y @ rows.values + (w * ~is_slack) @ x.values
+        return bool(level <= thin.level and weighed >= -10 * CANCELLED * terms)
 
     def _inset(self, b: Sums) -> Sums:
         """Moved toward the boundary by the least float, so that zero does not pass as interior."""
