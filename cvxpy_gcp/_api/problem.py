@@ -48,6 +48,12 @@ class Level(cp.Variable):
     def __mul__(self, other: Any) -> Any:
         return NotImplemented if _is_foreign(other) else super().__mul__(other)
 
+    def __le__(self, other: Any) -> Any:
+        return NotImplemented if _is_foreign(other) else super().__le__(other)
+
+    def __ge__(self, other: Any) -> Any:
+        return NotImplemented if _is_foreign(other) else super().__ge__(other)
+
 
 def _is_foreign(operand: Any) -> bool:
     return getattr(operand, "_takes_expressions", False)

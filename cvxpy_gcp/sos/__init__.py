@@ -1,5 +1,6 @@
 """Sum-of-squares programs: polynomials, the SOS constraint, and analyses of polynomial systems."""
 
+from . import _scalars  # noqa: F401  it completes Polynomial
 from ._analyses import decay_rate, largest_level_set
 from ._attraction import region_of_attraction
 from ._constraint import SOS

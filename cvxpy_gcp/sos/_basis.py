@@ -41,13 +41,9 @@ def _near_newton_polytope(support: Array) -> Array:
     basis = _exponents.within(
         (support.min(0) + 1) // 2, support.max(0) // 2, (degrees.min() + 1) // 2, degrees.max() // 2
     )
-    for (i, j), sign in itertools.product(
-        itertools.combinations(range(support.shape[1]), 2), (1, -1)
-    ):
-        along, doubled = (
-            support[:, i] + sign * support[:, j],
-            2 * (basis[:, i] + sign * basis[:, j]),
-        )
+    pairs = itertools.combinations(range(support.shape[1]), 2)
+    for (i, j), sign in itertools.product(pairs, (1, -1)):
+        along, doubled = (rows[:, i] + sign * rows[:, j] for rows in (support, 2 * basis))
         basis = basis[(along.min() <= doubled) & (doubled <= along.max())]
     check_size(len(basis), MAX_CANDIDATES)
     return basis
@@ -88,3 +84,9 @@ def symmetry_blocks(basis: Array, support: Array) -> list[Array]:
     for row in basis:
         blocks[remainder(row)].append(row)
     return [np.array(rows) for rows in blocks.values()]
+
+
+def invariant(monomials: Array, support: Array) -> Array:
+    """Those that no sign symmetry of the terms changes."""
+    constant = np.zeros((1, monomials.shape[1]), int)
+    return symmetry_blocks(np.vstack([constant, monomials]), support)[0][1:]

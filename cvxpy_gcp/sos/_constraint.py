@@ -5,10 +5,7 @@ matrix inequality Q(p, free) >> 0 over all Gram matrices of p, relaxed along the
 every point that the search accepts comes with an exact Gram matrix.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
-from math import ceil
 from typing import Any
 
 import cvxpy as cp
@@ -19,23 +16,17 @@ from cvxpy.constraints import Equality
 
 from .._base.types import Array, Sparse
 from .._declare.membership import ConeConstraint, Membership
-from . import _exponents
+from . import _exponents, _moments
 from ._basis import check_size, reduced_basis, symmetry_blocks
-from ._construct import from_exponents, indeterminates, polynomial, sos_polynomial
+from ._certificate import Certificate, one
+from ._construct import indeterminates
+from ._domain import Condition, conditions, multipliers
+from ._exact import Part
 from ._gram import GramBlock, GramCone, ZeroCone, kernel
-from ._polynomial import Polynomial, as_polynomial
+from ._polynomial import Polynomial, Unequal, as_polynomial
+from ._rational import exact_terms
 
-
-@dataclass(frozen=True)
-class Certificate:
-    """Up to `residual`, p - sum(s * g) = basis' * gram * basis = sum(q**2 for q in squares)."""
-
-    basis: Any
-    gram: Array
-    squares: list[Polynomial]
-    residual: float  # the largest error in a coefficient
-    least_eigenvalue: float
-    multipliers: list[Polynomial]  # the sums of squares s, one for each g of the domain
+ATTAINED = 1e-4  # of its terms: how closely a polynomial must vanish at a point read from moments
 
 
 class SOS(Equality, ConeConstraint):
@@ -47,9 +38,12 @@ class SOS(Equality, ConeConstraint):
     ----------
     p : Polynomial, or a symmetric matrix of them
         A matrix M stands for v'Mv, in further indeterminates v.
-    on : sequence of Polynomial, optional
-        Certify ``p >= 0`` only where every ``g >= 0``: ``p - sum(s * g)`` is a sum of squares, with
-        sums of squares s of the least degree that lets each product reach the highest degree.
+    on : sequence, optional
+        The domain, as ``g >= 0`` (or just ``g``) and ``h == 0``. Then ``p - sum(s * g)`` is a sum
+        of squares, with a sum of squares s for each g and any polynomial for each h.
+    degree : int, optional
+        Of the whole certificate: no product ``s * g`` exceeds it. Left out, each multiplier has the
+        least degree that lets its product reach the highest degree of p and the domain.
 
     Examples
     --------
@@ -61,15 +55,16 @@ class SOS(Equality, ConeConstraint):
 
     def __new__(cls, *args: Any, **options: Any) -> Any:
         # CVXPY's reductions rebuild a constraint as type(constraint)(left, right, id).
-        return Equality(*args) if len(args) == 3 else super().__new__(cls)
+        is_rebuilt = len(args) == 3 and isinstance(args[1], cp.Expression)
+        return Equality(*args) if is_rebuilt else super().__new__(cls)
 
-    def __init__(self, p: Any, on: Iterable[Polynomial] | Polynomial | None = None) -> None:
-        domain = [on] if isinstance(on, Polynomial) else [] if on is None else list(on)
-        domain = [as_polynomial(g) for g in domain]
+    def __init__(self, p: Any, on: Any = None, degree: int | None = None) -> None:
         form, vector = _quadratic_form(p)
-        self._polynomial = form
-        self._multipliers = _multipliers(form, vector, domain)
-        self._rest = rest = form - sum(s * g for s, g in zip(self._multipliers, domain))
+        self._polynomial, self._conditions = form, list(conditions(on))
+        self._names, self._multipliers = multipliers(form, vector, self._conditions, degree)
+        products = (s.polynomial * g for s, (g, _) in zip(self._multipliers, self._conditions))
+        rest = form - sum(products)
+        rest = Polynomial(self._names, rest._in(self._names), rest._coefficients)
         bases = symmetry_blocks(_basis(rest, vector), rest._exponents)
         products = [_exponents.sums(basis, basis) for basis in bases]
         constant = np.zeros((1, len(rest._names)), int)  # keeps the equation from being empty
@@ -79,9 +74,8 @@ class SOS(Equality, ConeConstraint):
         self._coefficients = rest._coefficients.moved(own, len(terms))
         self._blocks = [GramBlock(basis, at, len(terms)) for basis, at in zip(bases, of_blocks)]
         squares = [cp.Constant(b.expansion()) @ cp.vec(b.matrix, order="F") for b in self._blocks]
-        super().__init__(
-            sum(squares, cp.Constant(np.zeros(len(terms)))), self._coefficients.expression()
-        )
+        expansion = sum(squares, cp.Constant(np.zeros(len(terms))))
+        super().__init__(expansion, self._coefficients.expression())
 
     def name(self) -> str:
         return f"SOS({self._polynomial})"
@@ -92,7 +86,8 @@ class SOS(Equality, ConeConstraint):
         Returns
         -------
         An object with `basis`, `gram`, `squares`, `residual` (the largest error in a coefficient),
-        `least_eigenvalue` (of `gram`) and `multipliers` (one for each polynomial of `on`).
+        `least_eigenvalue` (of `gram`) and `multipliers` (one for each part of `on`). Its
+        `exact()` gives the same proof in rational numbers.
 
         Examples
         --------
@@ -107,18 +102,63 @@ class SOS(Equality, ConeConstraint):
             raise ValueError(
                 f"{self} has no certificate: it is not part of a solved, feasible problem."
             )
-        names = self._rest._names
-        exponents = [block.basis for block in self._blocks]
-        basis = from_exponents(names, np.vstack([np.zeros((0, len(names)), int), *exponents]))
+        names, pairs = self._names, zip(self._multipliers, self._conditions)
+        parts = [self._gram(), *(s.part(exact_terms(g, names)) for s, (g, _) in pairs)]
+        values = [as_polynomial(s.polynomial.value) for s in self._multipliers]
+        target, residual = exact_terms(self._polynomial, names), float(np.max(self.residual))
+        return Certificate._of(names, target, parts, residual, values)
+
+    def minimizers(self) -> Array:
+        """The points of the domain at which the polynomial is zero, read from the dual's moments.
+
+        With ``p - bound`` and the largest bound, they are the global minimizers of p.
+
+        Returns
+        -------
+        numpy.ndarray
+            One point in each row, with the indeterminates in the order of their names.
+
+        Raises
+        ------
+        ValueError
+            If the moments' rank does not allow it, or the bound is not attained.
+
+        Examples
+        --------
+        >>> (x,), bound = sos.indeterminates("x", 1), cp.Variable()
+        >>> constraint = x**4 - 2 * x**2 >= bound
+        >>> _ = cp.Problem(cp.Maximize(bound), [constraint]).solve(method="decomposed")
+        >>> constraint.minimizers().round(3).tolist()
+        [[-1.0], [1.0]]
+        """
+        if self.dual_value is None or self.residual is None:
+            raise ValueError(f"{self} has no moments: it is not part of a problem solved to optimal.")
+        moments = np.ravel(self.dual_value)
+        blocks = [moments[block.terms].reshape(block.matrix.shape) for block in self._blocks]
+        matrix = scipy.linalg.block_diag(np.zeros((0, 0)), *blocks)
+        basis = np.array(self._gram().basis, int).reshape(len(matrix), len(self._names))
+        for points in _moments.candidates(basis, matrix):
+            if self._are_zeros(points):
+                return points[np.lexsort(points.round(6).T[::-1])]
+        raise ValueError(
+            f"The moments of {self} are not those of a few points at which it is zero. The bound "
+            "may not be tight, or the minimizers not isolated. Raise degree=, with a domain in on=."
+        )
+
+    def _are_zeros(self, points: Array) -> bool:
+        sizes = np.maximum(np.abs(points), 1)
+        for p, is_equation in [Condition(self._polynomial, True), *self._conditions]:
+            exponents, numbers = p._in(self._names), p._coefficients.value()
+            values = np.prod(points[:, None] ** exponents, 2) @ numbers
+            terms = np.prod(sizes[:, None] ** exponents, 2) @ np.abs(numbers)
+            if not np.all((np.abs(values) if is_equation else -values) <= ATTAINED * terms):
+                return False
+        return True
+
+    def _gram(self) -> Part:
+        basis = [tuple(row) for block in self._blocks for row in block.basis.tolist()]
         gram = scipy.linalg.block_diag(np.zeros((0, 0)), *(b.matrix.value for b in self._blocks))
-        spectrum, vectors = np.linalg.eigh(gram)
-        squares = [
-            polynomial(basis, np.sqrt(spectrum[k]) * vectors[:, k])
-            for k in np.flatnonzero(spectrum > 1e-14 * spectrum.max(initial=0))[::-1]
-        ]
-        multipliers = [s.value for s in self._multipliers if s.value is not None]
-        least = float(spectrum[0]) if len(spectrum) else 0.0
-        return Certificate(basis, gram, squares, float(np.max(self.residual)), least, multipliers)
+        return Part(basis, gram, one(self._names))
 
     @cached_property
     def _maps(self) -> list[Sparse]:
@@ -150,7 +190,11 @@ class SOS(Equality, ConeConstraint):
 
     def _complete(self) -> None:
         for block, member in zip(self._blocks, self._members):
-            block.matrix.save_value(block.matrix.project(np.array(member.expression.value)))
+            gram = np.array(member.expression.value)
+            block.matrix.save_value((gram + gram.T) / 2)
+
+
+Polynomial._as_constraint = SOS
 
 
 def _quadratic_form(p: Any) -> tuple[Polynomial, list[Polynomial]]:
@@ -176,23 +220,7 @@ def _quadratic_form(p: Any) -> tuple[Polynomial, list[Polynomial]]:
 
 def _may_be_equal(p: Polynomial, q: Polynomial) -> bool:
     """With variables, such as the entries of a symmetric one, equality cannot be told here."""
-    return (p == q) is not False
-
-
-def _multipliers(
-    form: Polynomial, vector: list[Polynomial], domain: list[Polynomial]
-) -> list[Polynomial]:
-    names = _exponents.merged_names(form._names, *(g._names for g in domain))
-    names = tuple(name for name in names if name not in vector[0]._names)
-    degree = max([form.degree - 2 * vector[0].degree, *(g.degree for g in domain)])
-    multipliers = []
-    for g in domain:
-        half, count = ceil((degree - g.degree) / 2), len(names)
-        exponents = _exponents.within(np.zeros(count, int), np.full(count, half), 0, half)
-        check_size(len(exponents) * len(vector))
-        basis = from_exponents(names, exponents)
-        multipliers.append(sos_polynomial([v * monomial for v in vector for monomial in basis]))
-    return multipliers
+    return not isinstance(p == q, Unequal)
 
 
 def _basis(form: Polynomial, vector: list[Polynomial]) -> Array:

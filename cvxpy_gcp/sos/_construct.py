@@ -135,4 +135,4 @@ def _combination(
     names: tuple[str, ...], exponents: Array, weights: Array, owners: Array, vector: Any
 ) -> Polynomial:
     pick = Entries(np.arange(len(owners)), owners, weights).csr((len(owners), vector.size))
-    return Polynomial(names, exponents, Coefficients.of(vector).mapped(pick))
+    return Polynomial(names, exponents, Coefficients.of(vector).mapped(pick))._public()

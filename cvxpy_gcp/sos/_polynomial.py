@@ -1,31 +1,31 @@
 """Polynomials whose coefficients are numbers or CVXPY expressions."""
 
-import operator
 from collections.abc import Callable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.extras import require
 from .._base.types import Array
 from .._display.brief import brief
-from . import _exponents, _printing
+from . import _exponents, _printing, _sympy
 from ._coefficients import Coefficients
 
-_ON_THE_RIGHT = (
-    "A polynomial is not a number, and CVXPY cannot take it as one. Put CVXPY expressions on its "
-    "right (p * u, p + u, x @ P), or make the level a gcp.Level(), which may stand on the left."
+_NO_NUMBER = (
+    "A polynomial is not a number. Put CVXPY expressions on its right (p * u, p + u, x @ P), or "
+    "make the level a gcp.Level(), which may stand on the left. For a function such as sin, take "
+    "a Taylor series: sos.Polynomial.from_sympy(sympy.sin(a).series(a, 0, 6))."
 )
+EQUAL = 1e-12  # of the largest coefficient: what arithmetic may leave between equal polynomials
 
 
 class Polynomial:
     """A polynomial, built with ``+ - * / **`` from `indeterminates`, numbers and CVXPY scalars.
 
     Indeterminates with the same name are the same. ``p == q`` is a constraint on the coefficients,
-    or a bool if they are all numbers.
+    or a bool if they are all numbers. ``p >= q`` is the constraint ``SOS(p - q)``.
 
     Examples
     --------
@@ -38,6 +38,9 @@ class Polynomial:
     __array_ufunc__ = None  # NumPy's operators defer to ours
     __hash__ = object.__hash__
     _takes_expressions = True  # and so do a Level's
+    # These two classes build on this one, and enter themselves here.
+    _as_constraint: ClassVar[Any]
+    _as_scalar: ClassVar[Any]
 
     def __init__(
         self, names: tuple[str, ...], exponents: Array, coefficients: Coefficients
@@ -59,11 +62,79 @@ class Polynomial:
     def value(self) -> "Polynomial | None":
         """The polynomial at the present values of its variables, or None if they have none."""
         values = self._coefficients.value()
-        return (
-            None
-            if values is None
-            else Polynomial(self._names, self._exponents, Coefficients.of(values))
-        )
+        if values is None:
+            return None
+        return Polynomial(self._names, self._exponents, Coefficients.of(values))
+
+    def terms(self) -> list[tuple["Polynomial", Any]]:
+        """Pairs of a monomial and its coefficient, by rising degree.
+
+        Examples
+        --------
+        >>> x1, x2 = sos.indeterminates("x", 2)
+        >>> (3 * x1 * x2 - 1).terms()
+        [(1, -1.0), (x1*x2, 3.0)]
+        """
+        monomials = (Polynomial(self._names, row[None], _ONE) for row in self._exponents)
+        return [(monomial, self.coefficient(monomial)) for monomial in monomials]
+
+    def coefficient(self, monomial: Any) -> Any:
+        """That of a monomial, or of 1: a number or a CVXPY expression.
+
+        Examples
+        --------
+        >>> x1, x2 = sos.indeterminates("x", 2)
+        >>> ((x1 + x2) ** 2).coefficient(x1 * x2)
+        2.0
+        """
+        monomial = as_polynomial(monomial)
+        if monomial._coefficients.sources or monomial._coefficients.entries.values.tolist() != [1]:
+            raise ValueError(f"{monomial} is no monomial. Give a product of indeterminates, or 1.")
+        names = _exponents.merged_names(self._names, monomial._names)
+        return self._total((self._in(names) == monomial._in(names)).all(1))
+
+    def truncated(self, degree: int | None = None, below: float = 0) -> "Polynomial":
+        """Without the terms above `degree`, and those whose number is smaller than `below`.
+
+        Examples
+        --------
+        >>> (x,) = sos.indeterminates("x", 1)
+        >>> (x**3 + x**2 + 1e-12 * x).truncated(degree=2, below=1e-9)
+        x1**2
+        """
+        if not (degree is None or (isinstance(degree, Integral) and int(degree) >= 0)):
+            raise ValueError(f"degree={degree!r} must be a whole number, 0 or more.")
+        (rows, columns, values), each = self._coefficients.entries, np.arange(len(self._exponents))
+        is_kept = np.bincount(rows, (columns > 0) | (np.abs(values) >= below), len(each)) > 0
+        is_kept &= self._exponents.sum(1) <= (self.degree if degree is None else degree)
+        kept = self._coefficients.moved(each, len(each), is_kept)
+        return Polynomial(self._names, self._exponents, kept)._public()
+
+    def integral(self, x: Any, low: Any, high: Any) -> Any:
+        """Over the box low <= x <= high. A number or an expression, if no indeterminate is left.
+
+        Examples
+        --------
+        >>> x1, x2 = x = sos.indeterminates("x", 2)
+        >>> (x1 * x2).integral(x1, 0, 2), (x1 * x2).integral(x, 0, [2, 1])
+        (2*x2, 1.0)
+        """
+        own = [name_of(xi) for xi in ([x] if isinstance(x, Polynomial) else x)]
+        ends = [np.asarray(end, float).ravel() for end in (low, high)]
+        is_box = all(end.size in (1, len(own)) and np.isfinite(end).all() for end in ends)
+        if not is_box or len(set(own)) < len(own):
+            raise ValueError(
+                f"low={low} and high={high} give no box for {', '.join(own)}. List each "
+                "indeterminate once, and give finite ends: one for all, or one for each."
+            )
+        names = _exponents.merged_names(self._names, tuple(own))
+        exponents, columns = self._in(names), [names.index(name) for name in own]
+        powers, each = exponents[:, columns] + 1, np.arange(len(exponents))
+        weights = np.prod((ends[1] ** powers - ends[0] ** powers) / powers, 1)
+        if not (rest := np.delete(exponents, columns, 1)).any():
+            return self._total(weights)
+        left = tuple(name for name in names if name not in own)
+        return Polynomial(left, rest, self._coefficients.moved(each, len(each), weights))
 
     def diff(self, xi: "Polynomial") -> "Polynomial":
         """The derivative with respect to an indeterminate.
@@ -79,7 +150,7 @@ class Polynomial:
         each = np.arange(len(exponents))
         coefficients = self._coefficients.moved(each, len(each), exponents[:, column])
         exponents[:, column] = np.maximum(exponents[:, column] - 1, 0)
-        return Polynomial(names, exponents, coefficients)
+        return Polynomial(names, exponents, coefficients)._public()
 
     def subs(self, x: Any, images: Any) -> "Polynomial":
         """Replace the indeterminates `x`, all at once, by polynomials or numbers.
@@ -96,14 +167,25 @@ class Polynomial:
             raise ValueError(
                 f"There are {len(x)} indeterminates but {len(images)} images for them."
             )
-        return self._substitute([(name_of(xi), as_polynomial(p)) for xi, p in zip(x, images)])
+        pairs = [(name_of(xi), as_polynomial(p)) for xi, p in zip(x, images)]
+        return self._substitute(pairs)._public()
 
-    def __call__(self, *points: Any) -> Any:
+    def __call__(self, *points: Any, **named: Any) -> Any:
         """Evaluate at ``p(x1, x2, ...)``, which broadcast, or at points along an array's last axis.
 
-        The indeterminates are in the order of their names. If a coefficient is a CVXPY expression,
-        so is the result.
+        The indeterminates are in the order of their names, unless they are named, as in
+        ``p(x1=1, u1=0)``. If a coefficient is a CVXPY expression, so is the result.
         """
+        if named:
+            used = [name for name, is_used in zip(self._names, self._exponents.any(0)) if is_used]
+            if points or not set(used) <= set(named):
+                raise ValueError(
+                    f"The polynomial is in {', '.join(used)}. Name them all, or none of them; subs "
+                    "replaces only some."
+                )
+            zero = np.zeros(np.broadcast_shapes(*map(np.shape, named.values())))
+            columns = [named.get(name, 0) + zero for name in self._names]
+            return self._at(np.stack([*columns, zero], -1)[..., :-1])
         count = len(self._names)
         if len(points) == count and not (count == 1 and np.shape(points[0])[1:] == (1,)):
             table = np.stack(np.broadcast_arrays(*points), -1) if count else np.zeros(0)
@@ -114,9 +196,12 @@ class Polynomial:
                 f"The polynomial is in {', '.join(self._names)}. Give {count} arguments, or one "
                 f"array whose last axis has length {count}."
             )
+        return self._at(table)
+
+    def _at(self, table: Array) -> Any:
         table = table.astype(np.result_type(table, float))
         terms = np.ones((*table.shape[:-1], len(self._exponents)), table.dtype)
-        for k in range(count):
+        for k in range(len(self._names)):
             terms *= table[..., k, None] ** self._exponents[:, k]
         if self._coefficients.sources:
             rows = self._coefficients.mapped(sp.csr_array(terms.reshape(-1, terms.shape[-1])))
@@ -126,7 +211,7 @@ class Polynomial:
 
     @classmethod
     def from_sympy(cls, expression: Any, x: Sequence["Polynomial"] | None = None) -> "Polynomial":
-        """Convert a SymPy polynomial, whose symbols name the indeterminates. `x` may add more.
+        """From a SymPy polynomial or series, whose symbols name the indeterminates. `x` adds more.
 
         Examples
         --------
@@ -134,17 +219,9 @@ class Polynomial:
         >>> sos.Polynomial.from_sympy(sympy.sympify("(a + 1)**2"))
         a**2 + 2*a + 1
         """
-        sympy = require("sympy", extra="sympy")
-        expression = sympy.sympify(expression).as_expr()
-        symbols = {symbol.name: symbol for symbol in expression.free_symbols}
-        names = _exponents.merged_names(tuple(symbols), tuple(map(name_of, () if x is None else x)))
-        generators = [symbols.get(name, sympy.Dummy()) for name in names]
-        try:
-            terms = sympy.Poly(expression, *generators, sympy.Dummy()).terms()
-        except sympy.PolynomialError:
-            raise ValueError(f"{expression} is not a polynomial. Expand it as a series.") from None
-        exponents, values = zip(*terms)
-        return cls(names, np.array(exponents)[:, :-1], Coefficients.of(np.array(values, float)))
+        more = tuple(map(name_of, () if x is None else x))
+        names, exponents, values = _sympy.read(expression, more)
+        return cls(names, exponents, Coefficients.of(values))
 
     def to_sympy(self) -> Any:
         """Convert to a SymPy expression, at the present values of any variables.
@@ -155,15 +232,11 @@ class Polynomial:
         >>> (x1 * x2 + 3).to_sympy()
         x1*x2 + 3
         """
-        sympy = require("sympy", extra="sympy")
         if (values := self._coefficients.value()) is None:
             raise ValueError(
                 f"The coefficients of {self} have no values yet. Solve for them first."
             )
-        symbols = [sympy.Symbol(name) for name in self._names]
-        numbers = (int(value) if value.is_integer() else value for value in values.tolist())
-        monomials = (sympy.Mul(*map(pow, symbols, row)) for row in self._exponents.tolist())
-        return sympy.Add(*map(operator.mul, numbers, monomials))
+        return _sympy.write(self._names, self._exponents, values)
 
     def __add__(self, other: Any) -> Any:
         return _broadcast(self, other, Polynomial._plus)
@@ -186,9 +259,8 @@ class Polynomial:
         return self
 
     def __truediv__(self, other: Any) -> Any:
-        if isinstance(other, Polynomial) or (
-            isinstance(other, cp.Expression) and other.variables()
-        ):
+        is_varying = isinstance(other, cp.Expression) and other.variables()
+        if isinstance(other, Polynomial) or is_varying:
             raise TypeError(f"A polynomial cannot be divided by {other}. Multiply through by it.")
         return self * (1 / other)
 
@@ -205,9 +277,15 @@ class Polynomial:
     def __eq__(self, other: Any) -> Any:
         return _broadcast(self, other, Polynomial._equals)
 
+    def __ge__(self, other: Any) -> Any:
+        return _broadcast(self, other, lambda p, q: Polynomial._as_constraint(p._plus(-q)))
+
+    def __le__(self, other: Any) -> Any:
+        return _broadcast(self, other, lambda p, q: Polynomial._as_constraint(q._plus(-p)))
+
     def __float__(self) -> float:
         if self.degree or self._coefficients.sources:
-            raise TypeError(_ON_THE_RIGHT)
+            raise TypeError(_NO_NUMBER)
         return float(self._coefficients.entries.values.sum())
 
     def __repr__(self) -> str:
@@ -215,6 +293,15 @@ class Polynomial:
 
     def _repr_latex_(self) -> str:
         return f"${_printing.latex(self._names, self._exponents, self._coefficients)}$"
+
+    def _public(self) -> "Polynomial":
+        is_scalar = self._coefficients.sources and not self._exponents.any()
+        return Polynomial._as_scalar(self) if is_scalar else self
+
+    def _total(self, weights: Array) -> Any:
+        """A weighted sum of the coefficients."""
+        total = self._coefficients.moved(np.zeros(len(weights), int), 1, weights)
+        return cp.sum(total.expression()) if total.sources else float(total.entries.values.sum())
 
     def _in(self, names: tuple[str, ...]) -> Array:
         """The exponents, with a column for each of `names`."""
@@ -242,11 +329,14 @@ class Polynomial:
         return Polynomial(names, exponents, self._coefficients.outer(other._coefficients))
 
     def _equals(self, other: "Polynomial") -> Any:
-        difference = self._plus(-other)._coefficients
-        if difference.sources:
-            return difference.expression() == 0
+        difference = self._plus(-other)
+        if difference._coefficients.sources:
+            constraint = difference._coefficients.expression() == 0
+            constraint._difference = difference  # for `on=`
+            return constraint
         size = np.abs(self._coefficients.entries.values).max(initial=0)
-        return bool(np.all(np.abs(difference.entries.values) <= 1e-12 * size))
+        is_equal = np.all(np.abs(difference._coefficients.entries.values) <= EQUAL * size)
+        return True if is_equal else Unequal(difference)
 
     def _substitute(self, images: list[tuple[str, "Polynomial"]]) -> "Polynomial":
         """Horner's rule, in one indeterminate after the other."""
@@ -257,19 +347,32 @@ class Polynomial:
             return self._substitute(rest)
         column, result = self._names.index(name), as_polynomial(0)
         powers, each = self._exponents[:, column], np.arange(len(self._exponents))
-        names, others = (
-            self._names[:column] + self._names[column + 1 :],
-            np.delete(self._exponents, column, 1),
-        )
+        names = self._names[:column] + self._names[column + 1 :]
+        others = np.delete(self._exponents, column, 1)
         for power in range(powers.max(), -1, -1):
-            part = Polynomial(
-                names, others, self._coefficients.moved(each, len(each), powers == power)
-            )
-            result = result._times(image)._plus(part._substitute(rest))
+            own = self._coefficients.moved(each, len(each), powers == power)
+            result = result._times(image)._plus(Polynomial(names, others, own)._substitute(rest))
         return result
 
 
 _ONE = Coefficients.of(np.ones(1))
+
+
+class Unequal(int):
+    """False, from ``p == q``. It keeps the difference, for `on=`."""
+
+    _difference: Polynomial
+
+    def __new__(cls, difference: Polynomial) -> "Unequal":
+        false = super().__new__(cls, 0)
+        false._difference = difference
+        return false
+
+    def __repr__(self) -> str:
+        return "False"
+
+    def __reduce__(self) -> tuple[type, tuple[bool]]:
+        return bool, (False,)
 
 
 class PolynomialArray(np.ndarray):
@@ -282,6 +385,12 @@ class PolynomialArray(np.ndarray):
 
     def __rmatmul__(self, other: Any) -> Any:
         return _unwrapped(np.matmul(other, self))
+
+    def __ge__(self, other: Any) -> Any:
+        return [p >= 0 for p in (self - other).flat]
+
+    def __le__(self, other: Any) -> Any:
+        return [p <= 0 for p in (self - other).flat]
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return _unwrapped(array.view(PolynomialArray))
@@ -335,4 +444,5 @@ def _broadcast(
         return results.view(PolynomialArray)
     if not isinstance(other, Polynomial | cp.Expression | Real | np.ndarray):
         return NotImplemented
-    return operation(p, as_polynomial(other))
+    result = operation(p, as_polynomial(other))
+    return result._public() if isinstance(result, Polynomial) else result

@@ -1,0 +1,43 @@
+"""Reads points from a moment matrix whose rank is flat (Henrion and Lasserre, 2005)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+
+from .._base.types import Array
+
+GAP = 1e-2  # an eigenvalue this far below the one before may be the solver's noise
+
+
+def candidates(basis: Array, matrix: Array) -> Iterator[Array]:
+    """Sets of points, one for each degree and rank that the matrix suggests. None is checked."""
+    if not len(basis) or basis.sum(1).min() > 0 or not matrix[basis.sum(1).argmin()].any():
+        return
+    place = {tuple(row): k for k, row in enumerate(basis.tolist())}
+    degrees, steps = basis.sum(1), np.eye(basis.shape[1], dtype=int)
+    shifts = np.array([[place.get(tuple(row + step), -1) for step in steps] for row in basis])
+    unit = _unit(degrees, matrix.diagonal())
+    matrix = matrix / np.outer(unit**degrees, unit**degrees)
+    for degree in range(degrees.max(), 0, -1):
+        is_kept, is_inner = degrees <= degree, (degrees < degree) & (shifts >= 0).all(1)
+        spectrum, vectors = np.linalg.eigh(matrix * np.outer(is_kept, is_kept))
+        spectrum, vectors = spectrum[::-1], vectors[:, ::-1]
+        gaps = np.flatnonzero(spectrum[1:] < GAP * spectrum[:-1]) + 1
+        for rank in gaps[gaps <= is_inner.sum()][::-1]:
+            if spectrum[rank - 1] > GAP**3 * spectrum[0]:
+                yield unit * _points(vectors[:, :rank], is_inner, shifts)
+
+
+def _unit(degrees: Array, diagonal: Array) -> float:
+    """About the points' size, unless they are small."""
+    return float(np.sqrt(max(diagonal[degrees == 1].sum() / diagonal[degrees.argmin()], 1)))
+
+
+def _points(root: Array, is_inner: Array, shifts: Array) -> Array:
+    """Multiplying by an indeterminate acts on the root's rows; its eigenvalues are coordinates."""
+    inverse = np.linalg.pinv(root[is_inner])
+    actions = np.array([inverse @ root[shifted] for shifted in shifts[is_inner].T])
+    weights = np.random.default_rng(0).uniform(1, 2, len(actions))  # they separate the points
+    vectors = scipy.linalg.schur(np.tensordot(weights, actions, 1))[1]
+    return np.einsum("ik,nij,jk->kn", vectors, actions, vectors)
