@@ -97,6 +97,9 @@ class PencilRoute:
         instance, sign = self.instance(options), self.model.sign
         oracle = self.oracle(instance, options)
         oracle.may_give_up = options.b_in_cone is None
+        oracle.needs_no_bound = options.limits(sign).target == inf
+        if options.t0 is not None or (options.warm_start and self._last):
+            oracle.precision.end_rough_solves()  # the start is near the optimum
         rule = options.rule(instance.goal, sign, self._first_level(instance, oracle, options))
         bracket = Bracket(instance.goal, instance.floor, instance.ceiling)
         reason, name = (

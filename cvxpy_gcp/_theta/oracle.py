@@ -50,11 +50,12 @@ class ConicOracle(Oracle):
         self._candidates = Candidates(pencil, scaled, goal, floor)
         self._records = Records(self._candidates, self.certificates, scaled, goal, check)
         self._proofs = Proofs(self.certificates, goal, may_carry=xi is None)
-        self._precision = Precision(solvers, goal, xi is None and not pencil.has_constant_b)
+        self.precision = Precision(solvers, goal, xi is None and not pencil.has_constant_b)
         self.extremes = Extremes(scaled.pencil, self._candidates, self.certificates)
         self.readings: list[Reading] = []
         self.left_cone: set[int] = set()  # rows where a point that meets its level has b outside K
         self.may_give_up = False  # once b in K seems to leave no level, as it will then be dropped
+        self.needs_no_bound = False  # any point will do
         self._last = Evidence(nan)  # of the last reading
         self._is_in_x = False  # its iterate
         self._questions = 0  # side solves for an interior so far
@@ -147,7 +148,7 @@ class ConicOracle(Oracle):
         return records.added(evidence, point)
 
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
-        poser, precision, was_rough = self.poser, self._precision, self._precision.is_rough
+        poser, precision, was_rough = self.poser, self.precision, self.precision.is_rough
         precision.step_to(level)
         if was_rough and not precision.is_rough and poser.plan.form is Form.MEAN:
             poser.adopt(replace(poser.plan, has_lens=True, has_penalty=False))  # this one counts
@@ -188,7 +189,9 @@ class ConicOracle(Oracle):
         theta, slope, error = (worth * part for part in (reading.theta, slope, reading.error))
         evidence = replace(evidence, theta=theta, slope=slope, error=error)
         evidence = replace(evidence, is_linear=bool(reading.gain))
-        if self._precision.is_rough:
+        if self.needs_no_bound and flaw is None:
+            return evidence
+        if self.precision.is_rough:
             return self._after_rough_solve(reading, evidence, flaw)
         least = min(upper, evidence.upper)
         if bound := self._proofs.bound(reading, evidence, lower, least, records.best):
@@ -200,7 +203,7 @@ class ConicOracle(Oracle):
     ) -> Evidence:
         """At any sign of trouble, the level is solved for again, in earnest."""
         if flaw is Flaw.OUTSIDE_DOMAIN or reading.is_direction:
-            self._precision.end_rough_solves()
+            self.precision.end_rough_solves()
             return replace(evidence, aside=True)
         self.poser.follow(reading)
         return evidence

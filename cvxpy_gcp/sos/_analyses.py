@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, replace
+from math import inf, log
 from typing import Any
 
 import cvxpy as cp
@@ -11,18 +11,27 @@ import numpy as np
 
 from .._api.problem import GeneralizedConeProblem, Level
 from .._solution.report import Report
+from ._basis import TooLargeError, invariant
 from ._constraint import SOS
-from ._construct import monomials, polynomial, sos_polynomial
+from ._construct import from_exponents, monomials, polynomial
+from ._decrease import Decrease, LevelSearch, check_positivity
 from ._polynomial import Polynomial
+from ._rays import least_level_of_growth
 from ._region import Region
-from ._system import System, at_origin, curvature, in_states
+from ._settings import Settings, even
+from ._system import System, shifted
 
-MARGIN = 1e-6  # by which V must decrease, as a share of its rate near the origin
+TIGHT = 3e-5  # a level this near a point where V grows has nothing to gain, but for the margin
+GAIN = 1e-3  # a multiplier of higher degree that gains less is the last to be tried
+RAISES = 2  # of that degree, by two each
 
 
 @dataclass(frozen=True)
 class DecayRate:
-    """dV/dt <= -2 * rate * V everywhere and V >= |x|^2, so |x| decays as exp(-rate * time)."""
+    """dV/dt <= -2 * rate * V everywhere and V >= |x|^2, so |x| decays as exp(-rate * time).
+
+    In discrete time V(f(x)) <= exp(-2 * rate) * V(x), and the search is for that factor.
+    """
 
     rate: float
     V: Polynomial
@@ -30,7 +39,13 @@ class DecayRate:
 
 
 def decay_rate(
-    f: Sequence[Any], x: Sequence[Polynomial], degree: int = 2, **options: Any
+    f: Sequence[Any],
+    x: Sequence[Polynomial],
+    degree: int = 2,
+    *,
+    equilibrium: Any = None,
+    discrete: bool = False,
+    **options: Any,
 ) -> DecayRate:
     """The fastest global decay of dx/dt = f(x) that a polynomial Lyapunov function certifies.
 
@@ -40,6 +55,10 @@ def decay_rate(
         The vector field and the states.
     degree : int
         Of the Lyapunov function; even.
+    equilibrium : array_like, optional
+        A point near the equilibrium, which Newton's method refines. The default is the origin.
+    discrete : bool
+        The system is x+ = f(x).
     **options
         As for ``solve(method="decomposed")``. The level is t = -2 * rate.
 
@@ -53,18 +72,22 @@ def decay_rate(
     >>> round(sos.decay_rate([-x1 - x1**3, -2 * x2], x).rate, 4)
     1.0
     """
-    system = System.checked(f, x)
-    t, V = Level(), polynomial(monomials(x, 2, even(degree, "degree")))
-    constraints = [SOS(t * V - system.rate(V)), SOS(V - system.norm_squared)]
-    problem = GeneralizedConeProblem(cp.Minimize(t), constraints)
-    level = problem.solve(**options)
-    if (found := V.value) is None:
+    settings, system = Settings(options, decay_rate), System.checked(f, x, equilibrium, discrete)
+    system.check_stability(may_be_marginal=False)
+    t, V = Level(), polynomial(symmetric_monomials(system, even(degree, "degree")))
+    bound = SOS((t - 1 if discrete else t) * V - system.rate(V))
+    problem = GeneralizedConeProblem(cp.Minimize(t), [bound, V >= sum(xi**2 for xi in system.x)])
+    if not (report := settings.solve(problem, is_level=True)) or V.value is None:
         raise ValueError(
             f"No Lyapunov function of degree {degree} bounds the growth everywhere (the problem is "
             f"{problem.status}). Raise the degree, or use sos.region_of_attraction "
             "for a local result."
         )
-    return DecayRate(-level / 2, found, problem.solver_stats.extra_stats)
+    _repeat(settings.warnings)
+    growth = report.value
+    if discrete:
+        growth = log(growth) if growth > 0 else -inf
+    return DecayRate(-growth / 2, shifted(V.value, x, -system.centre), report)
 
 
 def largest_level_set(
@@ -72,6 +95,9 @@ def largest_level_set(
     f: Sequence[Any],
     x: Sequence[Polynomial],
     multiplier_degree: int | None = None,
+    *,
+    equilibrium: Any = None,
+    discrete: bool = False,
     **options: Any,
 ) -> Region:
     """The largest sublevel set of `V` on which `V` is certified to decrease along dx/dt = f(x).
@@ -79,18 +105,22 @@ def largest_level_set(
     Parameters
     ----------
     V : Polynomial
-        Positive definite, and a Lyapunov function of the linearization.
+        Positive definite about the equilibrium, and falling near it.
     f, x : sequences of Polynomial
         The vector field and the states.
     multiplier_degree : int, optional
-        Even. A higher one may certify more. The default is the degree of `f`, plus one or two.
+        Even. Left out, it starts at the lowest that can work, and rises while the level gains.
+    equilibrium : array_like, optional
+        A point near the equilibrium, which Newton's method refines. The default is the origin.
+    discrete : bool
+        The system is x+ = f(x).
     **options
         As for ``solve(method="decomposed")``. As in the paper, the search is for t = -level.
 
     Returns
     -------
-    A region, with `V`, `level`, `report`, `volume`, `contains(points)`, `boundary(count)` and
-    `plot(ax)`. The level is infinite if `V` decreases everywhere.
+    A region, with `V`, `level`, `report`, `volume`, `contains(points)`, `boundary(count)`,
+    `plot(ax)` and `certificate()`. The level is infinite if `V` is proved to fall everywhere.
 
     Examples
     --------
@@ -98,56 +128,62 @@ def largest_level_set(
     >>> round(sos.largest_level_set(y**2, [y**3 - y], x).level, 4)
     1.0
     """
-    system, V = System.checked(f, x), in_states(V, x, "V")
-    _check_lyapunov(V, system)
-    slowest = np.linalg.eigvalsh(-curvature(system.rate(V), x))[0]
-    return LevelSearch(V, system, multiplier_degree, MARGIN * slowest).solve(options)
+    settings = Settings(options, largest_level_set)
+    system = System.checked(f, x, equilibrium, discrete)
+    decrease = given_decrease(V, system, multiplier_degree, settings)
+    region = first_region(decrease, settings)[0]
+    caveats = settings.warnings
+    if multiplier_degree is None and region.level < inf:
+        ceiling = (1 - TIGHT) * least_level_of_growth(decrease.V, system, region.level)
+        for half in range(decrease.half + 1, decrease.half + 1 + RAISES):
+            if (level := region.level) >= ceiling or settings.is_stopped:
+                break
+            if not (higher := _with_multiplier(replace(decrease, half=half), settings, level)):
+                break
+            region, caveats = higher, settings.warnings
+            if region.level < (1 + GAIN) * level:
+                break
+    _repeat(caveats)
+    return region
 
 
-class LevelSearch:
-    """Problem (14). If V has parameters as coefficients, it is compiled once for all of them."""
-
-    def __init__(self, V: Polynomial, system: System, degree: int | None, margin: float) -> None:
-        half = system.degree // 2 + 1 if degree is None else even(degree, "multiplier_degree") // 2
-        self._V, self._x = V, tuple(system.x)
-        t, self.multiplier = Level(), sos_polynomial(monomials(system.x, 1, half))
-        decrease = (t + V) * self.multiplier - system.rate(V) - margin * system.norm_squared
-        self._problem = GeneralizedConeProblem(cp.Minimize(t), [SOS(decrease)])
-
-    def solve(self, options: dict[str, Any]) -> Region:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "A point with b")  # V decreases everywhere
-            level = -self._problem.solve(**options)
-        report, V = self._problem.solver_stats.extra_stats, self._V.value
-        if self._problem.status == cp.UNBOUNDED_INACCURATE:
-            level = -report.upper
-        if V is None or not level > 0:
-            raise cp.SolverError(
-                f"No sublevel set of V was certified (the problem is {self._problem.status}). "
-                "Raise multiplier_degree."
-            )
-        return Region(V, level, self._x, report)
+def given_decrease(V: Any, system: System, degree: int | None, settings: Settings) -> Decrease:
+    """For the user's V, or that of the linearization."""
+    system.check_stability(may_be_marginal=V is not None)
+    V = system.lyapunov_function() if V is None else system.centred(V)
+    check_positivity(V, system, settings)
+    return Decrease.of(V, system, None if degree is None else even(degree, "multiplier_degree"))
 
 
-def even(degree: Any, name: str) -> int:
-    if not (isinstance(degree, Integral) and int(degree) >= 2 and degree % 2 == 0):
-        raise ValueError(f"{name}={degree!r} must be an even number, 2 or more.")
-    return int(degree)
+def first_region(decrease: Decrease, settings: Settings) -> tuple[Region, Polynomial | None]:
+    """With the multiplier that proves it, if it is not the whole space."""
+    if report := decrease.is_global(settings):
+        return Region(inf, report, decrease), None
+    search = LevelSearch(decrease)
+    if not (report := search.solve(settings)):
+        remedy = "It was stopped too early." if settings.is_stopped else "Raise multiplier_degree."
+        raise cp.SolverError(f"No sublevel set of V was certified. {remedy}")
+    return Region(-report.value, report, decrease), search.multiplier.value
 
 
-def _check_lyapunov(V: Polynomial, system: System) -> None:
-    least = np.linalg.eigvalsh(curvature(V, system.x))[0]
-    is_definite = least > 0 and not any(map(at_origin, [V, *map(V.diff, system.x)]))
-    if is_definite and V.degree > 2:
-        proof = cp.Problem(cp.Minimize(0), [SOS(V / least - MARGIN * system.norm_squared)])
-        is_definite = proof.solve(method="decomposed") == 0
-    if not is_definite:
-        raise ValueError(
-            f"V = {V} is not certifiably positive definite. It must vanish at the origin, and "
-            "exceed a multiple of |x|^2 by a sum of squares."
-        )
-    if np.linalg.eigvalsh(curvature(system.rate(V), system.x))[-1] >= 0:
-        raise ValueError(
-            f"V = {V} does not decrease near the origin. Take its quadratic part from the Lyapunov "
-            "equation of the linearization, or use sos.region_of_attraction."
-        )
+def symmetric_monomials(system: System, degree: int, *kept: Polynomial) -> Any:
+    """For a V. Only those that the symmetries of the system and of `kept` leave alone can help."""
+    names = system.names
+    exponents = polynomial(monomials(system.x, 2, degree))._in(names)
+    support = np.vstack([system.support, *(p._in(names) for p in kept)])
+    return from_exponents(names, invariant(exponents, support))
+
+
+def _with_multiplier(decrease: Decrease, settings: Settings, level: float) -> Region | None:
+    """If it gives more than `level`."""
+    try:
+        search = LevelSearch(decrease)
+    except TooLargeError:
+        return None
+    report = search.solve(settings, t0=-level)
+    return Region(-report.value, report, decrease) if report and -report.value > level else None
+
+
+def _repeat(caveats: list[warnings.WarningMessage]) -> None:
+    for caveat in caveats:
+        warnings.warn(caveat.message, stacklevel=3)

@@ -3,23 +3,20 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf
+from math import comb, inf
 from numbers import Integral
 from typing import Any
 
-import cvxpy as cp
-import numpy as np
-import scipy.linalg
-
-from .._base.types import Array
-from ._analyses import MARGIN, LevelSearch, even
-from ._constraint import SOS
-from ._construct import monomials, polynomial, sos_polynomial
+from ._analyses import first_region, given_decrease
+from ._decrease import Decrease
+from ._growth import Growth, Proved
 from ._polynomial import Polynomial
 from ._region import Region
-from ._system import System
+from ._settings import Settings, even
+from ._system import System, in_states, shifted
 
-BACK_OFF = 0.99  # the share of its level that V's update must keep, so that it has room to move
+PATIENCE = 4  # failed rounds in a row, each with a shorter step than the last
+CHEAP = 60  # monomials of a Gram basis, up to which a round takes under a second
 
 
 def region_of_attraction(
@@ -28,12 +25,17 @@ def region_of_attraction(
     degree: int = 4,
     rounds: int = 20,
     multiplier_degree: int | None = None,
+    *,
+    V: Polynomial | None = None,
+    shape: Polynomial | None = None,
+    equilibrium: Any = None,
+    discrete: bool = False,
     **options: Any,
 ) -> Region:
-    """An inner estimate of the origin's region of attraction, for dx/dt = f(x).
+    """An inner estimate of an equilibrium's region of attraction, for dx/dt = f(x).
 
-    It starts from the linearization's Lyapunov function V. Each round finds V's largest level set,
-    and then a new V, by a convex program, whose set holds that one. Both are compiled once.
+    Each round finds the largest level set of a Lyapunov function V, and then proposes a V with a
+    larger one, by a convex program. The result is a local optimum at best.
 
     Parameters
     ----------
@@ -44,14 +46,23 @@ def region_of_attraction(
     rounds : int
         The number of level sets to find.
     multiplier_degree : int, optional
-        As in `largest_level_set`.
+        Even. The default is the lowest that can work, or for a small system the next.
+    V : Polynomial, optional
+        To start from. The default is the Lyapunov function of the linearization.
+    shape : Polynomial, optional
+        Grow its sublevel set inside the region, and not the region's volume.
+    equilibrium : array_like, optional
+        A point near the equilibrium, which Newton's method refines. The default is the origin.
+    discrete : bool
+        The system is x+ = f(x).
     **options
-        For each level's search, as for ``solve(method="decomposed")``. Each V is scaled so that
-        its level is a little over 1, and the search is for minus that.
+        For every solve, as for ``solve(method="decomposed")``; `time_limit` is for all together.
+        Each new V is scaled so that its level is a little over 1, and the search is for minus that.
 
     Returns
     -------
     The largest region found, as from `largest_level_set`. Its `history` has that of each round.
+    With a shape, {shape <= region.size} lies inside it.
 
     Examples
     --------
@@ -62,89 +73,32 @@ def region_of_attraction(
     """
     if not (isinstance(rounds, Integral) and rounds >= 1):
         raise ValueError(f"rounds={rounds!r} must be a positive whole number.")
-    basis = monomials(x, 2, even(degree, "degree"))
-    system, T = _normalized(System.checked(f, x), multiplier_degree)
-    V = _Unknown(basis)
-    search = LevelSearch(V.polynomial, system, multiplier_degree, MARGIN)
-    update = _Update(system, V, search.multiplier.degree)
-    V.set(system.norm_squared)
-    regions = [search.solve(options)]
-    while len(regions) < rounds and regions[-1].level < inf:
-        if not update.improve(regions[-1].level, search.multiplier):
-            break
-        try:
-            regions.append(search.solve(options))
-        except cp.SolverError:
-            break
-    if len(regions) < rounds and regions[-1].level < inf:
+    degree, settings = even(degree, "degree"), Settings(options, region_of_attraction)
+    system = System.checked(f, x, equilibrium, discrete)
+    decrease = given_decrease(V, system, multiplier_degree, settings)
+    if shape is not None:
+        shape = shifted(in_states(shape, x, "shape"), x, system.centre)
+        if not shape.degree or shape.degree % 2:
+            raise ValueError(f"shape = {shape} has no bounded sublevel sets. Try x @ x.")
+    region, multiplier = first_region(decrease, settings)
+    if multiplier is None:
+        region = replace(region, size=None if shape is None else inf)
+        return replace(region, history=(region,))
+    half = decrease.half if multiplier_degree else _half_degree(decrease, degree)
+    growth, failures = Growth(Proved(region, multiplier), degree, shape, half, settings), 0
+    regions = [growth.best.region]
+    while len(regions) < rounds and failures < PATIENCE and not settings.is_stopped:
+        found = growth.advance()
+        regions, failures = ([*regions, found], 0) if found else (regions, failures + 1)
+    if failures == PATIENCE:
         message = f"The scheme stopped after {len(regions)} rounds, at the solver's accuracy."
         warnings.warn(message, UserWarning, stacklevel=2)
-    back = np.linalg.inv(T) @ np.array(system.x)
-    history = tuple(replace(region, V=region.V.subs(system.x, back)) for region in regions)
-    return replace(max(history, key=lambda region: region.volume), history=history)
+    return replace(growth.best.region, history=tuple(regions))
 
 
-def _normalized(system: System, multiplier_degree: int | None) -> tuple[System, Array]:
-    """The system for y, where x = T y, such that the first region is the unit ball."""
-    A = system.jacobian
-    units = scipy.linalg.matrix_balance(A, permute=False)[1]
-    balanced = np.linalg.solve(units, A @ units)
-    P = scipy.linalg.solve_continuous_lyapunov(balanced.T, -np.eye(len(A)))
-    spectrum, basis = np.linalg.eigh(P)
-    T, speed = units @ basis / np.sqrt(spectrum), 1 / spectrum[-1]
-    round_system = system.transformed(T, speed)
-    search = LevelSearch(round_system.norm_squared, round_system, multiplier_degree, MARGIN)
-    if (level := search.solve({}).level) < inf:
-        T = T * np.sqrt(level)
-    return system.transformed(T, speed), T
-
-
-class _Unknown:
-    """A polynomial whose coefficients are a parameter."""
-
-    def __init__(self, basis: Any) -> None:
-        self.basis, self._parameter = basis, cp.Parameter(len(basis))
-        self.polynomial = polynomial(basis, self._parameter)
-
-    def set(self, p: Polynomial | None, factor: float = 1.0) -> None:
-        assert p is not None
-        names = self.polynomial._names
-        known = dict(zip(map(tuple, p._in(names)), p._coefficients.entries.values))
-        values = [known.get(tuple(monomial._in(names)[0]), 0.0) for monomial in self.basis]
-        self._parameter.value = factor * np.array(values)
-
-
-class _Update:
-    """For a fixed multiplier: a V that decreases on {V <= 1}, a set that holds the old one.
-
-    There is no objective. An interior-point method then returns a well-centred V, which leaves the
-    next level room to grow.
-    """
-
-    def __init__(self, system: System, V: _Unknown, multiplier_degree: int) -> None:
-        x, l = system.x, system.norm_squared  # noqa: E741
-        self._old, self._new = V, polynomial(V.basis)
-        self._s = _Unknown(monomials(x, 2, multiplier_degree))
-        new, containment = self._new, sos_polynomial(monomials(x, 0, 1))
-        self._positivity = SOS(new - 1e-3 * l)
-        constraints = [
-            self._positivity,
-            SOS((new - 1) * self._s.polynomial - system.rate(new) - MARGIN * l),
-            SOS(1 - new - containment * (1 - V.polynomial)),
-        ]
-        self._problem = cp.Problem(cp.Minimize(0), constraints)
-
-    def improve(self, level: float, multiplier: Polynomial) -> bool:
-        """Replace V, if a new one is found. The next level's search is what certifies it."""
-        self._old.set(self._old.polynomial.value, 1 / (BACK_OFF * level))
-        self._s.set(multiplier.value)  # dividing V by its level leaves the multiplier as it is
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                self._problem.solve(method="decomposed", warm_start=False)
-        except cp.SolverError:
-            return False
-        if self._new.value is None or not self._positivity.certificate().residual < 1e-7:
-            return False
-        self._old.set(self._new.value)
-        return True
+def _half_degree(decrease: Decrease, degree: int) -> int:
+    """Of the multiplier for a V of that degree: the least that can work, or one more if cheap."""
+    system = decrease.system
+    order = max(fi.degree for fi in system.f)
+    least = max(degree * (order - 1) // 2 if system.is_discrete else 0, decrease.half)
+    return least + (comb(len(system.x) + degree // 2 + least + 1, len(system.x)) <= CHEAP)
