@@ -52,7 +52,9 @@ class Shape(NamedTuple):
     @property
     def clarabel_seconds(self) -> float:
         cubes = sum(number * float(dim) ** 3 for dim, number in self.dims)
-        return 1e-5 * self.height + (3e-7 + 4e-9 * min(self.width, 500)) * self.squares + 3e-10 * cubes
+        return (
+            1e-5 * self.height + (3e-7 + 4e-9 * min(self.width, 500)) * self.squares + 3e-10 * cubes
+        )
 
     @property
     def qics_seconds(self) -> float:

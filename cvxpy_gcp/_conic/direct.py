@@ -14,7 +14,7 @@ from .._data.blocks import Block
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
 from .program import Outcome, Program, Reply, Request
 
-ROUGH = 1e-9  # a point with a larger residual is seldom feasible
+ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
 _OF_CVXPY = ("use_quad_obj", "accept_unknown")  # they steer CVXPY's own interface, and no solver
 # Refinement takes a third of the time, and is seldom needed.
@@ -51,6 +51,7 @@ class Clarabel:
         self._is_rough = False  # a solve without refinement fell short
 
     def solve(self, program: Program, request: Request) -> Reply:
+        request = request._replace(variant=max(request.variant, self._is_rough))
         settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
         data = _zero_matrix(program.width), program.cost, program.csc(-1), program.offset
@@ -63,16 +64,13 @@ class Clarabel:
                 raise ValueError(f"Clarabel refuses the options {self._options}: {error}") from None
             return Reply(Outcome.FAILED, type(error).__name__)
         status = str(solution.status)
-        self._is_rough |= status == "AlmostSolved" and solution.r_prim > ROUGH
+        if status == "AlmostSolved" and solution.r_prim > ROUGH:
+            self._is_rough |= sum(b.number for b in program.blocks if b.geometry == Origin()) > 1
         outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 
     def _settings(self, request: Request, is_small: bool) -> Any:
-        accuracy, variant, seconds = (
-            request.accuracy,
-            max(request.variant, self._is_rough),
-            request.seconds,
-        )
+        accuracy, variant, seconds = request
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10, "time_limit": seconds}
         chosen["max_threads"] = 1 if is_small else 0  # 0 lets Clarabel choose
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)

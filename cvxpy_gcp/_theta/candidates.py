@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from math import inf, isfinite
 
 import numpy as np
@@ -22,6 +23,7 @@ NOISE = (1e-9, 1e-7, 1e-5)
 MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
 HAIR = 1e-12  # of the level itself, which may be tiny
+FEW = 2  # versions: the iterate, and the first that is mended
 DIGITS = 8  # a solver's; rounding to them finds a vertex with round coordinates
 
 
@@ -35,14 +37,16 @@ class Candidates:
         self._anchor: Array | None = None  # the last point, in natural units
 
     def best(
-        self, z: Array, units: Array, hope: float, prices: Prices, face: Entries | None = None
+        self, z: Array, units: Array, hope: float, prices: Prices, face: Entries | None, is_far: bool
     ) -> Point | Flaw:
         """The first version of z that is as good as it looks and as `hope`, or else the best.
 
-        `units` are those of z's entries, and `face` are rows that should be zero.
+        `units` are those of z's entries, and `face` are rows that should be zero. An iterate
+        from far below the optimum is worth little effort, once there is a point.
         """
         best, flaws, wanted = None, [], None
-        for candidate in self._versions(z, units, face):
+        count = FEW if is_far and self._anchor is not None else None
+        for candidate in islice(self._versions(z, units, face), count):
             level = self.level(candidate, hope)
             width = self._goal.width(next(t for t in (min(level, hope), hope, 0.0) if isfinite(t)))
             if wanted is None:
@@ -61,7 +65,7 @@ class Candidates:
                 flaws.append(found)
             elif best is None or found.level < best.level:
                 best = found
-            if best and best.level <= wanted:
+            if best and (is_far or best.level <= wanted):
                 break
         if best is None:
             return max(flaws, key=lambda flaw: flaw.value, default=Flaw.OUTSIDE_X)

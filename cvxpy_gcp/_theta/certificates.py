@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,18 +28,30 @@ SETTLED = 100.0  # closed widths: a bound this near the best point shows that th
 INACTIVE = ((1e-11, 1e-6), (1e-13, 1e-9), (1e-9, 1e-3), (1e-15, 0.0))
 
 
+class Effort(NamedTuple):
+    """How hard a dual is polished."""
+
+    tries: int
+    steps: int  # in each
+
+
+QUICK = Effort(1, 6)  # until the search is in trouble, another solve is cheaper than more
+THOROUGH = Effort(len(INACTIVE) + 1, 40)
+
+
 class Certificates:
     """Takes duals to the judge."""
 
     def __init__(self, pencil: Pencil, scaled: Scaled) -> None:
         self._judge, self._scaled = Refuter(pencil), scaled
+        self.effort = QUICK
 
     def bound(self, reading: Reading, width: float, best: Point | None) -> Bound | None:
         """From a solve below the optimum."""
         assert reading.dual is not None
         setting = reading.setting
-        duals = _versions(setting, reading.scheme, reading.program, reading.dual)
-        for count, (scheme, program, dual) in enumerate(duals):
+        duals = _versions(setting, reading.scheme, reading.program, reading.dual, self.effort.steps)
+        for count, (scheme, program, dual) in enumerate(islice(duals, 1 + self.effort.tries)):
             plain = self.certificate(setting, scheme, dual)
             stride, v = self._reach(setting, scheme, program, dual, plain)
             gain = stride - (min(RESERVE * width, stride / 2) if stride >= 0 else RESERVE * width)
@@ -56,10 +70,9 @@ class Certificates:
         setting = Setting.at(level, reading.setting.pencil, reading.setting.frame)
         witness = self._witness(reading, level, width, best)
         program = level_program(setting, reading.scheme)
-        for scheme, _, dual in _versions(setting, reading.scheme, program, reading.dual):
-            if found := self._judge.bound(self.certificate(setting, scheme, dual), witness):
-                return found
-        return None
+        duals = _versions(setting, reading.scheme, program, reading.dual, self.effort.steps)
+        scheme, _, dual = next(islice(duals, 1, None))
+        return self._judge.bound(self.certificate(setting, scheme, dual), witness)
 
     def infeasibility(
         self, setting: Setting, scheme: Scheme, program: Program, ray: Array
@@ -155,7 +168,7 @@ class Certificates:
 
 
 def _versions(
-    setting: Setting, scheme: Scheme, program: Program, dual: Array
+    setting: Setting, scheme: Scheme, program: Program, dual: Array, steps: int
 ) -> Iterator[tuple[Scheme, Program, Array]]:
     """The refinements of a level program's dual, each with the program that it belongs to.
 
@@ -163,7 +176,7 @@ def _versions(
     So half of it is first set free. It lies well inside, and absorbs a residual in one step.
     """
     dual, pencil = _without_floor(dual, scheme), setting.pencil
-    refinements = ((scheme, program, d) for d in _refinements(program, dual, program.cost))
+    refinements = ((scheme, program, d) for d in _refinements(program, dual, program.cost, steps))
     yield next(refinements)
     start, place = pencil.height + pencil.x_height, -1 - (scheme.floor is not None)
     has_matrices = any(isinstance(block.geometry, Triangle) for block in pencil.cones)
@@ -176,19 +189,21 @@ def _versions(
         wider = level_program(setting, with_b := scheme._replace(margin=0.0))
         cost = program.cost + wider.pull(freed) - program.pull(dual)
         cost[1:-1] = 0
-        yield with_b, wider, polished(wider, freed, cost, INACTIVE[-1])
+        yield with_b, wider, polished(wider, freed, cost, INACTIVE[-1], steps)
     yield from refinements
 
 
-def _refinements(program: Program, dual: Array, cost: Array) -> Iterator[Array]:
+def _refinements(program: Program, dual: Array, cost: Array, steps: int = THOROUGH.steps) -> Iterator[Array]:
     """The dual as it is, which does where the variables are bounded, and then polished."""
     yield dual
     for cuts in INACTIVE[: 1 if _is_large(program) else None]:
-        yield polished(program, dual, cost, cuts)
+        yield polished(program, dual, cost, cuts, steps)
 
 
 def _is_large(program: Program) -> bool:
-    rows = sum(b.number * b.geometry.dim for b in program.blocks if isinstance(b.geometry, Triangle))
+    rows = sum(
+        b.number * b.geometry.dim for b in program.blocks if isinstance(b.geometry, Triangle)
+    )
     return program.width * rows > LARGE
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from .._base.types import Array
 from .._conic.program import Program, Reply
 from .._data.blocks import Factors, by_row, lay_out
-from .._data.geometry import Geometry, Origin, Ray, Triangle
 from .._data.entries import unit_vector
+from .._data.geometry import Geometry, Origin, Ray, Triangle
 from .._data.pencil import Pencil
 from .frame import Frame
 from .programs import Form, Scheme, Setting

@@ -1,17 +1,18 @@
 """Moves a nearly feasible point onto its equations and into its cones."""
 
 import numpy as np
-from scipy.sparse.linalg import lsmr
 
 from .._base.types import Array
 from .._data.entries import Entries
 from .._data.geometry import Lorentz, PowerCone, Rotated
+from .._data.least_squares import shortest_step
 from .._data.pencil import Pencil
 
 ROUNDS = 4  # each adds the constraints that the last move crossed
 DEPTH = 8  # of the nested cones that a zero is followed through
 INSIDE = 1e-13  # of its terms: how far past a violated constraint a point is moved
-DENSE = 40_000  # entries of a system of equations that is solved directly
+DENSE = 10_000  # entries of a system of equations that is solved as a dense one
+SINGULAR = 1e-12  # of the largest singular value or, for a sparse system, of its square
 
 
 def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
@@ -53,8 +54,8 @@ def projected(pencil: Pencil, equations: Entries, z: Array) -> Array:
     if not np.isfinite(residual).all():
         return z
     if np.prod(shape) <= DENSE:
-        return z - sizes * np.linalg.lstsq(moves.dense(shape), residual, 1e-12)[0]
-    return z - sizes * lsmr(moves.csr(shape), residual, atol=1e-10, btol=1e-10)[0]
+        return z - sizes * np.linalg.lstsq(moves.dense(shape), residual, SINGULAR)[0]
+    return z - sizes * shortest_step(moves, len(z), residual, np.full(len(kept), SINGULAR))
 
 
 def implied_zeros(pencil: Pencil, equations: Entries) -> Entries:

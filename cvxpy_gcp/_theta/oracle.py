@@ -15,7 +15,7 @@ from .._search.goal import Goal
 from .._verify import Flaw, Point
 from .attempts import Trouble, next_attempt
 from .candidates import Candidates
-from .certificates import SETTLED, Certificates
+from .certificates import THOROUGH, Certificates
 from .extremes import Extremes, is_plainly_in_cone
 from .interior import VANISHED, Face, interior_question, vanished_rows
 from .poser import Poser
@@ -148,10 +148,10 @@ class ConicOracle(Oracle):
         return records.added(evidence, point)
 
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
-        poser, precision, was_rough = self.poser, self.precision, self.precision.is_rough
+        poser, precision = self.poser, self.precision
         precision.step_to(level)
-        if was_rough and not precision.is_rough and poser.plan.form is Form.MEAN:
-            poser.adopt(replace(poser.plan, has_lens=True, has_penalty=False))  # this one counts
+        if precision.is_closing and (precision.was_rough or self._proofs.needs_digits):
+            poser.sharpen()
         setting = Setting.at(level, self._pencil, poser.frame)
         scheme, worth = poser.scheme(setting, self._proofs.gap(level, lower))
         accuracy = precision.accuracy(setting, upper - lower)
@@ -242,10 +242,8 @@ class ConicOracle(Oracle):
     def _has_taught(self, evidence: Evidence, upper: float) -> bool:
         """A bound, a better point, or a clear tangent from far below."""
         level, width = evidence.level, self._goal.width(evidence.level)
-        is_far = not evidence.stride < CLEAR * width and upper - level > SETTLED * width
         is_better = evidence.upper <= level + width and evidence.upper < upper - GAIN * width
-        is_clear = evidence.theta > CLEAR * evidence.error
-        return evidence.lower > level or is_better or (is_far and is_clear)
+        return evidence.lower > level or is_better or self._proofs.is_far_below(evidence, upper)
 
     def _without_point(self, evidence: Evidence, solve: Solve, is_infeasible: bool) -> Evidence:
         if is_infeasible and (found := self.extremes.refuted(solve, evidence)):
@@ -266,6 +264,7 @@ class ConicOracle(Oracle):
         old, trouble = self.poser.plan, replace(trouble, has_face=bool(self.poser.face.any()))
         self._attempt, plan = next_attempt(old, trouble, self.poser.is_adaptive)
         self.poser.adopt(plan)
+        self.certificates.effort = THOROUGH
         if plan.stalls > old.stalls or plan.has_lens > old.has_lens:
             self._solvers.vary()
 

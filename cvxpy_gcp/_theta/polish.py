@@ -8,24 +8,24 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.linalg import cho_factor, cho_solve, lstsq
 
 from .._base.types import Array
 from .._conic.program import Program
 from .._data.blocks import Factors
 from .._data.entries import Entries
+from .._data.least_squares import shortest_step
 from .faces import settled
 
-STEPS = 40
 PATIENCE = 6  # steps in a row that do not halve the residual
 EXACT = 2e-15  # of an entry's terms
 FLOOR = 5e-14  # which will do for the judge, once rounding stops all progress
 NOISE = 1e-12  # terms this far below the largest, which do not cancel, are tried as zero
 GRADE = 1e-3  # equations are weighed by their terms, down to this share of the largest
 HALFWAY = (0.15, 0.4)  # the residual's decline around one quarter, which marks a double root
-DENSE = 300_000  # entries of a least-squares problem that an orthogonal factorization takes quickly
+DENSE = 40_000  # entries of a least-squares problem that an orthogonal factorization takes quickly
+SMALL = 300_000  # entries of matrices that are quicker to multiply as dense ones
+SPARSE = 0.02  # the share of nonzeros below which a larger one is factored as a sparse one
 SINGULAR = 1e-12  # of its largest singular value
 RIDGE = 1e-14  # keeps the normal equations of a larger one definite
 
@@ -33,15 +33,16 @@ RIDGE = 1e-14  # keeps the normal equations of a larger one definite
 DAMPING = 1.0  # times the residual, after a step that made it worse (Levenberg and Marquardt)
 RELEASE = 3.0  # by which the damping falls after a good step
 
+
 class _Iterate(NamedTuple):
     dual: Array
     moves: Entries
-    count: int
+    number: int  # of the moves
     residual: Array
     size: float
 
 
-def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, float]) -> Array:
+def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, float], steps: int) -> Array:
     """A dual near `dual` whose pull is `cost`, if one is found.
 
     Parts are first dropped that are below `cuts`: shares of the whole, and of their own matrix.
@@ -55,7 +56,7 @@ def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, floa
 
     best, lowest, idle, weights, stretch, damping = None, inf, 0, None, 1.0, 0.0
     grade = GRADE
-    for _ in range(STEPS):
+    for _ in range(steps):
         dual, moves, count = _on_faces(program, dual, cuts[0] * np.abs(dual).max(), cuts[1])
         (residual, terms, errors), cuts = measured(dual), (EXACT, 0.0)
         if errors.max() <= (FLOOR if idle else EXACT):
@@ -65,7 +66,9 @@ def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, floa
             if measured(cleaned)[2].max() <= 10 * EXACT:
                 return cleaned
         if weights is None or (best and best.size < FLOOR and grade == GRADE):
-            grade = GRADE if weights is None else NOISE  # at last, the tiny equations have their turn
+            grade = (
+                GRADE if weights is None else NOISE
+            )  # at last, the tiny equations have their turn
             weights, best, lowest = 1 / np.maximum(terms, grade * terms.max()), None, inf
         # What is left of a satisfied equation is rounding, and would drown a tiny one.
         residual *= weights * (errors > EXACT / 2)
@@ -76,11 +79,11 @@ def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, floa
         else:
             damping = max(damping * RELEASE**2, DAMPING * (stretch == 1))
         idle, lowest = (0, size) if 2 * size < lowest else (idle + 1, lowest)
-        if idle >= PATIENCE or not best.count or not EXACT**2 < best.size < inf:
+        if idle >= PATIENCE or not best.number or not EXACT**2 < best.size < inf:
             break
         # Without an interior the root is a double one, where Newton's step goes only half the way.
         stretch = 2.0 if stretch == 1 and HALFWAY[0] < decline < HALFWAY[1] else 1.0
-        shape, ridge = (len(dual), best.count), damping * best.size
+        shape, ridge = (len(dual), best.number), damping * best.size
         step = _step(sizes.scaled(weights), best.moves, shape, best.residual, ridge)
         if not np.isfinite(step).all():
             break
@@ -111,31 +114,32 @@ def _without(program: Program, factors: Factors, dual: Array, columns: Array) ->
     return dual * factors.rows(is_kept)
 
 
-def _step(pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array, damping: float) -> Array:
+def _step(
+    pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array, damping: float
+) -> Array:
     """The shortest step along `moves` whose pull is `target`."""
     height, count = shape
-    if max(height, count) * len(target) + height * count < DENSE:
+    if max(height, count) * len(target) + height * count < SMALL:
         jacobian = pulls.dense((len(target), height)) @ moves.dense(shape)
     else:
-        jacobian = pulls.csr((len(target), height)) @ moves.csr(shape)
-        if 20 * jacobian.nnz > count * len(target):
-            jacobian = jacobian.toarray()
-    if not sp.issparse(jacobian) and jacobian.size < DENSE and not damping:
-        return scipy.linalg.lstsq(
-            jacobian, target, SINGULAR, check_finite=False, lapack_driver="gelsy"
-        )[0]
+        sparse = pulls.csr((len(target), height)) @ moves.csr(shape)
+        if sparse.nnz < SPARSE * count * len(target):
+            entries = Entries.of(sparse)
+            squares = np.bincount(entries.rows, entries.values**2, len(target))
+            return shortest_step(entries, count, target, _ridge(squares, damping))
+        jacobian = sparse.toarray()
+    if jacobian.size < DENSE and not damping:
+        return lstsq(jacobian, target, SINGULAR, check_finite=False, lapack_driver="gelsy")[0]
     is_wide = len(target) <= count
     thin, right = (jacobian, target) if is_wide else (jacobian.T, jacobian.T @ target)
     gram = thin @ thin.T
-    ridge = damping + RIDGE * (gram.diagonal() + RIDGE * gram.diagonal().max())
+    gram[np.diag_indices(len(gram))] += _ridge(gram.diagonal(), damping)
     try:
-        if sp.issparse(gram):
-            solution = splu((gram + sp.diags_array(ridge)).tocsc()).solve(right)
-        else:
-            gram[np.diag_indices(len(gram))] += ridge
-            solution = scipy.linalg.cho_solve(
-                scipy.linalg.cho_factor(gram, check_finite=False), right
-            )
-    except (RuntimeError, ValueError):  # singular, or not finite
+        solution = cho_solve(cho_factor(gram, check_finite=False), right)
+    except (np.linalg.LinAlgError, ValueError):  # singular, or not finite
         return np.full(1, np.nan)
     return jacobian.T @ solution if is_wide else solution
+
+
+def _ridge(squares: Array, damping: float) -> Array:
+    return damping + RIDGE * (squares + RIDGE * squares.max())

@@ -49,6 +49,12 @@ class Poser:
             self.frame, self._last = Frame.initial(self.pencil), None
         self.plan = plan
 
+    def sharpen(self) -> None:
+        """For the solve whose dual should close the bracket. A graded b would cost it its digits."""
+        has_matrices = any(isinstance(block.geometry, Triangle) for block in self.pencil.cones)
+        if has_matrices and self.plan.form is Form.MEAN and not (self.plan.has_lens or self.plan.stalls):
+            self.plan = replace(self.plan, has_lens=True, has_penalty=False)
+
     def move_to_face(self, zeros: Array) -> None:
         """These rows have been shown to vanish, so no margin can be kept."""
         self.face |= zeros

@@ -23,13 +23,18 @@ class Precision:
         self._sharpness, self._rough_left = SHARPNESS[0], MAX_ROUGH * may_be_rough
         self._level = self._stride = inf
         self._is_linear = False  # theta, so that any solve may be the last
-        self.is_rough = False  # the present solve
+        self.is_rough = self.was_rough = False  # the present solve, and any so far
 
     def step_to(self, level: float) -> None:
         self._stride = abs(level - self._level) / max(abs(level), self._goal.unit)
         is_long = self._stride > LONG_STEP and self._rough_left > 0
         self.is_rough = is_long and self._solvers.is_costly
         self._rough_left -= self.is_rough
+        self.was_rough |= self.is_rough
+
+    @property
+    def is_closing(self) -> bool:
+        return self._stride <= LONG_STEP
 
     def accuracy(self, setting: Setting, gap: float) -> float:
         """What closing the bracket needs; less while it is too wide to close at once."""

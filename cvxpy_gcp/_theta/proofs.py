@@ -5,7 +5,7 @@ from math import inf, isfinite, nan, nextafter
 from .._search.evidence import Evidence
 from .._search.goal import Goal
 from .._verify import Bound, Point, on_trust
-from .certificates import Certificates
+from .certificates import SETTLED, Certificates
 from .reading import CLEAR, Reading
 
 FINE = 1e-3  # of the closed width: a step may lie right at the root
@@ -21,6 +21,7 @@ class Proofs:
         self._certificates, self._goal, self._may_carry = certificates, goal, may_carry
         self._below: Reading | None = None
         self._root = self._reach = nan  # of its tangent: as it is, and allowing for its error
+        self.needs_digits = False  # no box has helped, so a dual must cancel to rounding
         self._carried: tuple[Reading, float] | None = None
 
     def gap(self, level: float, lower: float) -> float:
@@ -38,14 +39,22 @@ class Proofs:
             return trusted
         found, root = None, evidence.root if isfinite(evidence.root) else evidence.level
         is_below = reading.theta > 0 and evidence.level < upper
-        if reading.dual is not None and (is_below or reading.gain):
+        is_idle = lower > -inf and upper < inf and self.is_far_below(evidence, upper)
+        if reading.dual is not None and ((is_below and not is_idle) or reading.gain):
             may_be_zero = abs(root * evidence.slope) <= CLEAR * evidence.error
             width = self._goal.width(root, may_be_zero) * (FINE if self._goal.stepwise else 1)
             found = self._certificates.bound(reading, width, best)
+            self.needs_digits = found is None or found.doubt is not None
         if reading.is_positive and reading.dual is not None and evidence.slope < 0:
             self._below, self._root = reading, evidence.root
             self._reach = evidence.root - CLEAR * evidence.error / evidence.slope
         return self._closing(max(lower, found.level if found else lower), upper, best) or found
+
+    def is_far_below(self, evidence: Evidence, upper: float) -> bool:
+        """Its tangent shows the way, and a bound from it would soon be overtaken."""
+        width = self._goal.width(evidence.level)
+        is_far = not evidence.stride < CLEAR * width and upper - evidence.level > SETTLED * width
+        return is_far and evidence.theta > CLEAR * evidence.error
 
     def _closing(self, lower: float, upper: float, best: Point | None) -> Bound | None:
         """From the dual below, if its tangent points at the best point."""
@@ -54,7 +63,8 @@ class Proofs:
             return None
         level = upper - CLOSING * width
         is_near = abs(level - below.setting.level) < CARRY * max(abs(upper), self._goal.unit)
-        if not (is_near and lower < level < self._reach):
+        is_tried = abs(level - below.setting.level) < width / 2 and lower < below.setting.level
+        if is_tried or not (is_near and lower < level < self._reach):
             return None
         self._carried = below, upper
         return self._certificates.carried(below, level, width, best)

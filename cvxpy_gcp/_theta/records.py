@@ -20,6 +20,7 @@ from .scaling import Scaled
 
 ALLOWANCE = 0.05  # of the bracket's closed width: the most that a point's tolerances may be worth
 RUNAWAY = 10.0  # growth of the points, from the smallest to the best
+FAR = 1e-4  # a theta, in the level's units, whose iterate is unlikely to be the last
 _TINY = np.finfo(float).tiny
 
 
@@ -48,8 +49,9 @@ class Records:
         if face.any():
             rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
             zeros = rows.where(face[rows.rows])
-        prices = self._prices(reading)
-        return self._candidates.best(reading.z, setting.frame.columns, hope, prices, zeros)
+        prices, units = self._prices(reading), setting.frame.columns
+        is_far = reading.theta > FAR and not (reading.gain or self._goal.stepwise)
+        return self._candidates.best(reading.z, units, hope, prices, zeros, is_far)
 
     def added(self, evidence: Evidence, point: Point) -> Evidence:
         pencil, self._least_size = self._scaled.pencil, min(self._least_size, self._size(point))

@@ -132,7 +132,9 @@ class SOS(Equality, ConeConstraint):
         [[-1.0], [1.0]]
         """
         if self.dual_value is None or self.residual is None:
-            raise ValueError(f"{self} has no moments: it is not part of a problem solved to optimal.")
+            raise ValueError(
+                f"{self} has no moments: it is not part of a problem solved to optimal."
+            )
         moments = np.ravel(self.dual_value)
         blocks = [moments[block.terms].reshape(block.matrix.shape) for block in self._blocks]
         matrix = scipy.linalg.block_diag(np.zeros((0, 0)), *blocks)

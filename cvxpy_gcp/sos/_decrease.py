@@ -82,7 +82,9 @@ class Decrease:
             raise cp.SolverError(f"No certificate was found for the level {level}.")
         return self._restated(constraint, level, multiplier)
 
-    def _restated(self, constraint: SOS, level: float, multiplier: Multiplier | None) -> Certificate:
+    def _restated(
+        self, constraint: SOS, level: float, multiplier: Multiplier | None
+    ) -> Certificate:
         """With the rate of V, which floats have rounded, formed again in exact arithmetic."""
         found, names = constraint.certificate(), constraint._names
         parts, values = found._claim[2], []

@@ -43,7 +43,9 @@ class Multiplier:
             numbers = np.concatenate([np.zeros(0), *values])
         else:
             numbers = scipy.linalg.block_diag(np.zeros((0, 0)), *values)
-        return Part([tuple(row) for basis in self._bases for row in basis.tolist()], numbers, factor)
+        return Part(
+            [tuple(row) for basis in self._bases for row in basis.tolist()], numbers, factor
+        )
 
 
 def conditions(on: Any) -> Iterator[Condition]:

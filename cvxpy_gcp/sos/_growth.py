@@ -153,4 +153,6 @@ class Growth:
 def _as_flat_as(least: Polynomial, basis: Any) -> list[Polynomial]:
     """The monomials that vanish at the origin at least as fast as `least` does."""
     powers = least._exponents.max(0)
-    return [m for m in basis if (m._in(least._names) * powers.prod() // powers).sum() >= powers.prod()]
+    return [
+        m for m in basis if (m._in(least._names) * powers.prod() // powers).sum() >= powers.prod()
+    ]

@@ -1,0 +1,21 @@
+"""Sparse least squares, without the normal equations, which one dense row or column would fill."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from .._base.types import Array
+from .entries import Entries
+
+
+def shortest_step(matrix: Entries, width: int, target: Array, ridge: Array) -> Array:
+    """The least |step|**2 + sum((matrix @ step - target)**2 / ridge). NaN if that is singular."""
+    each, below = np.arange(width + len(target)), matrix.shifted(width)
+    balance = np.sqrt(ridge.max())  # of the two diagonals, which keeps the condition at its root
+    diagonal = Entries(each, each, np.append(np.full(width, balance), -ridge / balance))
+    rows, columns, values = Entries.join([below, below.transposed(), diagonal])
+    try:
+        system = sp.csc_array((values, (rows, columns)), shape=[len(each)] * 2)
+        return splu(system, "MMD_AT_PLUS_A").solve(np.append(np.zeros(width), target))[:width]
+    except RuntimeError:
+        return np.full(width, np.nan)
