@@ -1,6 +1,7 @@
 """Shared by the tests and the docstring examples."""
 
 import os
+from importlib.util import find_spec
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +11,7 @@ import cvxpy_gcp as gcp
 
 pytest.register_assert_rewrite("tests.helpers")
 os.environ["MPLBACKEND"] = "Agg"
+collect_ignore = [] if find_spec("qics") else ["cvxpy_gcp/_conic/qics_parts.py"]
 
 
 @pytest.fixture(autouse=True)

@@ -41,7 +41,7 @@ def _rows():
         start = time.perf_counter()
         problem = builder(size)
         built = time.perf_counter()
-        state_of(problem).searched.instance(Options())
+        state_of(problem).choice(Options()).route.instance(Options())
         yield (
             builder.__name__,
             size,

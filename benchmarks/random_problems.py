@@ -1,6 +1,7 @@
 """Random problems in random units. Each optimum comes from a closed form or from SciPy alone."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -19,6 +20,7 @@ class Case:
     problem: cp.Problem
     truth: float  # infinite if the problem is infeasible or unbounded
     checks: list  # constraints in their natural units, which the returned point must meet
+    worth: Callable | None = None  # the returned point's own value, by NumPy
 
 
 class Draw:

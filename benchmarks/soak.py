@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 from tqdm import tqdm
 
+from . import hard_problems  # noqa: F401  it adds kinds
 from .random_problems import KINDS, build
 from .tables import print_table
 
@@ -32,6 +33,8 @@ def judge(case, **options):
     if problem.status in cp.settings.SOLUTION_PRESENT:
         size = max([1, *(np.abs(side.value).max() for c in case.checks for side in c.args)])
         if any(np.max(check.violation()) > 1e-6 * size for check in case.checks):
+            return "wrong"
+        if case.worth and case.worth() > problem.value + slack / 10:
             return "wrong"
         if not np.isclose(problem.objective.value, problem.value, rtol=1e-12, atol=0):
             return "wrong"

@@ -10,9 +10,9 @@ import cvxpy as cp
 import numpy as np
 from tqdm import tqdm
 
-import cvxpy_gcp as gcp
+from cvxpy_gcp._api.state import state_of
 from cvxpy_gcp._compile.symbolic import subproblem
-from cvxpy_gcp._lower.lower import lower
+from cvxpy_gcp._routes.options import Options
 
 from .families import FAMILIES, POLYNOMIAL
 from .isolated import measure
@@ -33,7 +33,7 @@ class Run(NamedTuple):
 
 
 def _model(problem):
-    return lower(problem, isinstance(problem, gcp.GeneralizedConeProblem))
+    return state_of(problem).choice(Options()).route.model
 
 
 def ours(problem, optimum, algorithm):

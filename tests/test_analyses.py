@@ -22,6 +22,25 @@ def assert_attracted(region, f, duration=40):
     assert region.V(starts) == pytest.approx(region.level)
     assert region.contains(simulate(f, starts, 0.05 * duration)).all()
     assert np.abs(simulate(f, starts, duration)).max() < 1e-3 * np.abs(starts).max()
+    assert_falls(region, f)
+
+
+def assert_falls(region, f, centre=0.0, discrete=False):
+    """By finite differences, at the region's points among those from very near to very far."""
+    rng, n = np.random.default_rng(0), len(f)
+    offsets = rng.normal(size=(20_000, n)) * 10 ** rng.uniform(-4, 6, (20_000, 1))
+    points = (centre + offsets)[region.contains(centre + offsets)]
+    images = np.column_stack([at(fi, points) for fi in f])
+    if discrete:
+        change = at(region.V, images) - at(region.V, points)
+    else:  # a complex step gives the derivative along f, with no cancellation
+        change = at(region.V, points + 1e-40j * images).imag
+    assert len(points) > 100
+    assert change.max() < 0
+
+
+def at(p, points):
+    return p(**{f"x{k + 1}": column for k, column in enumerate(points.T)})
 
 
 def test_the_decay_rate_of_a_linear_system_is_its_abscissa():
@@ -46,7 +65,7 @@ def test_a_globally_stable_system():
     assert sos.region_of_attraction(-x, x).volume == np.inf
 
 
-@pytest.mark.parametrize(("degree", "gain"), [(2, 1.0), (4, 1.6), (6, 1.6)])
+@pytest.mark.parametrize(("degree", "gain"), [(2, 1.0), (4, 1.75), (6, 2.05)])
 def test_the_region_grows_inside_the_limit_cycle(degree, gain):
     f, x, V = van_der_pol()
     region = sos.region_of_attraction(f, x, degree=degree, eps=1e-3)
@@ -54,6 +73,7 @@ def test_the_region_grows_inside_the_limit_cycle(degree, gain):
     assert region.V.degree == degree
     assert region.volume >= gain * sos.largest_level_set(V, f, x).volume * (1 - 1e-3)
     assert np.mean([len(each.report.steps) for each in region.history[1:]]) <= 4
+    assert region.volume < 13.73  # the area inside the limit cycle
     assert_attracted(region, f)
 
 
@@ -72,8 +92,8 @@ def test_three_states_and_an_even_term():
     f = [-x1 + x2 * x3, -2 * x2 + x1**2, -x3 + x1 * x2]
     region = sos.region_of_attraction(f, x, degree=2, rounds=4)
     assert_attracted(region, f)
-    with pytest.raises(ValueError, match="two states"):
-        region.plot()
+    outline = region.plot().lines[0].get_xydata()
+    assert region.V(x1=outline[:, 0], x2=outline[:, 1], x3=0) == pytest.approx(region.level)
 
 
 def test_bad_systems():
@@ -104,3 +124,99 @@ def test_bad_systems():
         sos.decay_rate(f, x)
     with pytest.raises(ValueError, match="even"):
         sos.region_of_attraction(f, x, degree=3)
+
+
+def test_a_weak_instability_far_away_is_seen():
+    a, b = x = sos.indeterminates("x", 2)
+    f = [-a + 1e-8 * a**3, -b - b**3]
+    region = sos.largest_level_set(x @ x, f, x)
+    assert 0.999e8 < region.level <= 1e8
+    assert_falls(region, f)
+
+
+def test_a_global_claim_has_an_exact_proof():
+    a, b = x = sos.indeterminates("x", 2)
+    f = [-a + b - a**3, -a - b - b**5]
+    region = sos.largest_level_set(x @ x, f, x)
+    assert region.level == np.inf
+    assert_falls(region, f)
+    assert region.certificate().exact().multipliers == ()
+
+
+@pytest.mark.parametrize(("power", "flat"), [(4, 1), (2, 3), (4, 3)])
+def test_a_degenerate_v_or_linearization(power, flat):
+    (y,) = x = sos.indeterminates("x", 1)
+    region = sos.largest_level_set(3 * y**power, [y ** (flat + 2) - y**flat], x)
+    assert 2.9999 < region.level <= 3
+    assert region.volume == pytest.approx(2, rel=1e-4)
+
+
+def test_an_equilibrium_that_is_known_to_two_digits():
+    f, x, V = van_der_pol()
+    centre = np.array([np.pi, -np.e])
+    moved = [fi.subs(x, x - centre) for fi in f]
+    guess = centre.round(2)
+    region = sos.largest_level_set(V.subs(x, x - guess), moved, x, equilibrium=guess)
+    assert region.level == pytest.approx(2.3045, abs=1e-4)
+    assert region.V(*centre) == pytest.approx(0, abs=1e-12)
+    assert region.boundary().mean(0) == pytest.approx(centre)
+    assert_falls(sos.region_of_attraction(moved, x, rounds=2, equilibrium=guess), moved, centre)
+    decay = sos.decay_rate([3 - x[0], 4 - 2 * x[1]], x, equilibrium=[0, 0])
+    assert (decay.rate, decay.V(3, 2)) == pytest.approx((1, 0), abs=1e-6)
+
+
+def test_discrete_time():
+    (y,) = x = sos.indeterminates("x", 1)
+    level = sos.largest_level_set(y**2, [y / 2 + y**3], x, discrete=True).level
+    assert level == pytest.approx(0.5, abs=1e-5)  # where the map meets the identity
+    a, b = x = sos.indeterminates("x", 2)
+    rate = sos.decay_rate([0.5 * a + b, -0.8 * b], x, discrete=True).rate
+    assert rate == pytest.approx(-np.log(0.8), abs=1e-5)
+    f = [b, 0.3 * a - 0.2 * b + a**2]
+    region = sos.region_of_attraction(f, x, degree=2, rounds=5, discrete=True)
+    assert region.volume > region.history[0].volume
+    assert_falls(region, f, discrete=True)
+    assert region.certificate().exact().gram.size
+
+
+def test_a_shape_grows_to_the_nearest_point_of_the_limit_cycle():
+    f, x, V = van_der_pol()
+    back = solve_ivp(lambda t, y: [-fi(*y) for fi in f], (0, 40), [2, 0], max_step=0.01).y
+    nearest = np.square(back[:, -1000:]).sum(0).min()
+    region = sos.region_of_attraction(f, x, degree=6, rounds=12, V=V, shape=x @ x)
+    assert 0.98 * nearest < region.size < nearest
+    assert np.square(region.boundary()).sum(1).min() >= region.size
+    assert region.history[0].V == V
+    assert_falls(region, f)
+
+
+def test_options_reach_every_solve():
+    (f, x, _), steps = van_der_pol(), []
+    options = {"solver": cp.SCS, "callback": steps.append, "eps": 1e-3}
+    region = sos.region_of_attraction(f, x, degree=2, rounds=2, **options)
+    assert {step.solver for step in steps} == {cp.SCS}
+    assert len(steps) > sum(len(each.report.steps) for each in region.history)
+
+
+def test_the_multiplier_is_raised_only_for_a_gain():
+    (f, x, V), steps = van_der_pol(), []
+    lowest = sos.largest_level_set(V, f, x, multiplier_degree=2, callback=steps.append)
+    count = len(steps)
+    assert sos.largest_level_set(V, f, x, callback=steps.append).level == lowest.level
+    assert len(steps) == 2 * count
+    a, b = x
+    f = [-a + b**2, -b + a**2 * b]  # a quadratic multiplier falls short here
+    levels = [sos.largest_level_set(x @ x, f, x, degree).level for degree in (None, 2, 4)]
+    assert levels[0] >= max(levels[1:]) * (1 - 1e-4)
+
+
+def test_mistakes_are_named():
+    f, x, V = van_der_pol()
+    with pytest.raises(TypeError, match="Did you mean rounds"):
+        sos.region_of_attraction(f, x, round=3)
+    with pytest.raises(TypeError, match=r"pass \[f\]"):
+        sos.decay_rate(-x[0], x[:1])
+    with pytest.raises(ValueError, match="near no equilibrium"):
+        sos.decay_rate([x[0] ** 2 + 1], x[:1], equilibrium=[0.3])
+    with pytest.raises(ValueError, match="x - equilibrium"):
+        sos.largest_level_set(V, [1 - x[0], -x[1]], x, equilibrium=[1, 0])

@@ -1,5 +1,6 @@
 """Solvers that fail, or that claim what is not so."""
 
+import contextlib
 from types import SimpleNamespace
 
 import clarabel
@@ -120,3 +121,24 @@ def test_a_solver_that_dies_later_leaves_an_honest_status(sabotage):
         problem.solve(method="decomposed", solver=cp.CLARABEL)
     assert problem.status == cp.OPTIMAL_INACCURATE
     assert problem.value == report(problem).lower <= truth <= report(problem).upper
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("size", [1e-2, 1e-5, 1e-7])
+def test_plausible_noise_can_flag_a_result_and_cannot_falsify_one(sabotage, name, size):
+    rng = np.random.default_rng(0)
+
+    def blurred(solution):
+        fields = {key: getattr(solution, key) for key in dir(solution) if key[0] != "_"}
+        for key in "xz":
+            vector = np.array(fields[key])
+            fields[key] = vector * (1 + size * rng.normal(size=len(vector)))
+        return SimpleNamespace(**fields | {"status": "Solved"})
+
+    sabotage(blurred, lambda number: True)
+    problem, truth = PROBLEMS[name]()
+    with contextlib.suppress(cp.SolverError):
+        problem.solve(method="decomposed", solver=cp.CLARABEL)
+    assert report(problem).lower - 1e-9 <= truth <= report(problem).upper + 1e-9
+    assert problem.status != cp.OPTIMAL or problem.value == pytest.approx(truth, abs=1e-6)

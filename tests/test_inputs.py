@@ -13,6 +13,7 @@ import pytest
 import scipy.sparse as sp
 
 import cvxpy_gcp as gcp
+from cvxpy_gcp._conic import choice
 
 from .helpers import STABLE, assert_optimal, lyapunov, power_budget
 
@@ -153,11 +154,15 @@ def test_two_thousand_branches():
     assert_optimal(gcp.GeneralizedConeProblem(cp.Minimize(t), [*cones, t * (x + 1) >= 2]), 1)
 
 
-def test_a_huge_matrix_goes_to_scs_or_is_refused():
+def test_a_huge_matrix_goes_to_scs_or_is_refused(monkeypatch):
     spectrum, t, s = np.linspace(1, 2, 130), cp.Variable(), cp.Variable()
     constraints = [t * s * np.eye(130) >> np.diag(spectrum), s <= 4]
     problem = gcp.GeneralizedConeProblem(cp.Minimize(t), constraints)
     with pytest.raises(cp.SolverError, match=r"order 130.*solver=cp.SCS"):
         problem.solve(solver=cp.CLARABEL)
-    assert_optimal(problem, 0.5)
+    monkeypatch.setattr(choice, "find_spec", lambda name: None)
+    choice._hint.cache_clear()
+    with pytest.warns(UserWarning, match="'large' extra"):
+        assert_optimal(problem, 0.5)
     assert problem.solver_stats.solver_name == cp.SCS
+    assert_optimal(problem, 0.5)  # it says so only once

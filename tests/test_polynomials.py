@@ -1,5 +1,7 @@
 """Polynomial arithmetic, against SymPy and direct evaluation."""
 
+import math
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -109,3 +111,52 @@ def test_text_and_latex():
 def test_bad_input(action, error, message):
     with pytest.raises(error, match=message):
         action()
+
+
+def test_terms_coefficients_and_truncation():
+    u = cp.Variable(value=4.0)
+    p = 3 * x1**2 * x2 + x2 * u + 1e-12 * x1 + x2**5 - 2
+    assert sum(monomial * c for monomial, c in p.value.terms()) == p.value
+    assert (p.coefficient(1), p.coefficient(x1 * x2), p.coefficient(x2).value) == (-2, 0, 4)
+    assert p.truncated(degree=3, below=1e-9).value == 3 * x1**2 * x2 + 4 * x2 - 2
+    with pytest.raises(ValueError, match="no monomial"):
+        p.coefficient(2 * x1)
+
+
+def test_integrals_agree_with_sympy():
+    p, (s1, s2) = (x1 - 2 * x2) ** 3 + x1 + 1, sympy.symbols("x1 x2")
+    inner = sympy.integrate(p.to_sympy(), (s1, -1, 2))
+    assert p.integral(x1, -1, 2) == sos.Polynomial.from_sympy(inner)
+    assert p.integral(x, -1, [2, 3]) == pytest.approx(float(sympy.integrate(inner, (s2, -1, 3))))
+    assert (x1**2 * cp.Variable(value=3.0)).integral(x, 0, 1).value == pytest.approx(1)
+
+
+def test_evaluation_by_name():
+    (u1,) = sos.indeterminates("u", 1)
+    assert (x1 - 2 * u1)(x1=1, u1=0) == 1
+    assert (x1 - 2 * u1)(x1=[1, 2], u1=1, x2=7).tolist() == [-1, 0]
+    with pytest.raises(ValueError, match="u1, x1"):
+        (x1 - 2 * u1)(x1=1)
+
+
+def test_an_equation_between_numbers_still_acts_as_a_bool():
+    false = x1 == x2
+    assert (bool(false), str(false), f"{false}", [false]) == (False, "False", "False", [False])
+    assert (x1 == x1 + 0) is True
+    assert x1 != x2
+
+
+def test_a_function_needs_a_series():
+    with pytest.raises(TypeError, match="Taylor series"):
+        math.sin(x1)
+    (y,) = sos.indeterminates("y", 1)
+    series = sympy.sin(sympy.Symbol("y1")).series(n=5)
+    assert sos.Polynomial.from_sympy(series) == y - y**3 / 6
+
+
+@pytest.mark.parametrize("method", ["decomposed", None])
+def test_a_constant_polynomial_is_an_objective(method):
+    bound = sos.polynomial(sos.monomials(x, 0, 0))
+    problem = cp.Problem(cp.Minimize(1 - 2 * bound), [x @ x + 3 >= bound])
+    assert problem.solve(method=method) == pytest.approx(-5, abs=1e-3)
+    assert (bound.value.degree, float(bound.value)) == pytest.approx((0, 3), abs=1e-3)

@@ -68,3 +68,21 @@ def test_the_search_knows_nothing_but_floats():
         if path.parent.name == "_search":
             assert {other.parent for other in imported} <= {path.parent}
             assert not re.search(r"^(import|from) (cvxpy|numpy)", path.read_text("utf-8"), re.M)
+
+
+def test_the_judge_knows_nothing_of_how_a_candidate_was_found():
+    judge = {path: found for path, found in imports().items() if path.parent.name == "_verify"}
+    folders = {other.parent.name for found in judge.values() for other in found}
+    assert folders == {"_verify", "_data", "_base"}
+    for path, found in imports().items():
+        if path.parent.name == "_data":
+            assert {other.parent.name for other in found} <= {"_data", "_base"}
+
+
+def test_only_the_judge_makes_bounds_and_points():
+    makers = {
+        path.parent.name
+        for path in (ROOT / "cvxpy_gcp").rglob("*.py")
+        if re.search(r"\b(Bound|Point|Thin)\(", path.read_text("utf-8"))
+    }
+    assert makers == {"_verify"}

@@ -33,7 +33,8 @@ def decomposed_newton(theta: Theta, t0: float = 0.0, **options: Any) -> Report:
         The first level.
     **options
         `algorithm`, `low`, `high`, `eps`, `max_iters`, `max_iters_interval_search`, `theta_tol`,
-        `max_slope`, `target`, `time_limit`, `callback` and `verbose`, as for ``solve(method="decomposed")``.
+        `max_slope`, `target`, `time_limit`, `callback` and `verbose`, as for
+        ``solve(method="decomposed")``.
 
     Returns
     -------

@@ -22,6 +22,8 @@ from .._solution.report import Report
 from .._solution.result import Result
 from .state import Solved, state_of
 
+_SEE = 'See "My result is flagged" in the manual (docs/flagged.md).'
+
 
 def solve(
     problem: cp.Problem,
@@ -50,7 +52,7 @@ def solve(
         raise cp.SolverError(
             f"No point was verified and infeasibility was not proved: {report.reason.value}. The "
             f"optimum lies in [{report.lower:.7g}, {report.upper:.7g}]. Solve with verbose=True to "
-            "see the steps, or try another solver."
+            f"see the steps, or try another solver. {_SEE}"
         )
     return report.value
 
@@ -95,10 +97,10 @@ def _caveats(status: str, report: Report, options: Options) -> Iterator[str]:
     if status in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
         yield (
             f"The point is verified, but may not be optimal: {report.reason.value}. "
-            f"The optimum lies in {bracket}."
+            f"The optimum lies in {bracket}. {_SEE}"
         )
     elif status in (cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE):
-        yield f"The status {status} is not proved: {report.reason.value}."
+        yield f"The status {status} is not proved: {report.reason.value}. {_SEE}"
     if status in cp.settings.SOLUTION_PRESENT:
         slack = Goal(options.eps).tolerance(report.value, report.value)
         if options.low is not None and report.upper < options.low - slack:

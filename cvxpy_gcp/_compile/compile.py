@@ -125,8 +125,8 @@ class Compiled:
         found = [k for k, (c, _) in enumerate(self.cones) if isinstance(c, Lorentz) and c.dim > 1]
         if not found:
             return None
-        heads = [np.arange(starts[k], starts[k + 1], self.cones[k][0].dim) for k in found]
-        owners, heads = np.repeat(found, list(map(len, heads))), np.concatenate(heads)
+        runs = [np.arange(starts[k], starts[k + 1], self.cones[k][0].dim) for k in found]
+        owners, heads = np.repeat(found, list(map(len, runs))), np.concatenate(runs)
         rows = self.x_map.csr((self.x_height, self.height))
         rows = rows @ Entries(*self.program.entries()).csr((self.height, self.width))
         first, second = rows[heads], rows[heads + 1]

@@ -36,17 +36,15 @@ def interval(limit: Branch) -> tuple[Array, Array]:
     chain = Chain(limit.wrappers)
     least, most = chain.inverse(np.array([-inf, inf]))
     least = chain.inverse(chain.value(np.float64(-inf))) if limit.wrappers else least
-    return np.where(lows > most, inf, chain.value(lows)), np.where(
-        highs < least, -inf, chain.value(highs)
-    )
+    lows = np.where(lows > most, inf, chain.value(lows))
+    return lows, np.where(highs < least, -inf, chain.value(highs))
 
 
 def covered_range(model: Model) -> tuple[float, float]:
     """The levels at which every branch is convex."""
-    ends = [(-inf, inf)]
+    low, high = -inf, inf
     for branch in model.branches:
         if np.isfinite(covered := np.array(branch.covered)).any():
-            ends.append(
-                np.where(np.isfinite(covered), Chain(branch.wrappers).value(covered), covered)
-            )
-    return float(np.max(ends, 0)[0]), float(np.min(ends, 0)[1])
+            ends = np.where(np.isfinite(covered), Chain(branch.wrappers).value(covered), covered)
+            low, high = max(low, float(ends[0])), min(high, float(ends[1]))
+    return low, high

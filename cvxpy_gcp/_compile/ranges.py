@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.trees import fingerprint
 from .._base.types import Array
-from .._data.blocks import by_row
+from .._data.blocks import is_of_kind
 from .._data.entries import Entries
 from .._data.geometry import Origin, Ray, Triangle
 from .._declare.statement import Statement
@@ -119,10 +119,7 @@ class AffineRanges:
         instance = self._compilation.instance(None)
         pencil = instance.pencil
         x = pencil.x.csr((pencil.x_height, pencil.width))
-        is_ray, is_equation = (
-            by_row(pencil.constraints, lambda c, kind=kind: isinstance(c, kind))
-            for kind in (Ray, Origin)
-        )
+        is_ray, is_equation = (is_of_kind(pencil.constraints, kind) for kind in (Ray, Origin))
         rows = np.concatenate([np.flatnonzero(is_ray | is_equation), np.flatnonzero(is_equation)])
         signs = np.where(np.arange(len(rows)) < (is_ray | is_equation).sum(), 1.0, -1.0)
         linear = Entries(np.arange(len(rows)), rows, signs).csr((len(rows), pencil.x_height)) @ x

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from .._base.extras import require
 from .._base.types import Array, Sparse
-from .._data.blocks import Block, by_row
+from .._data.blocks import Block, is_of_kind
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Lorentz, Origin, Ray, Triangle
 from .elimination import Elimination
@@ -62,7 +62,7 @@ class Qics:
             return Reply(Outcome.FAILED, type(error).__name__)  # so it ends on a singular system
 
     def _primal(self, program: Program, matrix: Sparse, settings: dict[str, Any]) -> Reply:
-        is_equation = by_row(program.blocks, lambda cone: isinstance(cone, Origin))
+        is_equation = is_of_kind(program.blocks, Origin)
         equations = matrix[is_equation], -program.offset[is_equation]
         reply, multipliers = self._run(
             program.cost, matrix, program.offset, program.blocks, equations, settings

@@ -93,3 +93,8 @@ def cone_maxima(blocks: list[Block], vector: Array) -> Array:
         if block.geometry.dim > 1:
             block.of(found)[:] = block.of(vector).max(1, keepdims=True)
     return found
+
+
+def is_of_kind(blocks: list[Block], kind: Any) -> Array:
+    """By row, is its cone of this class?"""
+    return by_row(blocks, lambda geometry: isinstance(geometry, kind))

@@ -96,6 +96,11 @@ class InCone(Constraint, ConeConstraint):
         return duals[0]
 
 
+def is_opaque(constraint: Constraint) -> bool:
+    """Does it say more than its arguments show, so that a copy on other arguments would not do?"""
+    return isinstance(constraint, ConeConstraint) and not isinstance(constraint, InCone)
+
+
 def in_cone(expression: Any, cone: _Cone, xi: Any = None) -> Constraint:
     """Constrain ``t*b(x) - a(x)`` to a cone, for ``solve(method="decomposed")``.
 

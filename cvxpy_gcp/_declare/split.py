@@ -96,7 +96,7 @@ class _Splitter:
             return parts[0]  # what a wrap claims of the whole need not hold for the parts
         is_plain = len(parts[0]) == 1 and id(*parts[0].values()) in self._ones
         if isinstance(atom, Promote) and is_plain:
-            return self._alone(*parts[0], atom)
+            return self._alone(next(iter(parts[0])), atom)
         if isinstance(atom, cp.Power) and is_plain and 1 in parts[0] and self._level.is_nonneg():
             return self._alone(float(atom.p.value), atom)
         if not isinstance(atom, AffAtom):

@@ -5,6 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._base.extras import require
+from .._base.types import Array
+
+FEW = 10  # solves. More crowd around the optimum, and need logarithmic axes
+TICKS = 7
 
 
 def pyplot() -> Any:
@@ -27,17 +31,20 @@ def _plot_theta(report: Any, ax: Any) -> None:
     table = [(step.level, step.theta, step.slope) for step in report.steps]
     levels, thetas, slopes = np.array(table, float).reshape(-1, 3).T
     is_placed, is_finite = np.isfinite(levels), np.isfinite(levels + thetas)
-    span = (np.ptp(levels[is_placed]) if is_placed.any() else 0) or 1.0
     ax.axhline(0, color="grey", linewidth=0.8)
-    if np.isfinite(report.value):
-        ax.axvline(report.value, color="C2", linestyle=":", label="optimum")
-    for number, k in enumerate(np.flatnonzero(is_finite & np.isfinite(slopes) & (slopes != 0))):
-        stride = np.clip(-thetas[k] / slopes[k], -span, span)
-        ends = np.array([min(stride, 0) - 0.08 * span, max(stride, 0) + 0.08 * span])
-        name = "tangents" if number == 0 else None
-        ax.plot(levels[k] + ends, thetas[k] + slopes[k] * ends, "C1", linewidth=1, label=name)
+    ax.set(xlabel="level $t$", ylabel=r"$\theta(t)$")
+    if len(levels) > FEW and np.isfinite(report.value):
+        levels = levels - report.value
+        _spread(ax.set_xscale, ax.xaxis, levels[is_placed])
+        _spread(ax.set_yscale, ax.yaxis, thetas[is_finite])
+        ax.axvline(0, color="C2", linestyle=":", label="optimum")
+        ax.set(xlabel="level $t$, less the optimum")
+    else:
+        if np.isfinite(report.value):
+            ax.axvline(report.value, color="C2", linestyle=":", label="optimum")
+        _plot_tangents(levels[is_finite], thetas[is_finite], slopes[is_finite], ax)
     if is_finite.any():
-        ax.plot(levels[is_finite], thetas[is_finite], "C0o", label="solves")
+        ax.plot(levels[is_finite], thetas[is_finite], "C0o", markersize=5, label="solves")
     edges = (
         (thetas == np.inf, 0.97, "C0^", r"$\theta = \infty$"),
         (thetas == -np.inf, 0.03, "C0v", r"$\theta = -\infty$"),
@@ -48,9 +55,24 @@ def _plot_theta(report: Any, ax: Any) -> None:
             ax.plot(
                 chosen, 0 * chosen + height, style, transform=ax.get_xaxis_transform(), label=name
             )
-    ax.set(xlabel="level $t$", ylabel=r"$\theta(t)$")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower left" if ax.child_axes else "best", fontsize="small")
+
+
+def _spread(set_scale: Any, axis: Any, values: Array) -> None:
+    """Logarithmic on both sides of zero, down to all but the smallest few of the values."""
+    if (sizes := np.abs(values[values != 0])).size:
+        set_scale("symlog", linthresh=10 ** np.floor(np.log10(np.quantile(sizes, 0.1))))
+        axis.get_major_locator().set_params(numticks=TICKS)
+
+
+def _plot_tangents(levels: Array, thetas: Array, slopes: Array, ax: Any) -> None:
+    span = (np.ptp(levels) if len(levels) else 0) or 1.0
+    for number, k in enumerate(np.flatnonzero(np.isfinite(slopes) & (slopes != 0))):
+        stride = np.clip(-thetas[k] / slopes[k], -span, span)
+        ends = np.array([min(stride, 0) - 0.08 * span, max(stride, 0) + 0.08 * span])
+        name = "tangents" if number == 0 else None
+        ax.plot(levels[k] + ends, thetas[k] + slopes[k] * ends, "C1", linewidth=1, label=name)
 
 
 def _plot_width(report: Any, ax: Any) -> None:

@@ -1,4 +1,4 @@
-"""Lowers a problem whose objective is a function of one variable, the level, that constraints hold."""
+"""Lowers a problem whose objective is a function of the level, which constraints hold."""
 
 from dataclasses import replace
 

@@ -70,8 +70,8 @@ def _as_sublevel(constraint: cp.Constraint) -> tuple[cp.Expression, int, cp.Expr
         left, right = constraint.args
         if not (left.is_constant() or right.is_constant()):
             raise cp.error.DQCPError(
-                f"The constraint {brief(constraint)} is not convex, and a quasiconvex expression can "
-                "only be compared with a constant. Multiply out its denominator or, if one "
+                f"The constraint {brief(constraint)} is not convex, and a quasiconvex expression "
+                "can only be compared with a constant. Multiply out its denominator or, if one "
                 "variable is the objective, declare t*b(x) - a(x) in K in a "
                 "gcp.GeneralizedConeProblem."
             )
@@ -81,8 +81,9 @@ def _as_sublevel(constraint: cp.Constraint) -> tuple[cp.Expression, int, cp.Expr
         expression, bound = constraint.args[0], cp.Constant(0.0)
     else:
         raise cp.error.DQCPError(
-            f"The constraint {brief(constraint)} is not convex: an equality or a cone takes only affine "
-            "expressions. Multiply out any denominator, or relax an equality to an inequality."
+            f"The constraint {brief(constraint)} is not convex: an equality or a cone takes only "
+            "affine expressions. Multiply out any denominator, or relax an equality to an "
+            "inequality."
         )
     return expression, sign, bound
 

@@ -5,21 +5,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.trees import nodes, substituted
-from .._declare.membership import ConeConstraint, InCone
+from .._declare.membership import is_opaque
 from .._declare.statement import Statement
 
 
 def keep_small_parts(statement: Statement) -> None:
     """CVXPY takes a part below 1e-5 for zero when it compiles, though not when it evaluates."""
-    if any(
-        _in_parts(node) is not None for node in nodes(statement.objective, *statement.constraints)
-    ):
+    parts = nodes(statement.objective, *statement.constraints)
+    if any(_in_parts(node) is not None for node in parts):
         statement.objective = substituted(statement.objective, _in_parts)
         statement.constraints = [
-            c
-            if isinstance(c, ConeConstraint) and not isinstance(c, InCone)
-            else substituted(c, _in_parts)
-            for c in statement.constraints
+            c if is_opaque(c) else substituted(c, _in_parts) for c in statement.constraints
         ]
 
 
@@ -27,7 +23,5 @@ def _in_parts(node: cp.Expression) -> cp.Expression | None:
     if not (isinstance(node, cp.Constant) and np.iscomplexobj(value := node.value)):
         return None
     entries = value.data if sp.issparse(value) else value
-    is_lost = (node.is_imag() and entries.real.any()) or (
-        not node.is_complex() and entries.imag.any()
-    )
+    is_lost = entries.real.any() if node.is_imag() else node.is_real() and entries.imag.any()
     return cp.Constant(value.real) + 1j * cp.Constant(value.imag) if is_lost else None

@@ -1,5 +1,8 @@
 """Rules that replace a whole constraint."""
 
+from collections.abc import Callable
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.unary_operators import NegExpression
@@ -58,11 +61,8 @@ def level_inside_an_extreme(constraint: cp.Constraint, statement: Statement) -> 
     if statement.level is None or not isinstance(constraint, Inequality):
         return None
     for sign, (side, bound) in ((1, constraint.args), (-1, constraint.args[::-1])):
-        if (
-            not holds(side, unmarked(statement.level))
-            or only_holds(side, unmarked(statement.level))
-            and side.is_affine()
-        ):
+        level = unmarked(statement.level)
+        if not holds(side, level) or (only_holds(side, level) and side.is_affine()):
             continue
         if isinstance(side, NegExpression):  # which is how CVXPY holds lambda_min
             side, bound, sign = side.args[0], -bound, -sign
@@ -77,7 +77,7 @@ def level_inside_an_extreme(constraint: cp.Constraint, statement: Statement) -> 
 
 
 def _replacement(
-    source: cp.Constraint, part: cp.Constraint, total: "np.ufunc", statement: Statement
+    source: cp.Constraint, part: cp.Constraint, total: Callable[[Any], Any], statement: Statement
 ) -> Replacement:
     statement.note(f"{brief(source)} is {brief(part)}.")
     return Replacement(source, [part], lambda duals: np.full(source.shape, total(duals[0]))[()])
@@ -96,9 +96,8 @@ def level_to_one_side(constraint: cp.Constraint, statement: Statement) -> cp.Con
         return constraint
     if not slope.is_constant() or offset.is_convex():
         return constraint
-    return constraint.copy(
-        [offset, cp.multiply(-slope, statement.level if function is None else function)]
-    )
+    function = statement.level if function is None else function
+    return constraint.copy([offset, cp.multiply(-slope, function)])
 
 
 def by_entry(constraint: cp.Constraint, statement: Statement) -> Replacement | None:
@@ -107,7 +106,7 @@ def by_entry(constraint: cp.Constraint, statement: Statement) -> Replacement | N
         return None
     labels = (np.arange(side.size).reshape(side.shape, order="F") for side in constraint.args)
     places = np.array([np.broadcast_to(own, constraint.shape).ravel("F") for own in labels])
-    pairs = [
+    pairs: list[list[Any]] = [
         [entries(side, np.array([k])) for side, k in zip(constraint.args, pair)]
         for pair in places.T
     ]

@@ -12,7 +12,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.constraints import Inequality
 
 from .._base.trees import holds, is_atom, only_holds, unmarked, with_arguments
-from .._declare.membership import ConeConstraint, InCone
+from .._declare.membership import is_opaque
 from .._declare.statement import Replacement, Statement
 from . import constraints, disguises, entrywise, roots, signs
 from .context import Context, Prover
@@ -80,8 +80,7 @@ class _Rewriter:
 
     def constraint(self, constraint: cp.Constraint) -> list[cp.Constraint]:
         statement, level = self._statement, self._level
-        is_opaque = isinstance(constraint, ConeConstraint) and not isinstance(constraint, InCone)
-        if is_opaque or (constraint.is_dcp() and not holds(constraint, level)):
+        if is_opaque(constraint) or (constraint.is_dcp() and not holds(constraint, level)):
             return [constraint]
         if replacement := constraints.level_inside_an_extreme(constraint, statement):
             return self._replaced(replacement)

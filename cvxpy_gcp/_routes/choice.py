@@ -27,8 +27,9 @@ class Choice:
 
     @property
     def rewrites(self) -> tuple[str, ...]:
-        is_lowered = isinstance(self.route, PencilRoute)
-        return tuple(self.route.model.statement.rewrites) if is_lowered else ()  # type: ignore[union-attr]
+        if isinstance(self.route, SublevelRoute):
+            return ()
+        return tuple(self.route.model.statement.rewrites)
 
 
 def choose(

@@ -21,7 +21,7 @@ from .._lower.model import Model
 from .._search.goal import ZERO
 from .journal import Journal
 from .options import Options
-from .pencils import PencilRoute, solve_aside
+from .pencils import PencilRoute
 
 
 class SignProver:
@@ -126,8 +126,8 @@ class SignProver:
             while (open_entries := np.flatnonzero(least < 0)).size:
                 k = open_entries[least[open_entries].argmin()]
                 weights.value = np.eye(1, expression.size, k)[0]
-                result = solve_aside(route, self._options, self._journal)
-                is_touching = 0 <= result.upper and -ZERO * max(result.upper, 1) <= result.lower < 0
+                result = route.solve_aside(self._options, self._journal)
+                is_touching = result.upper >= 0 and -ZERO * max(result.upper, 1) <= result.lower < 0
                 if result.lower < 0 and not is_touching:
                     if result.upper < 0:
                         self.points.setdefault(fingerprint(expression), {})[side] = _place(

@@ -21,7 +21,7 @@ from .._solution.result import Result, conclude
 from .._verify import TOLERANCE, on_trust
 from .journal import Journal
 from .options import Options
-from .pencils import solve_aside
+from .pencils import PencilRoute
 
 
 class QuadraticRoute:
@@ -71,7 +71,7 @@ class QuadraticRoute:
         if (
             value is None
         ):  # the constraints are linear, so the search can settle if they have a point
-            found = solve_aside(cp.Problem(cp.Minimize(0), constraints), options, journal)
+            found = PencilRoute.to_find_a_point(constraints).solve_aside(options, journal)
             if found.status == cp.INFEASIBLE:
                 return found
             if found.status == cp.OPTIMAL and status in (

@@ -28,7 +28,7 @@ class Reason(Enum):
 
 @dataclass(frozen=True)
 class Evidence:
-    """The outcome of one solve. Only `lower` and `upper`, which the judge gave, move the bracket."""
+    """What one solve gave. Only `lower` and `upper`, which the judge gave, move the bracket."""
 
     level: float
     theta: float = nan

@@ -9,7 +9,7 @@ from math import inf, isfinite
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import by_row
+from .._data.blocks import is_of_kind
 from .._data.entries import Entries
 from .._data.geometry import Origin, Ray
 from .._data.pencil import Pencil
@@ -37,7 +37,13 @@ class Candidates:
         self._anchor: Array | None = None  # the last point, in natural units
 
     def best(
-        self, z: Array, units: Array, hope: float, prices: Prices, face: Entries | None, is_far: bool
+        self,
+        z: Array,
+        units: Array,
+        hope: float,
+        prices: Prices,
+        face: Entries | None,
+        is_far: bool,
     ) -> Point | Flaw:
         """The first version of z that is as good as it looks and as `hope`, or else the best.
 
@@ -165,8 +171,7 @@ class Candidates:
         constants = np.bincount(rows, values * ~is_variable, height)
         is_alone = is_variable & (np.bincount(rows, is_variable, height)[rows] == 1)
         is_equation, is_inequality = (
-            by_row(pencil.constraints, lambda cone, kind=kind: isinstance(cone, kind))[rows]
-            for kind in (Origin, Ray)
+            is_of_kind(pencil.constraints, k)[rows] for k in (Origin, Ray)
         )
         ends = -constants[rows] / values + 0.0
         low, high = np.full(pencil.width, -inf), np.full(pencil.width, inf)
@@ -178,4 +183,4 @@ class Candidates:
     @cached_property
     def _equations(self) -> Entries:
         x, blocks = self._scaled.pencil.x, self._pencil.constraints
-        return x.where(by_row(blocks, lambda cone: isinstance(cone, Origin))[x.rows])
+        return x.where(is_of_kind(blocks, Origin)[x.rows])

@@ -1,4 +1,4 @@
-"""Proposes certificates: a solver's dual, in the user's units and at the highest level it reaches."""
+"""Proposes certificates: a solver's dual, in the user's units, at the highest level it can."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -193,7 +193,9 @@ def _versions(
     yield from refinements
 
 
-def _refinements(program: Program, dual: Array, cost: Array, steps: int = THOROUGH.steps) -> Iterator[Array]:
+def _refinements(
+    program: Program, dual: Array, cost: Array, steps: int = THOROUGH.steps
+) -> Iterator[Array]:
     """The dual as it is, which does where the variables are bounded, and then polished."""
     yield dual
     for cuts in INACTIVE[: 1 if _is_large(program) else None]:

@@ -13,7 +13,7 @@ from .._conic.program import Outcome, Program, Reply
 from .._data.blocks import by_row, depths
 from .._data.pencil import Pencil
 from .._search.evidence import Evidence
-from .._verify import Bound, Point, Prices, enclosing_box, on_trust
+from .._verify import Bound, Flaw, Point, Prices, enclosing_box, on_trust
 from .candidates import Candidates
 from .certificates import Certificates
 from .frame import Frame
@@ -135,13 +135,14 @@ class Extremes:
         if not reply.has_point or reply.primal is None:
             return evidence
         if question in (Question.EMPTY, Question.HORIZON):
-            found = self._refutation(question, program, reply, evidence.solver)
-            return _infeasible(evidence, found) if found else evidence
+            bound = self._refutation(question, program, reply, evidence.solver)
+            return _infeasible(evidence, bound) if bound else evidence
         setting, pencil = self._setting(0.0), self._pencil
         z, judge = setting.point(reply.primal), self._candidates.judge
         if question is Question.DIRECTION and len(pencil.integers):
             z = np.append(reply.primal[1:], 0.0)
         free = Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
+        found: Point | Flaw | None
         for candidate in self._candidates.limits(z, question is Question.VANISHING, pencil.b):
             if question is Question.VANISHING:
                 found = judge.point(candidate, [-inf], free)

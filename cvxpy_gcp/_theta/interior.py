@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._conic.program import Program, Reply
-from .._data.blocks import Factors, by_row, lay_out
+from .._data.blocks import Factors, is_of_kind, lay_out
 from .._data.entries import unit_vector
 from .._data.geometry import Geometry, Origin, Ray, Triangle
 from .._data.pencil import Pencil
@@ -38,7 +38,7 @@ def vanished_rows(program: Program, reply: Reply, height: int) -> Array:
     assert reply.primal is not None and reply.dual is not None
     factors = Factors(program.blocks)
     slack, dual = (factors.largest(np.abs(v)) for v in (program.rows(reply.primal), reply.dual))
-    is_open = by_row(program.blocks, lambda cone: isinstance(cone, Triangle | Ray))
+    is_open = is_of_kind(program.blocks, Triangle | Ray)
     is_zero = factors.rows(1.0 * ((slack > VANISHED) | (slack > dual))) == 0
     return (is_zero & is_open)[:height]
 

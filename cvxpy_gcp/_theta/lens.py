@@ -42,7 +42,7 @@ class Lens:
             b.number * b.geometry.dim for b in blocks if isinstance(b.geometry, Triangle)
         )
         limit = DENSE_MATRICES if 2 * of_matrices > len(slack) else DENSE
-        is_dense = max(np.prod(program.shape), squares / 4) <= limit
+        is_dense = max(len(slack) * program.width, squares / 4) <= limit
         rows = Entries.join(_straightening(block, slack, floor, is_dense) for block in blocks)
         rows = rows.csr((len(slack), len(slack)))
         matrix = rows @ program.entries.csr(program.shape)

@@ -42,7 +42,9 @@ class _Iterate(NamedTuple):
     size: float
 
 
-def polished(program: Program, dual: Array, cost: Array, cuts: tuple[float, float], steps: int) -> Array:
+def polished(
+    program: Program, dual: Array, cost: Array, cuts: tuple[float, float], steps: int
+) -> Array:
     """A dual near `dual` whose pull is `cost`, if one is found.
 
     Parts are first dropped that are below `cuts`: shares of the whole, and of their own matrix.

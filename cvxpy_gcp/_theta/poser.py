@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._conic.program import Program
-from .._data.blocks import Factors, axis_of, by_row
+from .._data.blocks import Factors, axis_of, by_row, is_of_kind
 from .._data.entries import unit_vector
 from .._data.geometry import Triangle
 from .._data.pencil import Pencil
@@ -50,9 +50,13 @@ class Poser:
         self.plan = plan
 
     def sharpen(self) -> None:
-        """For the solve whose dual should close the bracket. A graded b would cost it its digits."""
+        """For the solve whose dual should close the bracket: a graded b would cost it digits."""
         has_matrices = any(isinstance(block.geometry, Triangle) for block in self.pencil.cones)
-        if has_matrices and self.plan.form is Form.MEAN and not (self.plan.has_lens or self.plan.stalls):
+        if (
+            has_matrices
+            and self.plan.form is Form.MEAN
+            and not (self.plan.has_lens or self.plan.stalls)
+        ):
             self.plan = replace(self.plan, has_lens=True, has_penalty=False)
 
     def move_to_face(self, zeros: Array) -> None:
@@ -108,7 +112,7 @@ class Poser:
         is_symmetric = by_row(program.blocks, lambda cone: cone.self_dual)
         sizes = np.where(is_symmetric, factors.rows(factors.largest(terms)), terms)
         floor = axis_of(program.blocks) * np.where(sizes > 0, sizes, 1)
-        is_matrix = by_row(program.blocks, lambda cone: isinstance(cone, Triangle))
+        is_matrix = is_of_kind(program.blocks, Triangle)
         floor *= np.where(is_matrix, focus, 1)
         own = floor[: len(scheme.xi)]
         own[:] = scheme.xi + own * np.where(self.pencil.support & setting.is_live, HAIR, 1)

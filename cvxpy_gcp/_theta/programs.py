@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._conic.program import Program
-from .._data.blocks import Block, axis_of, by_row, cone_maxima, lay_out
+from .._data.blocks import Block, axis_of, cone_maxima, is_of_kind, lay_out
 from .._data.entries import Entries
 from .._data.geometry import Origin, Ray, Triangle
 from .._data.pencil import Pencil
@@ -147,7 +147,7 @@ def level_program(setting: Setting, scheme: Scheme) -> Program:
     pencil, (form, xi, normal, floor, margin, x_share) = setting.pencil, scheme
     builder = _Builder(setting, setting.rows, xi)
     if x_share:
-        is_matrix = by_row(pencil.constraints, lambda cone: isinstance(cone, Triangle))
+        is_matrix = is_of_kind(pencil.constraints, Triangle)
         is_used = np.bincount(pencil.x.rows, minlength=pencil.x_height) > 0
         builder.relax(pencil.height, x_share * axis_of(pencil.constraints) * is_matrix * is_used)
     if margin is not None:
@@ -168,7 +168,7 @@ def feasibility_program(program: Program) -> Program:
 
     An equation becomes two inequalities: its own row, and a negated copy at the end.
     """
-    is_equation = by_row(program.blocks, lambda cone: isinstance(cone, Origin))
+    is_equation = is_of_kind(program.blocks, Origin)
     entries, height = program.entries.where(program.entries.columns > 0), len(is_equation)
     copies = entries.where(is_equation[entries.rows])
     places = height + np.cumsum(is_equation) - 1
@@ -187,7 +187,7 @@ def feasibility_program(program: Program) -> Program:
 
 def farkas_dual(program: Program, dual: Array) -> Array:
     """From the dual of `feasibility_program(program)`."""
-    is_equation = by_row(program.blocks, lambda cone: isinstance(cone, Origin))
+    is_equation = is_of_kind(program.blocks, Origin)
     own = dual[: len(is_equation)].copy()
     own[is_equation] -= dual[len(is_equation) : -1]
     return own

@@ -39,7 +39,8 @@ class Proofs:
             return trusted
         found, root = None, evidence.root if isfinite(evidence.root) else evidence.level
         is_below = reading.theta > 0 and evidence.level < upper
-        is_idle = lower > -inf and upper < inf and self.is_far_below(evidence, upper)
+        is_smooth = isfinite(evidence.root) and not reading.setting.pencil.is_stepwise
+        is_idle = is_smooth and isfinite(upper - lower) and self.is_far_below(evidence, upper)
         if reading.dual is not None and ((is_below and not is_idle) or reading.gain):
             may_be_zero = abs(root * evidence.slope) <= CLEAR * evidence.error
             width = self._goal.width(root, may_be_zero) * (FINE if self._goal.stepwise else 1)

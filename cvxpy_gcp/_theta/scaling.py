@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import Factors, by_row
+from .._data.blocks import Factors, is_of_kind
 from .._data.entries import Entries
 from .._data.geometry import Ray
 from .._data.pencil import Pencil
@@ -46,7 +46,7 @@ def _without_big_m(pencil: Pencil) -> Entries:
     low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
     is_boolean = np.zeros(pencil.width, bool)
     is_boolean[pencil.integers] = ((low > -0.5) & (high < 1.5))[pencil.integers]
-    is_switch = by_row(pencil.constraints, lambda cone: isinstance(cone, Ray))[rows]
+    is_switch = is_of_kind(pencil.constraints, Ray)[rows]
     is_switch &= is_boolean[columns]
     largest = np.zeros(pencil.x_height)
     np.maximum.at(largest, rows, np.abs(values) * is_switch)

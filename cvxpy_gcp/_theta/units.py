@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._base.types import Array
-from .._data.blocks import Factors, by_row, cone_maxima
+from .._data.blocks import Factors, cone_maxima, is_of_kind
 from .._data.entries import Entries
 from .._data.geometry import Ray, Triangle
 from .._data.pencil import Pencil
@@ -65,7 +65,7 @@ def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, 
 def _first_trust(pencil: Pencil) -> Array:
     """A matrix of a real plant has many entries that are zero but for rounding, or nearly so."""
     a, tops = pencil.a, np.zeros(pencil.height)
-    is_matrix = by_row(pencil.cones, lambda cone: isinstance(cone, Triangle))[a.rows]
+    is_matrix = is_of_kind(pencil.cones, Triangle)[a.rows]
     sizes = np.abs(a.values) * (is_doubted := is_matrix & (a.columns < pencil.width - 1))
     np.maximum.at(tops, a.rows, sizes)
     shares = np.divide(
@@ -80,7 +80,7 @@ def _trust(excess: Array) -> Array:
 
 def _limits(pencil: Pencil, x: Entries) -> Array:
     """Which entries are the constant of an inequality that zero meets, as in x <= 1e9."""
-    is_inequality = by_row(pencil.constraints, lambda cone: isinstance(cone, Ray))
+    is_inequality = is_of_kind(pencil.constraints, Ray)
     has_variables = np.bincount(x.rows, x.columns < pencil.width - 1, pencil.x_height) > 0
     return (
         (is_inequality & has_variables)[x.rows] & (x.columns == pencil.width - 1) & (x.values > 0)

@@ -48,7 +48,7 @@ def solve_level(
     prices, bias = poser.penalty() * axis_of(posed.blocks), 0.0
     reply = solvers.solve(replace(posed, penalty=posed.pull(prices)), accuracy)
     if reply.has_point and reply.dual is not None and reply.primal is not None:
-        bias = abs(prices @ posed.rows(reply.primal)) * (lens.unit if lens else 1)
+        bias = abs(float(prices @ posed.rows(reply.primal))) * (lens.unit if lens else 1)
         reply = reply._replace(dual=reply.dual - prices)
     for view in (face, lens):
         reply = view.back(reply) if view else reply

@@ -82,7 +82,7 @@ class Refuter:
             return None  # only a negative constant rules out a point whose b is singular
         is_cancelled = (prices <= CANCELLED * d.terms).all()
         if not is_cancelled:
-            if not (is_settled and prices @ sizes <= CANCELLED * d.terms @ sizes):
+            if z is None or not (is_settled and prices @ sizes <= CANCELLED * d.terms @ sizes):
                 return None
             extent = np.maximum(-box[0], box[1])  # a bounded entry may be as large as any other
             extent = np.where(extent < inf, np.minimum(extent, np.abs(z).max()), 0)
@@ -141,7 +141,7 @@ class Refuter:
         is_known = self._has_bound and all(block.geometry.self_dual for block in pencil.cones)
         v = v * (pencil.holds_b & pencil.support) + pencil.axis * ~(pencil.support & pencil.holds_b)
         inset = Sums(v - np.finfo(float).tiny * pencil.axis, np.abs(v))
-        return is_known and pencil.holds_b.all() and inside(pencil.cones, inset, -ROUNDING).all()
+        return is_known and bool(np.all(pencil.holds_b & inside(pencil.cones, inset, -ROUNDING)))
 
     def _sums(self, certificate: Certificate) -> tuple[Sums, Sums, Array] | None:
         """d, B'v and B'y; or None if a multiplier is outside its cone."""

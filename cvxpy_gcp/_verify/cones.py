@@ -95,7 +95,7 @@ def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
 
 def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:
     """Scaled by its diagonal, S keeps its small eigenvalues. Gershgorin's discs hold the play."""
-    order, is_helped = S.shape[1], (play >= 0).all((1, 2))[:, None]
+    order, is_helped = S.shape[1], play.min((1, 2))[:, None] >= 0
     diagonal = np.where(is_helped, terms.diagonal(0, 1, 2), S.diagonal(0, 1, 2))
     is_used = diagonal > 0
     is_empty = (np.abs(S) <= play).all(2)
@@ -105,6 +105,6 @@ def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:
     radii = (play * scales).sum(2)
     radii += np.sign(radii) * EPSILON * np.abs(scaled).sum(2)  # the eigensolver's own error
     scaled[:, range(order), range(order)] += np.where(is_used, radii, 1.0)
-    is_finite = np.isfinite(scaled).all((1, 2))
+    is_finite = np.isfinite(scaled.sum((1, 2)))
     least = np.linalg.eigvalsh(np.where(is_finite[:, None, None], scaled, 0))[:, 0]
     return is_finite & (least >= 0) & (is_used | is_empty).all(1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import Block, by_row
+from .._data.blocks import Block, by_row, is_of_kind
 from .._data.geometry import Origin, Triangle
 from .._data.pencil import Pencil
 from .cones import CANCELLED, ROUNDING, Sums, inside
@@ -56,8 +56,8 @@ class Examiner:
 
     def __init__(self, pencil: Pencil) -> None:
         self._pencil = pencil
-        self.is_matrix = by_row(pencil.constraints, lambda cone: isinstance(cone, Triangle))
-        is_equation = by_row(pencil.cones, lambda cone: isinstance(cone, Origin))
+        self.is_matrix = is_of_kind(pencil.constraints, Triangle)
+        is_equation = is_of_kind(pencil.cones, Origin)
         # A step's value is CVXPY's own evaluation, which rounds far more than TOLERANCE.
         self.is_exact = ~(pencil.is_rigid | pencil.is_step | is_equation)
 

@@ -76,7 +76,9 @@ def decay_rate(
     system.check_stability(may_be_marginal=False)
     t, V = Level(), polynomial(symmetric_monomials(system, even(degree, "degree")))
     bound = SOS((t - 1 if discrete else t) * V - system.rate(V))
-    problem = GeneralizedConeProblem(cp.Minimize(t), [bound, V >= sum(xi**2 for xi in system.x)])
+    problem = GeneralizedConeProblem(
+        cp.Minimize(t), [bound, SOS(V - sum(xi**2 for xi in system.x))]
+    )
     if not (report := settings.solve(problem, is_level=True)) or V.value is None:
         raise ValueError(
             f"No Lyapunov function of degree {degree} bounds the growth everywhere (the problem is "

@@ -70,8 +70,8 @@ class Certificate:
         if (found := exact_certificate(*self._claim)) is None:
             raise ValueError(
                 "No exact certificate lies near this one: its Gram matrix has the least eigenvalue "
-                f"{self.least_eigenvalue:.1e}, which leaves no room for rounding. At an optimum, fix "
-                "the bound a little short of it, and solve again."
+                f"{self.least_eigenvalue:.1e}, which leaves no room for rounding. At an optimum, "
+                "fix the bound a little short of it, and solve again."
             )
         return found
 

@@ -62,8 +62,9 @@ class SOS(Equality, ConeConstraint):
         form, vector = _quadratic_form(p)
         self._polynomial, self._conditions = form, list(conditions(on))
         self._names, self._multipliers = multipliers(form, vector, self._conditions, degree)
-        products = (s.polynomial * g for s, (g, _) in zip(self._multipliers, self._conditions))
-        rest = form - sum(products)
+        rest = form - sum(
+            s.polynomial * g for s, (g, _) in zip(self._multipliers, self._conditions)
+        )
         rest = Polynomial(self._names, rest._in(self._names), rest._coefficients)
         bases = symmetry_blocks(_basis(rest, vector), rest._exponents)
         products = [_exponents.sums(basis, basis) for basis in bases]
@@ -151,6 +152,7 @@ class SOS(Equality, ConeConstraint):
         sizes = np.maximum(np.abs(points), 1)
         for p, is_equation in [Condition(self._polynomial, True), *self._conditions]:
             exponents, numbers = p._in(self._names), p._coefficients.value()
+            assert numbers is not None
             values = np.prod(points[:, None] ** exponents, 2) @ numbers
             terms = np.prod(sizes[:, None] ** exponents, 2) @ np.abs(numbers)
             if not np.all((np.abs(values) if is_equation else -values) <= ATTAINED * terms):

@@ -20,7 +20,7 @@ from ._basis import check_size, reduced_basis, symmetry_blocks
 from ._certificate import Certificate, one
 from ._constraint import SOS
 from ._domain import Multiplier
-from ._polynomial import Polynomial
+from ._polynomial import Polynomial, as_polynomial
 from ._rational import combination, exact_terms
 from ._settings import Settings
 from ._system import System, gauge
@@ -56,7 +56,7 @@ class Decrease:
         names, count = self.system.names, len(self.system.names)
         basis = _exponents.within(np.zeros(count, int), np.full(count, self.half), 1, self.half)
         lowest = reduced_basis(self.margin._in(names))
-        check_size(len(basis := basis[(basis[:, None] >= lowest).all(2).any(1)]))
+        check_size(len(basis := basis[(basis[:, None] - lowest).min(2).max(1) >= 0]))
         support = np.vstack([self.system.support, self.V._in(names)])
         return Multiplier(names, symmetry_blocks(basis, support))
 
@@ -90,7 +90,10 @@ class Decrease:
         parts, values = found._claim[2], []
         if multiplier:
             room = combination((Fraction(level), one(names)), (-1, exact_terms(self.V, names)))
-            parts, values = [*parts, multiplier.part(room)], [multiplier.polynomial.value]
+            parts, values = (
+                [*parts, multiplier.part(room)],
+                [as_polynomial(multiplier.polynomial.value)],
+            )
         rate = self.system.exact_rate(self.V, names)
         target = combination((-1, rate), (-1, exact_terms(self.margin, names)))
         return replace(found, multipliers=values, _claim=(names, target, parts))

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from itertools import combinations_with_replacement
 from math import ceil
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -58,8 +57,8 @@ def conditions(on: Any) -> Iterator[Condition]:
         yield Condition(on._polynomial)
     elif isinstance(on, np.bool_ | cp.Constraint) or on is False:
         raise TypeError(
-            f"on= takes polynomials g, or g >= 0 and h == 0 for single polynomials, not {brief(on)}."
-            " Write an array's equations one by one."
+            f"on= takes polynomials g, g >= 0 and h == 0, but not {brief(on)}. Write an array's "
+            "equations one by one."
         )
     elif isinstance(on, Iterable) and not isinstance(on, cp.Expression | str):
         for part in on:
@@ -74,11 +73,12 @@ def multipliers(
     """For v'Mv, with all the names. They keep the sign symmetries, which loses nothing."""
     names = _exponents.merged_names(form._names, vector[0]._names, *(g._names for g, _ in domain))
     least = max([form.degree - 2 * vector[0].degree, *(g.degree for g, _ in domain)])
-    if degree is not None and not (isinstance(degree, Integral) and degree >= least):
+    if degree is not None and not (isinstance(degree, int | np.integer) and degree >= least):
         raise ValueError(
             f"degree={degree!r} must be a whole number, and at least {least}, the highest degree "
             "of the polynomial and its domain."
         )
+    degree = None if degree is None else int(degree)
     support = np.vstack([p._in(names) for p in (form, *(g for g, _ in domain))])
     is_free = np.array([name not in vector[0]._names for name in names], int)
     rows, found = [v._in(names) for v in vector], []

@@ -1,4 +1,4 @@
-"""Rounds a certificate to rationals, and projects it onto its equations (Peyrl and Parrilo, 2008)."""
+"""Rounds a certificate to rationals and mends its equations (Peyrl and Parrilo, 2008)."""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -19,7 +19,7 @@ from ._constraint import SOS
 from ._construct import monomials, polynomial
 from ._decrease import LevelSearch
 from ._domain import Multiplier
-from ._polynomial import Polynomial
+from ._polynomial import Polynomial, as_polynomial
 from ._region import Region
 from ._settings import Settings
 from ._system import gauge
@@ -32,7 +32,8 @@ SHRINK, GROW = 0.35, 1.5  # of that, after a step that lost, and one that gained
 ROUND = {"t0": -1.0, "eps": 1e-4, "max_iters": 12}  # a level that takes longer has a poor V
 RAYS = 10  # for each coefficient of V
 SHELLS = (0.5, 1.0, 1.25)  # of the region's radius: where the change of V is measured
-PROPOSAL = {"eps": 1e-3, "max_iters": 6, "target": -inf, "warm_start": False}  # any point will do
+# Any point will do, so it needs no bound.
+PROPOSAL: dict[str, Any] = {"eps": 1e-3, "max_iters": 6, "target": -inf, "warm_start": False}
 
 
 class Proved(NamedTuple):
@@ -126,7 +127,7 @@ class Growth:
         if not (report := search.solve(self._settings, **ROUND)):
             return None
         region = Region(-report.value, report, replace(self._decrease, V=V))
-        return self._sized(Proved(region, search.multiplier.value))
+        return self._sized(Proved(region, as_polynomial(search.multiplier.value)))
 
     def _sized(self, proved: Proved) -> Proved:
         if self._shape is None:

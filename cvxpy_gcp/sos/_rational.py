@@ -71,15 +71,15 @@ def is_semidefinite(matrix: Array) -> bool:
 
 
 def solution(rows: list[dict[int, Fraction]], right: list[Fraction]) -> dict[int, Fraction] | None:
-    """Of sparse linear equations, with as few nonzeros as there are pivots; None if there is none."""
+    """Of sparse linear equations, with one nonzero for each pivot; None if there is none."""
     pivots: list[tuple[int, dict[int, Fraction], Fraction]] = []
     for row, value in zip(rows, right):
         for k, known, known_value in pivots:
             if factor := row.get(k, 0):
-                row = {j: row.get(j, 0) - factor * known.get(j, 0) for j in row | known}
+                row = {j: row.get(j, Fraction()) - factor * known.get(j, 0) for j in row | known}
                 value -= factor * known_value
         if row := {j: entry for j, entry in row.items() if entry}:
-            k = max(row, key=lambda j: abs(row[j]))  # noqa: B023
+            k = max(row, key=lambda j: abs(row[j]))
             pivots.append((k, {j: entry / row[k] for j, entry in row.items()}, value / row[k]))
         elif value:
             return None

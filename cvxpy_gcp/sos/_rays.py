@@ -60,7 +60,7 @@ def least_level_of_growth(V: Polynomial, system: System, level: float) -> float:
         unit = abs(growth(start / 2)) / value(start / 2)
         rises = {"type": "ineq", "fun": lambda y, unit=unit: growth(y) / value(y) / unit}
         found = minimize(lambda y: value(y) / level, start, constraints=rises, tol=1e-9)
-        least = min(least, value(found.x)) if found.success else least
+        least = min(least, float(value(found.x))) if found.success else least
     return least
 
 

@@ -36,7 +36,7 @@ class Region:
         return tuple(self._decrease.system.x)
 
     @cached_property
-    def V(self) -> Polynomial:  # noqa: N802
+    def V(self) -> Polynomial:
         return shifted(self._decrease.V, self.x, -self._decrease.system.centre)
 
     def contains(self, points: Any) -> Any:

@@ -10,12 +10,12 @@ from ._coefficients import Coefficients
 from ._polynomial import Polynomial
 
 
-class UnknownConstant(Polynomial, Marked):  # type: ignore[misc]
+class UnknownConstant(Polynomial, Marked):
     """Its one coefficient is a CVXPY expression, and so is the polynomial."""
 
     def __init__(self, p: Polynomial) -> None:
         Polynomial.__init__(self, p._names, p._exponents, p._coefficients)
-        Marked.__init__(self, cp.sum(p._coefficients.expression()))
+        super(Marked, self).__init__(cp.sum(p._coefficients.expression()))
 
     def copy(self, args: Any = None, id_objects: Any = None) -> cp.Expression:
         return (args or self.args)[0]
@@ -27,7 +27,7 @@ class UnknownConstant(Polynomial, Marked):  # type: ignore[misc]
         return repr(self)
 
     @property
-    def value(self) -> "Number | None":  # type: ignore[override]
+    def value(self) -> "Number | None":
         values = self._coefficients.value()
         return None if values is None else Number(values.sum(), self._names)
 

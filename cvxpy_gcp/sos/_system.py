@@ -171,8 +171,8 @@ def in_states(item: Any, x: Sequence[Polynomial], role: str) -> Polynomial:
     if p is None:
         raise ValueError(f"The coefficients of {item}, in {role}, have no values. Give numbers.")
     exponents = p._in(everything := _exponents.merged_names(p._names, names))
-    for name, is_used in zip(everything, exponents.any(0)):
-        if is_used and name not in names:
+    for name, powers in zip(everything, exponents.T):
+        if powers.any() and name not in names:
             raise ValueError(f"{role} depends on {name}, which is not among the states x. Add it.")
     return Polynomial(names, exponents[:, np.isin(everything, names)], p._coefficients)
 
