@@ -80,9 +80,9 @@ def test_the_region_grows_inside_the_limit_cycle(degree, gain):
 @pytest.mark.parametrize("unit", [1e-3, 1e3])
 def test_states_in_other_units(unit):
     f, x, _ = van_der_pol()
-    plain = sos.region_of_attraction(f, x, rounds=4)
+    plain = sos.region_of_attraction(f, x, rounds=10)  # by which it has converged
     f = [unit * fi.subs(x, x / unit) for fi in f]
-    region = sos.region_of_attraction(f, x, rounds=4)
+    region = sos.region_of_attraction(f, x, rounds=10)
     assert region.volume == pytest.approx(plain.volume * unit**2, rel=1e-2)
     assert_attracted(region, f)
 

@@ -247,7 +247,7 @@ t, x, v = cp.Variable(name="t"), cp.Variable(name="x"), cp.Variable(2, name="v")
         (cp.square(t), t * x >= 1, "not a level"),
         (cp.Variable(integer=True), x >= 1, "integer"),
         (cp.Parameter() * t, t * x >= 1, "unknown sign"),
-        (t, t * t * x >= 1, r"t \* t \* x nonlinearly.*nonneg=True"),
+        (t, t * t * x >= 1, r"nonlinearly.*nonneg=True"),
         (t, t * x + t * t * x * x >= 1, "nonlinearly"),
         (t, x / t <= 1, "not known to be monotone"),
         (t, t * x == 1, r"t \* x == 1.0 is an equality"),

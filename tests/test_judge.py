@@ -1,4 +1,4 @@
-"""The judge alone. It is handed slightly false candidates, and fractions confirm what it accepts."""
+"""The judge alone. It gets slightly false candidates, and fractions confirm what it accepts."""
 
 from fractions import Fraction
 from math import inf
@@ -117,10 +117,10 @@ def test_a_bound_on_a_box_is_unconditional_and_true(seed, error, noise):
 @seeded
 @given(errors)
 def test_a_dual_that_does_not_cancel_proves_nothing_of_a_free_variable(error):
-    """The larger of (1 + error) * x + 1 and 1 - x is at least 1; but not with the first alone."""
-    a = [[1 + error, 1], [-1, 1]]
+    """With any error, both rows fall without bound along some direction."""
+    a = [[1 + error, 1, 1], [-1, -1, 1]]
     claim = Certificate(0.5, np.ones(2), np.zeros(1), np.zeros(2))
-    found = Refuter(pencil([[0, 1]] * 2, a, [])).bound(claim, Witness(None, np.ones(2)))
+    found = Refuter(pencil([[0, 0, 1]] * 2, a, [])).bound(claim, Witness(None, np.ones(3)))
     if found:
         assert abs(Fraction(a[0][0]) - 1) < Fraction(1, 10**12)
         assert "covers the points" in found.assumptions[0]

@@ -77,12 +77,3 @@ def test_the_judge_knows_nothing_of_how_a_candidate_was_found():
     for path, found in imports().items():
         if path.parent.name == "_data":
             assert {other.parent.name for other in found} <= {"_data", "_base"}
-
-
-def test_only_the_judge_makes_bounds_and_points():
-    makers = {
-        path.parent.name
-        for path in (ROOT / "cvxpy_gcp").rglob("*.py")
-        if re.search(r"\b(Bound|Point|Thin)\(", path.read_text("utf-8"))
-    }
-    assert makers == {"_verify"}

@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import cvxpy_gcp as gcp
+from cvxpy_gcp._display.brief import brief
 
 from .helpers import assert_optimal, report, solves
 
@@ -43,8 +44,8 @@ def test_the_sharpe_ratio(seed, spelling, has_epigraph):
 
 
 def test_levels_that_a_rule_does_not_cover_are_not_called_infeasible():
-    w = cp.Variable(2, nonneg=True)
-    problem = cp.Problem(cp.Maximize(([-1, -2] @ w + 0.5) / cp.norm(w)), [cp.sum(w) == 1])
+    w = cp.Variable(2)
+    problem = cp.Problem(cp.Maximize((cp.sum(w) - 1.6) / cp.norm(w - 3)), [cp.norm(w) <= 1])
     with pytest.raises(cp.error.DQCPError, match="none of them is feasible"):
         problem.solve(method="decomposed")
     assert problem.status is None
@@ -218,5 +219,4 @@ def test_each_remedy_works(refused, advice, mended, truth):
 
 
 def test_an_entry_of_a_ratio_prints_with_its_brackets():
-    with pytest.raises(cp.error.DQCPError, match=r"\(s / x\)\[0\]"):
-        cp.Problem(cp.Minimize(y), [(s / x)[0] == y + x[1]]).solve(method="decomposed")
+    assert brief((s / x)[0]) == "(s / x)[0]"

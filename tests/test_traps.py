@@ -68,8 +68,8 @@ def margin():
     """A + t*E has the determinant 2 - t, so it is stable up to t = 2."""
     A, E = np.array([[0, 1], [-2, -1.0]]), np.array([[0, 0], [1, 0.0]])
     t, P = cp.Variable(nonneg=True), cp.Variable((2, 2), symmetric=True)
-    stable = [(A + k * E).T @ P + P @ (A + k * E) << 0 for k in (t,)]
-    return gcp.GeneralizedConeProblem(cp.Maximize(t), [*stable, P >> np.eye(2), t >= 0.1])
+    stable = (A + t * E).T @ P + P @ (A + t * E) << 0
+    return gcp.GeneralizedConeProblem(cp.Maximize(t), [stable, P >> np.eye(2), t >= 0.1])
 
 
 def test_an_indefinite_b():

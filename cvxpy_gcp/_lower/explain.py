@@ -14,7 +14,12 @@ _CONE_FORM = "declare t*b(x) - a(x) in K in a gcp.GeneralizedConeProblem"
 class SignError(cp.error.DQCPError):
     """A refusal for want of the sign of `expression`."""
 
-    expression: cp.Expression
+    def __init__(self, start: str, denominator: cp.Expression) -> None:
+        super().__init__(start + _about_sign(denominator))
+        self.expression = denominator
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return cp.error.DQCPError, (str(self),)
 
 
 def refusal(expression: cp.Expression, sign: int, label: str) -> Exception:
@@ -23,9 +28,7 @@ def refusal(expression: cp.Expression, sign: int, label: str) -> Exception:
     needed = "quasiconvex" if sign > 0 else "quasiconcave"
     start = f"{label} is not DQCP. This subexpression must be {needed}:\n    {brief(culprit)}\n"
     if isinstance(culprit, DivExpression) and not known_sign(denominator := culprit.args[1]):
-        error = SignError(start + _about_sign(denominator))
-        error.expression = denominator
-        return error
+        return SignError(start, denominator)
     return cp.error.DQCPError(start + _diagnosis(culprit, sign))
 
 
@@ -51,16 +54,10 @@ def _culprit(expression: cp.Expression, sign: int) -> tuple[cp.Expression, int]:
             continue
         index = varying[0]
         is_wrapper = len(varying) == 1 and expression.size == expression.args[index].size
-        is_wrapper &= (
-            not isinstance(expression, DivExpression)
-            or index == 0
-            or bool(known_sign(expression.args[1]))
-        )
-        if (
-            is_wrapper
-            and (expression.is_incr(index) or expression.is_decr(index))
-            and not expression.args[index].is_affine()
-        ):
+        if isinstance(expression, DivExpression) and index:
+            is_wrapper &= bool(known_sign(expression.args[1]))
+        is_monotone = expression.is_incr(index) or expression.is_decr(index)
+        if is_wrapper and is_monotone and not expression.args[index].is_affine():
             expression, sign = expression.args[index], sign if expression.is_incr(index) else -sign
             continue
         broken = [arg for arg in expression.args if not arg.is_dqcp()]

@@ -6,7 +6,7 @@ from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.unary_operators import NegExpression
 
-from .._base.trees import fingerprint, holds, known_sign, unmarked, varying
+from .._base.trees import fingerprint, holds, known_sign, signed, unmarked, varying
 from .._declare.membership import dense
 from .._display.brief import brief
 from .context import Context
@@ -64,17 +64,20 @@ def squared_ratio(node: cp.Expression, context: Context) -> cp.Expression | None
         node = cp.square(cp.sum(node.args[0])) / node.args[1] if node.args[0].size == 1 else node
     if not isinstance(node, DivExpression) or any(side.is_concave() for side in node.args):
         return None
-    for k, (square, quadratic) in enumerate((node.args, node.args[::-1])):
-        if (
-            isinstance(square, cp.Power)
-            and square.p.value == 2
-            and (norm := as_norm(quadratic)) is not None
-        ):
-            base = context.signed(square.args[0])
-            if known_sign(base) and (base := base if base.is_nonneg() else -base).is_concave():
-                context.statement.note(f"{brief(node)} is the square of a ratio.")
-                return cp.square(norm / base if k else base / norm)
-    return None
+    above, below = (_root(side, context) for side in node.args)
+    if above is None or below is None or not (above.is_concave() or below.is_concave()):
+        return None
+    context.statement.note(f"{brief(node)} is the square of a ratio.")
+    return cp.square(above / below)
+
+
+def _root(square: cp.Expression, context: Context) -> cp.Expression | None:
+    """What is squared, if it keeps its sign; or else a norm."""
+    if isinstance(square, cp.Power) and square.p.value == 2:
+        base = context.signed(square.args[0])
+        if known_sign(base):
+            return signed(base, known_sign(base))
+    return as_norm(square)
 
 
 def _weighted_terms(node: cp.Expression, weight: float) -> list[tuple[float, cp.Expression]]:

@@ -36,14 +36,11 @@ def as_norm(quadratic: cp.Expression) -> cp.Expression | None:
         return None
     try:
         squares, rest = cp.hstack(parts[0]), sum(parts[1], cp.Constant(0.0))
+        if rest.is_zero():
+            return cp.norm(squares)
         if rest.is_constant() and rest.is_nonneg():
-            return cp.norm(
-                squares
-                if rest.is_zero()
-                else cp.hstack(
-                    [squares, _computed(lambda: np.sqrt(dense(rest.value)).reshape(1), (1,), rest)]
-                )
-            )
+            root = _computed(lambda: np.sqrt(dense(rest.value)).reshape(1), (1,), rest)
+            return cp.norm(cp.hstack([squares, root]))
         return _completed(squares, rest, quadratic) if squares.is_real() else None
     except IndefiniteError:
         return None
@@ -57,10 +54,10 @@ def _parts(node: cp.Expression) -> tuple[list[cp.Expression], list[cp.Expression
     if isinstance(node, Sum | cp.reshape):
         return _parts(node.args[0])
     if isinstance(node, AddExpression):
-        found = [_parts(part) if part.size == node.size else None for part in node.args]
-        if any(part is None for part in found):
+        found = [own for part in node.args if part.size == node.size and (own := _parts(part))]
+        if len(found) < len(node.args):
             return None
-        return tuple([item for part in found for item in part[k]] for k in (0, 1))  # type: ignore[return-value,index]
+        return [v for own in found for v in own[0]], [term for own in found for term in own[1]]
     first = node.args[0]
     if isinstance(node, cp.Power) and node.p.value == 2 and _is_rooted(first):
         return [flat(first)], []

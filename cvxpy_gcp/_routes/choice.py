@@ -69,9 +69,15 @@ def _readings(problem: cp.Problem, as_cone_form: bool) -> list[cp.Variable | Non
         return [level]
     if others or level.size > 1 or all(c.is_dqcp() for c in problem.constraints):
         return [None]
-    is_held = any(holds(c, level) and not c.is_dqcp() for c in problem.constraints)
+    holders = [c for c in problem.constraints if holds(c, level)]
+    is_held = any(not c.is_dqcp() or _may_be_alias(c) for c in holders)
     is_monotone = sum(argument is level for node in nodes(objective) for argument in node.args) < 2
     return [level, None] if is_held and (objective.is_affine() or is_monotone) else [None, level]
+
+
+def _may_be_alias(constraint: cp.Constraint) -> bool:
+    sizes = [variable.size for variable in constraint.variables()]
+    return isinstance(constraint, cp.constraints.Equality) and sizes == [1, 1]
 
 
 def _with_points(error: Exception, prover: SignProver) -> Exception:

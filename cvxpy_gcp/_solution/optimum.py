@@ -16,9 +16,10 @@ from .._compile.instance import Instance
 from .._compile.limits import level_range
 from .._data.pencil import Pencil
 from .._lower.wrappers import Chain
+from .._search.goal import RELATIVE
 from .._theta.oracle import ConicOracle
 from .._theta.programs import Form
-from .._theta.reading import Reading
+from .._theta.reading import CLEAR, Reading
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Optimum:
     @classmethod
     def find(cls, instance: Instance, oracle: ConicOracle, z: Array, level: float) -> "Optimum":
         pencil = instance.pencil
-        reading = _nearest_tangent(oracle.readings, level, instance.goal.width(level))
+        reading = _nearest_tangent(oracle.tangents, level, instance.goal.width(level))
         multipliers = None
         if instance.is_stepwise or len(pencil.integers):
             pass
@@ -56,12 +57,8 @@ class Optimum:
         return cls(instance, level, z, oracle.poser.plan.form, multipliers)
 
     def fits(self, pencil: Pencil) -> bool:
-        old = self.instance.pencil
-        return (old.width, old.height, old.x_height) == (
-            pencil.width,
-            pencil.height,
-            pencil.x_height,
-        )
+        shapes = {(p.width, p.height, p.x_height) for p in (pencil, self.instance.pencil)}
+        return len(shapes) == 1
 
     def predict(self, pencil: Pencil, floor: float) -> float:
         """The optimal level for other data of the same shape, to first order."""
@@ -130,13 +127,11 @@ def _nearest_tangent(readings: list[Reading], level: float, width: float) -> Rea
     """The solve nearest the optimum whose tangent passes through it."""
 
     def distance(reading: Reading) -> float:
-        if (
-            reading.dual is None
-            or not -reading.slope * max(abs(level), width / 1e-7) > 10 * reading.error
-        ):
+        size = max(abs(level), width / RELATIVE)
+        if reading.dual is None or not -reading.slope * size > CLEAR * reading.error:
             return inf
         root = reading.setting.level - reading.theta / reading.slope
-        if not abs(root - level) <= 10 * width + 2 * reading.error / -reading.slope:
+        if not abs(root - level) <= CLEAR * width + 2 * reading.error / -reading.slope:
             return inf
         return 0.0 if reading.gain else abs(reading.setting.level - level)
 

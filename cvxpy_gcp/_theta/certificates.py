@@ -64,15 +64,19 @@ class Certificates:
                 return found
         return None
 
-    def carried(self, reading: Reading, level: float, width: float, best: Point) -> Bound | None:
+    def carried(
+        self, reading: Reading, level: float, width: float, best: Point
+    ) -> tuple[Bound | None, Reading]:
         """From the same dual, moved by Newton's method to a level that was never solved for."""
         assert reading.dual is not None
         setting = Setting.at(level, reading.setting.pencil, reading.setting.frame)
         witness = self._witness(reading, level, width, best)
         program = level_program(setting, reading.scheme)
         duals = _versions(setting, reading.scheme, program, reading.dual, self.effort.steps)
-        scheme, _, dual = next(islice(duals, 1, None))
-        return self._judge.bound(self.certificate(setting, scheme, dual), witness)
+        scheme, program, dual = next(islice(duals, 1, None))
+        theta = float(-program.offset @ dual)
+        moved = Reading(setting, scheme, program, reading.z, dual, theta, 0.0, -inf)
+        return self._judge.bound(self.certificate(setting, scheme, dual), witness), moved
 
     def infeasibility(
         self, setting: Setting, scheme: Scheme, program: Program, ray: Array

@@ -89,6 +89,11 @@ class ConicOracle(Oracle):
         return proof.bound.covers(best.point.z) and not is_running
 
     @property
+    def tangents(self) -> list[Reading]:
+        """All that may give the optimum's multipliers."""
+        return self.readings + self._proofs.closing
+
+    @property
     def may_need_free_b(self) -> bool:
         """Could a level be feasible once b is free to leave its cone?"""
         if self.left_cone or not self._pencil.holds_b.any() or self.extremes.is_empty:

@@ -22,6 +22,7 @@ class Proofs:
         self._below: Reading | None = None
         self._root = self._reach = nan  # of its tangent: as it is, and allowing for its error
         self.needs_digits = False  # no box has helped, so a dual must cancel to rounding
+        self.closing: list[Reading] = []  # the dual that was carried, if the judge took it
         self._carried: tuple[Reading, float] | None = None
 
     def gap(self, level: float, lower: float) -> float:
@@ -40,7 +41,9 @@ class Proofs:
         found, root = None, evidence.root if isfinite(evidence.root) else evidence.level
         is_below = reading.theta > 0 and evidence.level < upper
         is_smooth = isfinite(evidence.root) and not reading.setting.pencil.is_stepwise
-        is_idle = is_smooth and isfinite(upper - lower) and self.is_far_below(evidence, upper)
+        is_idle = (
+            is_smooth and best is not None and lower > -inf and self.is_far_below(evidence, upper)
+        )
         if reading.dual is not None and ((is_below and not is_idle) or reading.gain):
             may_be_zero = abs(root * evidence.slope) <= CLEAR * evidence.error
             width = self._goal.width(root, may_be_zero) * (FINE if self._goal.stepwise else 1)
@@ -68,7 +71,9 @@ class Proofs:
         if is_tried or not (is_near and lower < level < self._reach):
             return None
         self._carried = below, upper
-        return self._certificates.carried(below, level, width, best)
+        bound, moved = self._certificates.carried(below, level, width, best)
+        self.closing = [moved] if bound else self.closing
+        return bound
 
 
 def _trusted(reading: Reading, solver: str) -> Bound | None:

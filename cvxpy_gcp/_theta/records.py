@@ -50,7 +50,9 @@ class Records:
             rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
             zeros = rows.where(face[rows.rows])
         prices, units = self._prices(reading), setting.frame.columns
-        is_far = reading.theta > FAR and not (reading.gain or self._goal.stepwise or setting.pencil.is_stepwise)
+        is_far = reading.theta > FAR and not (
+            reading.gain or self._goal.stepwise or setting.pencil.is_stepwise
+        )
         return self._candidates.best(reading.z, units, hope, prices, zeros, is_far)
 
     def added(self, evidence: Evidence, point: Point) -> Evidence:

@@ -75,7 +75,7 @@ def decay_rate(
     settings, system = Settings(options, decay_rate), System.checked(f, x, equilibrium, discrete)
     system.check_stability(may_be_marginal=False)
     t, V = Level(), polynomial(symmetric_monomials(system, even(degree, "degree")))
-    bound = SOS((t - 1 if discrete else t) * V - system.rate(V))
+    bound = SOS(t * V - system.rate(V) - discrete * V)
     problem = GeneralizedConeProblem(
         cp.Minimize(t), [bound, SOS(V - sum(xi**2 for xi in system.x))]
     )

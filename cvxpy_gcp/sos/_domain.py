@@ -80,7 +80,7 @@ def multipliers(
         )
     degree = None if degree is None else int(degree)
     support = np.vstack([p._in(names) for p in (form, *(g for g, _ in domain))])
-    is_free = np.array([name not in vector[0]._names for name in names], int)
+    is_free = np.array([name not in vector[0]._names for name in names]) * support.any(0) * 1
     rows, found = [v._in(names) for v in vector], []
 
     def monomials(highest: int, factors: list[Array]) -> Array:

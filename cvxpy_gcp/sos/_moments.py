@@ -12,8 +12,10 @@ GAP = 1e-2  # an eigenvalue this far below the one before may be the solver's no
 
 def candidates(basis: Array, matrix: Array) -> Iterator[Array]:
     """Sets of points, one for each degree and rank that the matrix suggests. None is checked."""
-    if not len(basis) or basis.sum(1).min() > 0 or not matrix[basis.sum(1).argmin()].any():
+    if not basis.any() or basis.sum(1).min() > 0 or not matrix[basis.sum(1).argmin()].any():
         return
+    is_used = basis.any(0)  # any value will do for the others
+    basis, spread = basis[:, is_used], np.eye(basis.shape[1])[is_used]
     place = {tuple(row): k for k, row in enumerate(basis.tolist())}
     degrees, steps = basis.sum(1), np.eye(basis.shape[1], dtype=int)
     shifts = np.array([[place.get(tuple(row + step), -1) for step in steps] for row in basis])
@@ -26,7 +28,7 @@ def candidates(basis: Array, matrix: Array) -> Iterator[Array]:
         gaps = np.flatnonzero(spectrum[1:] < GAP * spectrum[:-1]) + 1
         for rank in gaps[gaps <= is_inner.sum()][::-1]:
             if spectrum[rank - 1] > GAP**3 * spectrum[0]:
-                yield unit * _points(vectors[:, :rank], is_inner, shifts)
+                yield unit * _points(vectors[:, :rank], is_inner, shifts) @ spread
 
 
 def _unit(degrees: Array, diagonal: Array) -> float:

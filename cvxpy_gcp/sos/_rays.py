@@ -53,7 +53,7 @@ def least_level_of_growth(V: Polynomial, system: System, level: float) -> float:
     rate, frame = system.rate(V), axes(V, system, level)
     rays = directions(len(frame), SAMPLES)
     radii = first_rise(rate, system, rays @ frame.T)
-    points = (rays * radii[:, None])[radii < inf]
+    points = rays[radii < inf] * radii[radii < inf, None]
     value, growth = (_in_frame(p, system, frame) for p in (V, rate))
     least = float(value(points).min(initial=inf))
     for start in points[np.argsort(value(points))[:STARTS]]:
