@@ -75,7 +75,8 @@ def margin():
 def test_an_indefinite_b():
     assert_optimal(problem := margin(), 2, 40, b_in_cone=False, eps=1e-4)
     assert any("interval" in sentence for sentence in report(problem).assumptions)
-    assert margin().solve(b_in_cone=True) == -np.inf
+    with pytest.raises(cp.SolverError):  # no level is feasible, but no certificate says so
+        margin().solve(b_in_cone=True)
     with pytest.warns(UserWarning, match="solved as written"):
         assert_optimal(margin(), 2, 60, eps=1e-4)
 

@@ -14,8 +14,6 @@ from scipy.special import expit
 
 from .._base.internals import ATOM_EVAL_TOL
 from .._declare.membership import dense
-from .._display.brief import brief
-from .explain import SignError
 
 Function = Callable[[Any], Any]
 
@@ -76,8 +74,6 @@ def _quotient(atom: cp.Expression, index: int) -> Curve:
     if index == 0:
         return _affine(atom, index)
     c, denominator = _evaluator(atom, index)(1.0), atom.args[1]
-    if not (denominator.is_nonneg() or denominator.is_nonpos()):
-        raise SignError(f"{brief(atom)} is not monotone. ", denominator)
     side, ends = (1, (0.0, inf)) if denominator.is_nonneg() else (-1, (-inf, 0.0))
     if c == 0:
         return replace(line(0.0, 0.0), low=ends[0], high=ends[1])

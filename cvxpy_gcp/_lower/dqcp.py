@@ -6,15 +6,16 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import DivExpression
 
-from .._base.trees import signed
+from .._base.trees import known_sign, signed
 from .._base.types import Array
 from .._declare.membership import dense
 from .._display.brief import brief
 from ..cones import Semidefinite
 from .atoms import ATOMS, fraction
 from .curves import STEPS, curve_of
-from .explain import refusal
+from .explain import SignError, refusal
 from .model import Branch, Model, Sublevel
 from .wrappers import Wrapper
 
@@ -160,6 +161,8 @@ def _peel(atom: cp.Expression, sign: int, model: Model) -> tuple[Wrapper, cp.Exp
     """A monotone atom as a wrapper around its argument. Its domain becomes a constraint."""
     varying = [k for k, argument in enumerate(atom.args) if not argument.is_constant()]
     index, argument, is_step = varying[0], atom.args[varying[0]], isinstance(atom, STEPS)
+    if isinstance(atom, DivExpression) and index and not known_sign(argument):
+        raise SignError(f"{brief(atom)} is not monotone. ", argument)
     is_scalar = len(varying) == 1 and atom.size == argument.size == 1
     is_increasing = atom.is_incr(index) or isinstance(atom, cp.sign)
     inner = sign if is_increasing else -sign

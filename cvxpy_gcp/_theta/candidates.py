@@ -24,7 +24,7 @@ MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
 HAIR = 1e-12  # of the level itself, which may be tiny
 FEW = 2  # versions: the iterate, and the first that is mended
-DIGITS = 8  # a solver's; rounding to them finds a vertex with round coordinates
+DIGITS = (8, 3)  # a solver's, with an interior and without. Rounding finds a round vertex
 
 
 class Candidates:
@@ -127,9 +127,9 @@ class Candidates:
             x = self._clipped(columns * z / z[-1])
             scale = columns * units * np.abs(z / units).max() / z[-1]
 
-            def rounded() -> Array:
+            def rounded(digits: int = DIGITS[0]) -> Array:
                 decade = 10 ** np.floor(np.log10(np.maximum(scale, np.abs(x))))
-                return self._clipped(np.append(np.round(x / decade, DIGITS)[:-1] * decade[:-1], 1))
+                return self._clipped(np.append(np.round(x / decade, digits)[:-1] * decade[:-1], 1))
 
             if is_stepwise := self._goal.stepwise or pencil.is_stepwise:
                 yield rounded()  # at a step, the last digits decide the objective
@@ -145,6 +145,8 @@ class Candidates:
                 yield self._clipped(columns * mended)
             if not is_stepwise:
                 yield rounded()
+            if self.thin:
+                yield rounded(DIGITS[1])
         if self._anchor is not None and not len(pencil.integers):
             anchor = self._anchor * np.abs(z / units).max() / np.abs(self._anchor / units).max()
             for share in MIXES:

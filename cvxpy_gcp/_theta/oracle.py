@@ -198,8 +198,7 @@ class ConicOracle(Oracle):
             return evidence
         if self.precision.is_rough:
             return self._after_rough_solve(reading, evidence, flaw)
-        least = min(upper, evidence.upper)
-        if bound := self._proofs.bound(reading, evidence, lower, least, records.best):
+        if bound := self._proofs.bound(reading, evidence, lower, upper, records.best):
             evidence = replace(evidence, lower=bound.level, bound=bound)
         return self._learn(reading, evidence, flaw, upper)
 

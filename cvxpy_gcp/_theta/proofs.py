@@ -38,12 +38,11 @@ class Proofs:
     ) -> Bound | None:
         if trusted := _trusted(reading, evidence.solver):
             return trusted
+        is_bracketed, upper = isfinite(upper - lower), min(upper, evidence.upper)
         found, root = None, evidence.root if isfinite(evidence.root) else evidence.level
         is_below = reading.theta > 0 and evidence.level < upper
         is_smooth = isfinite(evidence.root) and not reading.setting.pencil.is_stepwise
-        is_idle = (
-            is_smooth and best is not None and lower > -inf and self.is_far_below(evidence, upper)
-        )
+        is_idle = is_smooth and is_bracketed and self.is_far_below(evidence, upper)
         if reading.dual is not None and ((is_below and not is_idle) or reading.gain):
             may_be_zero = abs(root * evidence.slope) <= CLEAR * evidence.error
             width = self._goal.width(root, may_be_zero) * (FINE if self._goal.stepwise else 1)

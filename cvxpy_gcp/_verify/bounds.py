@@ -147,9 +147,7 @@ class Refuter:
         """d, B'v and B'y; or None if a multiplier is outside its cone."""
         pencil, (level, y, w, v) = self._pencil, certificate
         levels = pencil.levels(level)
-        y, v = y * np.isfinite(levels), v * pencil.holds_b
-        if not (pencil.support.all() or inside_dual(pencil.cones, v)):
-            v = v * pencil.support
+        y, v = y * np.isfinite(levels), v * (pencil.holds_b & pencil.support)
         duals = ((pencil.cones, y), (pencil.cones, v), (pencil.constraints, w))
         if not all(inside_dual(*pair) for pair in duals):
             return None
