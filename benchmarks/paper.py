@@ -83,6 +83,7 @@ def _scheme():
         means = []
         for algorithm in ALGORITHMS:
             options = {"algorithm": algorithm, "eps": 1e-3, "warm_start": start == "warm"}
+            options["t0"] = -1 if start == "warm" else None
             region = sos.region_of_attraction(f, x, degree=4, rounds=20, low=-50, high=0, **options)
             means.append(f"{np.mean([len(each.report.steps) for each in region.history]):.1f}")
         yield start, published, *means[:2], gsosopt, means[2]

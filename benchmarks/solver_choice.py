@@ -1,4 +1,4 @@
-"""Clarabel against SCS on matrix problems of growing order: the basis of `solver=None`."""
+"""The three solvers on matrix problems of growing order: the basis of `solver=None`."""
 
 import argparse
 
@@ -12,11 +12,12 @@ from .tables import print_table
 CASES = [
     *((affine_pencil, n, {"m": 20}) for n in (15, 20, 30, 50)),
     (affine_pencil, 30, {"m": 120}),
-    *((decay_rate, n, {}) for n in (10, 20, 30, 50)),
+    *((decay_rate, n, {}) for n in (10, 20, 30)),
 ]
 
 
 def solve(builder, n, sizes, solver):
+    affine_pencil(np.random.default_rng(0), 0.01).solve(method="decomposed", solver=solver)  # loads
     problem = builder(np.random.default_rng(0), 1, n=n, **sizes)
     problem.solve(method="decomposed", solver=solver)
     stats = problem.solver_stats
@@ -26,9 +27,8 @@ def solve(builder, n, sizes, solver):
 def _rows(limit):
     for builder, n, sizes in CASES:
         cells = []
-        for solver in (cp.CLARABEL, cp.SCS):
-            seconds = limit * (1 if solver == cp.SCS else 15)
-            found = measure(solve, (builder, n, sizes, solver), seconds)
+        for solver in (cp.CLARABEL, cp.SCS, "QICS", None):
+            found = measure(solve, (builder, n, sizes, solver), limit)
             if isinstance(found, str):
                 cells.append(found)
             else:
@@ -41,12 +41,9 @@ def _rows(limit):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--limit", type=float, default=20, help="seconds for SCS; 15 times for Clarabel"
-    )
-    print_table(
-        ["Family", "Order", "Variables", "Clarabel", "SCS"], _rows(parser.parse_args().limit)
-    )
+    parser.add_argument("--limit", type=float, default=20, help="seconds for each measurement")
+    header = ["Family", "Order", "Variables", "Clarabel", "SCS", "QICS", "`solver=None`"]
+    print_table(header, _rows(parser.parse_args().limit))
 
 
 if __name__ == "__main__":

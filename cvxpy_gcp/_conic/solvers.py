@@ -16,6 +16,7 @@ from .schur import QICS, Qics
 DIVERGED = 1e25  # an entry this large is no solution of a scaled program
 FAILURES = 4  # of one solver, before the other has its turn
 LEAST_BUDGET = 0.5  # seconds that a fall-back gets however short the search has been
+SHARE = 0.3  # of the first choice's time: what it gets on top. It seldom does better
 LAST_MOMENT = 1e-3  # seconds: some solvers read zero as no limit
 _TOLERANCES = ("eps", "eps_abs", "eps_rel", "tol_feas", "feastol")
 
@@ -51,7 +52,7 @@ class Solvers:
         return self._backends[0].name == QICS
 
     def solve(self, program: Program, accuracy: float) -> Reply:
-        """All solves by the fall-back together get as long as the first choice has had."""
+        """All solves by the fall-back together have one budget."""
         backend, start = self._backends[0], time.monotonic()
         is_fallback = backend is self._fallback
         seconds = min(self._deadline - start, self._budget if is_fallback else inf)
@@ -61,13 +62,12 @@ class Solvers:
         else:
             reply = Reply(Outcome.FAILED, "overflow")
         self.name, self.seconds = backend.name, time.monotonic() - start
-        self._budget += -self.seconds if is_fallback else self.seconds
+        self._budget += -self.seconds if is_fallback else SHARE * self.seconds
         if is_fallback and self._budget <= 0:
             self._swap()
         vectors = [reply.primal] * reply.has_point + [reply.dual] * (reply.dual is not None)
-        if reply.has_point and not all(
-            v is not None and np.abs(v).max() < DIVERGED for v in vectors
-        ):
+        is_finite = all(v is not None and np.abs(v).max() < DIVERGED for v in vectors)
+        if reply.has_point and not is_finite:
             return Reply(Outcome.FAILED, f"{reply.status}, not finite")
         if reply.dual is None or not np.isfinite(reply.dual).all():
             return reply._replace(dual=None)

@@ -7,6 +7,7 @@ from math import inf, isfinite, isnan
 
 from .bracket import Bracket
 from .evidence import Evidence, Oracle, Reason
+from .goal import ABSOLUTE
 from .rule import Progress, Rule
 
 HORIZON = 1e15  # in units of the data's own scale: beyond it, floats no longer see the data
@@ -14,6 +15,7 @@ FAR = 1e3  # a divergence as slow as that of sqrt(x) exhausts the solver soon af
 CLOSER_LOOKS = 6  # solves spent on the digits of a tiny optimum that is known not to be zero
 MAX_MISSES_IN_A_ROW = 8
 MAX_MISSES = 20
+MAX_NEAR_ZERO = 40  # solves that chase the noise around an optimum of zero, without a bound
 
 Observer = Callable[[Evidence, str, Bracket], bool]
 
@@ -52,7 +54,7 @@ class _Search:
         self.limits, self.observe = limits, observe
         self.progress = Progress(bracket)
         self.solves = self.open_solves = self.misses = 0
-        self.closer_looks = 0
+        self.closer_looks = self.near_zero = 0
 
     def run(self) -> Reason:
         bracket, evidence = self.bracket, None
@@ -75,6 +77,7 @@ class _Search:
             bracket.confirm(self.oracle)
         self.solves += 1
         self.open_solves += not isfinite(bracket.upper - bracket.lower)
+        self.near_zero += bracket.lower == -inf and abs(self._value()) < ABSOLUTE
         if not evidence.aside and bracket.lower < inf:
             missed = not self._taught(evidence, lower, upper)
             progress.history.append(evidence)
@@ -107,19 +110,15 @@ class _Search:
             return Reason.STEP_TEST
         if bracket.is_closed and (self.rule.needs_closed_bracket or bracket.upper == bracket.floor):
             looks = 1 if bracket.goal.value(bracket.lower) <= 0 <= self._value() else CLOSER_LOOKS
-            if self.closer_looks >= looks or not bracket.goal.may_hide_digits(
-                bracket.lower, bracket.upper
-            ):
+            may_hide_digits = bracket.goal.may_hide_digits(bracket.lower, bracket.upper)
+            if self.closer_looks >= looks or not may_hide_digits:
                 return Reason.CONVERGED
             self.closer_looks += 1
         is_far_out = bracket.lower == -inf and bracket.upper < -FAR * bracket.goal.unit
         is_stuck = is_far_out and self.progress.misses and self.misses >= 3
         if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf or is_stuck):
-            return (
-                None
-                if self.oracle.has_question(bracket.lower, bracket.upper)
-                else Reason.ALL_FEASIBLE
-            )
+            has_question = self.oracle.has_question(bracket.lower, bracket.upper)
+            return None if has_question else Reason.ALL_FEASIBLE
         if bracket.best is None and bracket.lower > self._horizon(+1):
             return None if self.oracle.has_question(bracket.lower, inf) else Reason.ALL_INFEASIBLE
         return None
@@ -137,11 +136,8 @@ class _Search:
             return Reason.STALLED
         if self.bracket.best is None and self.bracket.believed > HORIZON * self._horizon(+1):
             return Reason.STALLED
-        if (
-            evidence.is_last
-            or self.progress.misses >= MAX_MISSES_IN_A_ROW
-            or self.misses >= MAX_MISSES
-        ):
+        is_lost = self.progress.misses >= MAX_MISSES_IN_A_ROW or self.misses >= MAX_MISSES
+        if evidence.is_last or is_lost or self.near_zero >= MAX_NEAR_ZERO:
             return Reason.SOLVER_FAILED if evidence.failed else Reason.STALLED
         if self.solves >= self.limits.max_iters:
             return Reason.CONVERGED if self.bracket.is_closed else Reason.MAX_ITERS

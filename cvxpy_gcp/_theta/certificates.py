@@ -36,6 +36,8 @@ class Effort(NamedTuple):
 
 
 QUICK = Effort(1, 6)  # until the search is in trouble, another solve is cheaper than more
+WEARY = Effort(2, 12)
+HOPELESS = 8  # duals in a row that thorough polishing could not mend
 THOROUGH = Effort(len(INACTIVE) + 1, 40)
 
 
@@ -44,7 +46,11 @@ class Certificates:
 
     def __init__(self, pencil: Pencil, scaled: Scaled) -> None:
         self._judge, self._scaled = Refuter(pencil), scaled
-        self.effort = QUICK
+        self.is_in_trouble, self._failures = False, 0
+
+    @property
+    def effort(self) -> Effort:
+        return WEARY if self._failures > HOPELESS else THOROUGH if self.is_in_trouble else QUICK
 
     def bound(self, reading: Reading, width: float, best: Point | None) -> Bound | None:
         """From a solve below the optimum."""
@@ -61,8 +67,9 @@ class Certificates:
             if not found and gain > 0 and count:  # before polishing, do not settle for less
                 found = self._judge.bound(plain, self._witness(reading, plain.level, width, best))
             if found or (count and not witness.is_settled):  # far from the root, one try will do
-                return found
-        return None
+                break
+        self._failures = 0 if found else self._failures + 1
+        return found
 
     def carried(
         self, reading: Reading, level: float, width: float, best: Point

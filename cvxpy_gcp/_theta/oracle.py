@@ -15,7 +15,7 @@ from .._search.goal import Goal
 from .._verify import Flaw, Point
 from .attempts import Trouble, next_attempt
 from .candidates import Candidates
-from .certificates import THOROUGH, Certificates
+from .certificates import Certificates
 from .extremes import Extremes, is_plainly_in_cone
 from .interior import VANISHED, Face, interior_question, vanished_rows
 from .poser import Poser
@@ -268,7 +268,7 @@ class ConicOracle(Oracle):
         old, trouble = self.poser.plan, replace(trouble, has_face=bool(self.poser.face.any()))
         self._attempt, plan = next_attempt(old, trouble, self.poser.is_adaptive)
         self.poser.adopt(plan)
-        self.certificates.effort = THOROUGH
+        self.certificates.is_in_trouble = True
         if plan.stalls > old.stalls or plan.has_lens > old.has_lens:
             self._solvers.vary()
 
