@@ -22,8 +22,8 @@ AFFORDABLE = 0.3  # likewise: at the first trouble, the more accurate Clarabel t
 class Shape(NamedTuple):
     """What the choice of a solver depends on.
 
-    The seconds of one solve are fitted to `python -m benchmarks.solver_choice`. Only their ratio matters
-    much, and it changes less from one machine to the next than they do.
+    The seconds of one solve are fitted to times such as `benchmarks.solver_choice` gives. Only
+    their ratio matters much, which changes little from one machine to the next.
     """
 
     blocks: list[Block]

@@ -19,7 +19,8 @@ from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Rotated, Triangle
 
 DENSE = 20_000  # entries up to which a program may lose its sparsity
-DENSE_MATRICES = 1_000_000  # or if it is mostly matrices, which a solver makes dense anyway
+DENSE_MATRICES = 600_000  # or if it is mostly matrices, which a solver makes dense anyway
+DENSE_FOR_QICS = 1_000_000  # to which it costs nothing; but the lens itself does
 STRIDE = 1e3  # the unit of a direction that no cone confines
 _ROUNDING = 1e-15
 
@@ -34,14 +35,17 @@ class Lens:
     origin: Array
 
     @classmethod
-    def at(cls, program: Program, origin: Array, floor: Array, unit: float) -> "Lens":
+    def at(
+        cls, program: Program, origin: Array, floor: Array, unit: float, for_qics: bool
+    ) -> "Lens":
         """`floor`, inside the cones, is the least slack to resolve. `unit` is the cost's."""
         slack, blocks = program.rows(origin), program.blocks
         squares = sum(block.number * block.geometry.dim**2 for block in blocks)
         of_matrices = sum(
             b.number * b.geometry.dim for b in blocks if isinstance(b.geometry, Triangle)
         )
-        limit = DENSE_MATRICES if 2 * of_matrices > len(slack) else DENSE
+        limit = DENSE_FOR_QICS if for_qics else DENSE_MATRICES
+        limit = limit if 2 * of_matrices > len(slack) else DENSE
         is_dense = max(len(slack) * program.width, squares / 4) <= limit
         rows = Entries.join(_straightening(block, slack, floor, is_dense) for block in blocks)
         rows = rows.csr((len(slack), len(slack)))

@@ -95,7 +95,9 @@ class Poser:
         normal, floor = self._normal(setting), self._floor(setting, gap)
         return Scheme(plan.form, xi, normal, floor, margin, share), worth
 
-    def lens(self, setting: Setting, scheme: Scheme, program: Program) -> Lens | None:
+    def lens(
+        self, setting: Setting, scheme: Scheme, program: Program, for_qics: bool
+    ) -> Lens | None:
         if not self.plan.has_lens or self.plan.on_face:
             return None
         origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
@@ -118,7 +120,7 @@ class Poser:
         own[:] = scheme.xi + own * np.where(self.pencil.support & setting.is_live, HAIR, 1)
         if scheme.floor is not None:
             floor[-1] = 1
-        return Lens.at(program, origin, focus * floor, focus)
+        return Lens.at(program, origin, focus * floor, focus, for_qics)
 
     def tightened(self, program: Program, scheme: Scheme, accuracy: float) -> Program:
         """Moving only the constants inward leaves every dual as valid as it was."""

@@ -39,7 +39,7 @@ def solve_level(
     poser: Poser, solvers: Solvers, setting: Setting, scheme: Scheme, accuracy: float
 ) -> Solve:
     seen = program = level_program(setting, scheme)
-    if lens := poser.lens(setting, scheme, program):
+    if lens := poser.lens(setting, scheme, program, solvers.is_costly):
         seen, accuracy = lens.program, solvers.accuracy(max(accuracy / lens.unit, FINEST_IN_LENS))
     posed = poser.tightened(seen, scheme, accuracy)
     is_tightened = not np.array_equal(posed.offset, seen.offset)
