@@ -20,7 +20,7 @@ from .._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Rota
 
 DENSE = 20_000  # entries up to which a program may lose its sparsity
 DENSE_MATRICES = 600_000  # or if it is mostly matrices, which a solver makes dense anyway
-DENSE_FOR_QICS = 1_000_000  # to which it costs nothing; but the lens itself does
+DENSE_FOR_QICS = 8_000_000  # if it has few variables, so that QICS is not given its sparse dual
 STRIDE = 1e3  # the unit of a direction that no cone confines
 _ROUNDING = 1e-15
 
@@ -44,7 +44,7 @@ class Lens:
         of_matrices = sum(
             b.number * b.geometry.dim for b in blocks if isinstance(b.geometry, Triangle)
         )
-        limit = DENSE_FOR_QICS if for_qics else DENSE_MATRICES
+        limit = DENSE_FOR_QICS if for_qics and len(slack) >= 2 * program.width else DENSE_MATRICES
         limit = limit if 2 * of_matrices > len(slack) else DENSE
         is_dense = max(len(slack) * program.width, squares / 4) <= limit
         rows = Entries.join(_straightening(block, slack, floor, is_dense) for block in blocks)

@@ -206,7 +206,7 @@ class ConicOracle(Oracle):
         self, reading: Reading, evidence: Evidence, flaw: Flaw | None
     ) -> Evidence:
         """At any sign of trouble, the level is solved for again, in earnest."""
-        if flaw is Flaw.OUTSIDE_DOMAIN or reading.is_direction:
+        if flaw is Flaw.OUTSIDE_DOMAIN or (flaw and reading.is_direction):
             self.precision.end_rough_solves()
             return replace(evidence, aside=True)
         self.poser.follow(reading)
