@@ -220,3 +220,9 @@ def test_mistakes_are_named():
         sos.decay_rate([x[0] ** 2 + 1], x[:1], equilibrium=[0.3])
     with pytest.raises(ValueError, match="x - equilibrium"):
         sos.largest_level_set(V, [1 - x[0], -x[1]], x, equilibrium=[1, 0])
+
+
+def test_a_shape_whose_centre_is_a_little_off():
+    (y,) = x = sos.indeterminates("x", 1)
+    region = sos.region_of_attraction([y**3 - y], x, degree=2, rounds=2, shape=(y - 1e-3) ** 2)
+    assert region.size == pytest.approx(0.999**2, rel=1e-4)

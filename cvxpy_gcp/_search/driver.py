@@ -114,7 +114,7 @@ class _Search:
             if self.closer_looks >= looks or not may_hide_digits:
                 return Reason.CONVERGED
             self.closer_looks += 1
-        is_far_out = bracket.lower == -inf and bracket.upper < -FAR * bracket.goal.unit
+        is_far_out = bracket.believed == -inf and bracket.upper < -FAR * bracket.goal.unit
         is_stuck = is_far_out and self.progress.misses and self.misses >= 3
         if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf or is_stuck):
             has_question = self.oracle.has_question(bracket.lower, bracket.upper)

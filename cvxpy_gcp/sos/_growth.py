@@ -5,7 +5,7 @@ proposes a V, within a trust region. The search for its level is what certifies 
 """
 
 from dataclasses import replace
-from math import inf
+from math import inf, ulp
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -74,7 +74,7 @@ class Growth:
         """The region of one more round, if one was certified."""
         V, promised = self._proposed()
         found = None if V is None or self._settings.is_stopped else self._certified(V)
-        gain = found.measure / self.best.measure - 1 if found else -inf
+        gain = found.measure / max(self.best.measure, ulp(0)) - 1 if found else -inf
         self._trust *= GROW if gain > promised / 2 else 1 if gain > promised / 10 else SHRINK
         self._trust = min(max(self._trust, TRUST[0]), TRUST[2])
         self.best = found if found and gain > 0 else self.best
@@ -134,18 +134,23 @@ class Growth:
             return proved
         problem, multiplier = self._size(1 - proved.region._decrease.V / proved.region.level)
         report = self._settings.solve(problem, b_in_cone=True)
-        region = replace(proved.region, size=max(-report.value, 0.0) if report else 0.0)
+        size = self._shape.coefficient(1) - report.value if report else 0.0
+        region = replace(proved.region, size=max(size, 0.0))
         return Proved(region, proved.of_decrease, multiplier.value if report else None)
 
     def _size_problem(self, room: Polynomial) -> tuple[GeneralizedConeProblem, Polynomial]:
-        """The least t such that {shape <= -t} lies in {room >= 0}, and the multiplier."""
+        """The least t such that {shape <= -t} lies in {room >= 0}, and the multiplier.
+
+        The shape's constant is left out. It is often tiny, and would then set the level's unit.
+        """
+        assert self._shape is not None
         t, multiplier = Level(), self._containment(room)
-        holds = SOS(room + (t + self._shape) * multiplier)
+        holds = SOS(room + (self._shape - self._shape.coefficient(1) + t) * multiplier)
         return GeneralizedConeProblem(cp.Minimize(t), [holds]), multiplier
 
     def _containment(self, outer: Polynomial) -> Polynomial:
         assert self._shape is not None
-        names, half = self._system.names, max((outer.degree - self._shape.degree + 1) // 2, 1)
+        names, half = self._system.names, max((outer.degree - self._shape.degree + 1) // 2, 0)
         basis = polynomial(monomials(self._system.x, 0, half))._in(names)
         support = np.vstack([self._system.support, *(p._in(names) for p in self._kept)])
         return Multiplier(names, symmetry_blocks(basis, support)).polynomial
