@@ -72,7 +72,7 @@ def test_theta_flat_below_the_optimum(normalize):
     P = cp.Variable((2, 2), symmetric=True)
     problem = cp.Problem(cp.Minimize(cp.gen_lambda_max(STABLE.T @ P + P @ STABLE, P)), normalize(P))
     for t0 in (None, -5, -20):
-        assert_optimal(problem, -2, t0=t0, warm_start=False)
+        assert_optimal(problem, -2, 20, t0=t0, warm_start=False)  # Clarabel 0.11.0 takes 18
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "paper", "bisection"])

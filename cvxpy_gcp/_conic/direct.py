@@ -142,7 +142,12 @@ class Scs:
             settings |= {"acceleration_lookback": 0, "max_iters": 40_000}
         fits = self._start and (len(self._start["y"]), len(self._start["x"])) == matrix.shape
         start = self._start if fits and not careful else {}
-        solver = scs.SCS(data, cones, **settings | self._options)
+        try:
+            solver = scs.SCS(data, cones, **settings | self._options)
+        except ValueError as error:
+            if "parsing" not in str(error):  # before 3.3, it does not name the option
+                raise
+            raise TypeError(f"SCS refuses the options {self._options}.") from error
         try:
             solution = solver.solve(warm_start=bool(start), **start)
         except (ValueError, RuntimeError, ArithmeticError) as error:

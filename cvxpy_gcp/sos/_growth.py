@@ -136,7 +136,9 @@ class Growth:
         report = self._settings.solve(problem, b_in_cone=True)
         size = self._shape.coefficient(1) - report.value if report else 0.0
         region = replace(proved.region, size=max(size, 0.0))
-        return Proved(region, proved.of_decrease, multiplier.value if report else None)
+        return Proved(
+            region, proved.of_decrease, as_polynomial(multiplier.value) if report else None
+        )
 
     def _size_problem(self, room: Polynomial) -> tuple[GeneralizedConeProblem, Polynomial]:
         """The least t such that {shape <= -t} lies in {room >= 0}, and the multiplier.

@@ -410,7 +410,7 @@ def _entries(matrix: cp.Expression) -> Array:
 
 
 def as_polynomial(item: Any) -> Polynomial:
-    if isinstance(item, Polynomial):
+    if isinstance(item, Polynomial) and not isinstance(item, float):
         return item
     if isinstance(item, cp.Expression) and item.size == 1 and item.is_real():
         return Polynomial((), np.zeros((1, 0), int), Coefficients.of(item))
