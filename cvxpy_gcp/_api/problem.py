@@ -70,14 +70,16 @@ class GeneralizedConeProblem(cp.Problem, ConeForm):
     """Optimize a level t subject to ``t*b(x) - a(x)`` in cones, and to convex constraints.
 
     Each ``b(x)`` must lie in its cone (``-b(x)`` for a maximization), which makes the problem
-    quasiconvex. ``solve()`` means ``solve(method="decomposed")``.
+    quasiconvex; ``b_in_cone=False`` lifts that. ``solve()`` means
+    ``solve(method="decomposed")``.
 
     Parameters
     ----------
     objective : cp.Minimize or cp.Maximize
-        Of one scalar variable, the level, or of a nonzero multiple of it plus a constant.
+        Of one scalar variable, the level, or of a monotone function of it.
     constraints : list of cp.Constraint
-        Those that hold the level must be affine in it, and convex once it is fixed.
+        Each that holds the level must be affine in it, or in one monotone function of it, and
+        convex once it is fixed.
 
     Raises
     ------

@@ -8,7 +8,7 @@ from .._base.extras import require
 from .._base.types import Array
 
 FEW = 10  # solves. More crowd around the optimum, and need logarithmic axes
-TICKS = 7
+TICKS = 3  # on each side of zero
 
 
 def pyplot() -> Any:
@@ -62,8 +62,10 @@ def _plot_theta(report: Any, ax: Any) -> None:
 def _spread(set_scale: Any, axis: Any, values: Array) -> None:
     """Logarithmic on both sides of zero, down to all but the smallest few of the values."""
     if (sizes := np.abs(values[values != 0])).size:
-        set_scale("symlog", linthresh=10 ** np.floor(np.log10(np.quantile(sizes, 0.1))))
-        axis.get_major_locator().set_params(numticks=TICKS)
+        low, high = np.floor(np.log10(np.quantile(sizes, [0.1, 1])))
+        set_scale("symlog", linthresh=10**low)
+        ticks = 10 ** np.round(np.linspace(low, high, TICKS + 1)[1:])
+        axis.set_ticks([*-ticks[-ticks >= values.min()], 0, *ticks[ticks <= values.max()]])
 
 
 def _plot_tangents(levels: Array, thetas: Array, slopes: Array, ax: Any) -> None:

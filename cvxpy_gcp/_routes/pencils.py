@@ -113,6 +113,7 @@ class PencilRoute:
         oracle, sign = self.oracle(instance, options), self.model.sign
         limits = options.limits(sign)
         oracle.may_give_up, oracle.needs_no_bound = options.b_in_cone is None, limits.target == inf
+        oracle.proofs.may_skip = options.algorithm == "auto"
         if options.t0 is not None or (options.warm_start and self._last):
             oracle.precision.end_rough_solves()  # the start is near the optimum
         rule = options.rule(instance.goal, sign, self._first_level(instance, oracle, options))

@@ -49,7 +49,7 @@ class ConicOracle(Oracle):
         self.poser, self.certificates = Poser(scaled.pencil, xi), Certificates(pencil, scaled)
         self._candidates = Candidates(pencil, scaled, goal, floor)
         self._records = Records(self._candidates, self.certificates, scaled, goal, check)
-        self._proofs = Proofs(self.certificates, goal, may_carry=xi is None)
+        self.proofs = Proofs(self.certificates, goal, may_carry=xi is None)
         self.precision = Precision(solvers, goal, xi is None and not pencil.has_constant_b)
         self.extremes = Extremes(scaled.pencil, self._candidates, self.certificates)
         self.readings: list[Reading] = []
@@ -91,7 +91,7 @@ class ConicOracle(Oracle):
     @property
     def tangents(self) -> list[Reading]:
         """All that may give the optimum's multipliers."""
-        return self.readings + self._proofs.closing
+        return self.readings + self.proofs.closing
 
     @property
     def may_need_free_b(self) -> bool:
@@ -155,10 +155,10 @@ class ConicOracle(Oracle):
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
         poser, precision = self.poser, self.precision
         precision.step_to(level)
-        if precision.is_closing and (precision.was_rough or self._proofs.needs_digits):
+        if precision.is_closing and (precision.was_rough or self.proofs.needs_digits):
             poser.sharpen()
         setting = Setting.at(level, self._pencil, poser.frame)
-        scheme, worth = poser.scheme(setting, self._proofs.gap(level, lower))
+        scheme, worth = poser.scheme(setting, self.proofs.gap(level, lower))
         accuracy = precision.accuracy(setting, upper - lower)
         solve = solve_level(poser, self._solvers, setting, scheme, accuracy)
         is_infeasible = solve.reply.outcome is Outcome.INFEASIBLE
@@ -198,7 +198,7 @@ class ConicOracle(Oracle):
             return evidence
         if self.precision.is_rough:
             return self._after_rough_solve(reading, evidence, flaw)
-        if bound := self._proofs.bound(reading, evidence, lower, upper, records.best):
+        if bound := self.proofs.bound(reading, evidence, lower, upper, records.best):
             evidence = replace(evidence, lower=bound.level, bound=bound)
         return self._learn(reading, evidence, flaw, upper)
 
@@ -247,7 +247,7 @@ class ConicOracle(Oracle):
         """A bound, a better point, or a clear tangent from far below."""
         level, width = evidence.level, self._goal.width(evidence.level)
         is_better = evidence.upper <= level + width and evidence.upper < upper - GAIN * width
-        return evidence.lower > level or is_better or self._proofs.is_far_below(evidence, upper)
+        return evidence.lower > level or is_better or self.proofs.is_far_below(evidence, upper)
 
     def _without_point(self, evidence: Evidence, solve: Solve, is_infeasible: bool) -> Evidence:
         if is_infeasible and (found := self.extremes.refuted(solve, evidence)):

@@ -22,6 +22,7 @@ class Proofs:
         self._below: Reading | None = None
         self._root = self._reach = nan  # of its tangent: as it is, and allowing for its error
         self.needs_digits = False  # no box has helped, so a dual must cancel to rounding
+        self.may_skip = False  # the proofs of steps from far below
         self.closing: list[Reading] = []  # the dual that was carried, if the judge took it
         self._carried: tuple[Reading, float] | None = None
 
@@ -42,7 +43,9 @@ class Proofs:
         found, root = None, evidence.root if isfinite(evidence.root) else evidence.level
         is_below = reading.theta > 0 and evidence.level < upper
         is_smooth = isfinite(evidence.root) and not reading.setting.pencil.is_stepwise
-        is_idle = is_smooth and is_bracketed and self.is_far_below(evidence, upper)
+        is_idle = (
+            self.may_skip and is_smooth and is_bracketed and self.is_far_below(evidence, upper)
+        )
         if reading.dual is not None and ((is_below and not is_idle) or reading.gain):
             may_be_zero = abs(root * evidence.slope) <= CLEAR * evidence.error
             width = self._goal.width(root, may_be_zero) * (FINE if self._goal.stepwise else 1)
