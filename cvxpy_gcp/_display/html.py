@@ -5,7 +5,7 @@ from typing import Any
 
 from .text import COLUMNS, cells, notes, outcome
 
-_CELL = "padding:2px 10px;border-bottom:1px solid rgba(128,128,128,0.35);text-align:{};white-space:nowrap"
+_CELL = "padding:2px 6px;border-bottom:1px solid #88888860;text-align:{};white-space:nowrap"
 
 
 def report_table(report: Any) -> str:

@@ -21,6 +21,7 @@ from ._basis import check_size, reduced_basis, symmetry_blocks
 from ._certificate import Certificate, one
 from ._construct import indeterminates
 from ._domain import Condition, conditions, multipliers
+from ._evaluation import monomials_at
 from ._exact import Part
 from ._gram import GramBlock, GramCone, ZeroCone, kernel
 from ._polynomial import Polynomial, Unequal, as_polynomial
@@ -153,8 +154,8 @@ class SOS(Equality, ConeConstraint):
         for p, is_equation in [Condition(self._polynomial, True), *self._conditions]:
             exponents, numbers = p._in(self._names), p._coefficients.value()
             assert numbers is not None
-            values = np.prod(points[:, None] ** exponents, 2) @ numbers
-            terms = np.prod(sizes[:, None] ** exponents, 2) @ np.abs(numbers)
+            values = monomials_at(points, exponents) @ numbers
+            terms = monomials_at(sizes, exponents) @ np.abs(numbers)
             if not np.all((np.abs(values) if is_equation else -values) <= ATTAINED * terms):
                 return False
         return True

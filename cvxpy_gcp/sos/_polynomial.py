@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from .._base.types import Array
 from .._display.brief import brief
-from . import _exponents, _printing, _sympy
+from . import _evaluation, _exponents, _printing, _sympy
 from ._coefficients import Coefficients
 
 _NO_NUMBER = (
@@ -120,20 +120,12 @@ class Polynomial:
         (2*x2, 1.0)
         """
         own = [name_of(xi) for xi in ([x] if isinstance(x, Polynomial) else x)]
-        ends = [np.asarray(end, float).ravel() for end in (low, high)]
-        is_box = all(end.size in (1, len(own)) and np.isfinite(end).all() for end in ends)
-        if not is_box or len(set(own)) < len(own):
-            raise ValueError(
-                f"low={low} and high={high} give no box for {', '.join(own)}. List each "
-                "indeterminate once, and give finite ends: one for all, or one for each."
-            )
         names = _exponents.merged_names(self._names, tuple(own))
         exponents, columns = self._in(names), [names.index(name) for name in own]
-        powers, each = exponents[:, columns] + 1, np.arange(len(exponents))
-        weights = np.prod((ends[1] ** powers - ends[0] ** powers) / powers, 1)
+        weights = _evaluation.box_integrals(own, exponents[:, columns], low, high)
         if not (rest := np.delete(exponents, columns, 1)).any():
             return self._total(weights)
-        left = tuple(name for name in names if name not in own)
+        left, each = tuple(name for name in names if name not in own), np.arange(len(rest))
         return Polynomial(left, rest, self._coefficients.moved(each, len(each), weights))
 
     def diff(self, xi: "Polynomial") -> "Polynomial":
@@ -176,33 +168,13 @@ class Polynomial:
         The indeterminates are in the order of their names, unless they are named, as in
         ``p(x1=1, u1=0)``. If a coefficient is a CVXPY expression, so is the result.
         """
+        if points and named:
+            raise ValueError("Give the indeterminates all by name, or all by position.")
         if named:
-            used = [name for name, is_used in zip(self._names, self._exponents.any(0)) if is_used]
-            if points or not set(used) <= set(named):
-                raise ValueError(
-                    f"The polynomial is in {', '.join(used)}. Name them all, or none of them; subs "
-                    "replaces only some."
-                )
-            zero = np.zeros(np.broadcast_shapes(*map(np.shape, named.values())))
-            columns = [named.get(name, 0) + zero for name in self._names]
-            return self._at(np.stack([*columns, zero], -1)[..., :-1])
-        count = len(self._names)
-        if len(points) == count and not (count == 1 and np.shape(points[0])[1:] == (1,)):
-            table = np.stack(np.broadcast_arrays(*points), -1) if count else np.zeros(0)
-        elif len(points) == 1 and np.shape(points[0])[-1:] == (count,):
-            table = np.asarray(points[0])
+            table = _evaluation.named_table(self._names, self._exponents, named)
         else:
-            raise ValueError(
-                f"The polynomial is in {', '.join(self._names)}. Give {count} arguments, or one "
-                f"array whose last axis has length {count}."
-            )
-        return self._at(table)
-
-    def _at(self, table: Array) -> Any:
-        table = table.astype(np.result_type(table, float))
-        terms = np.ones((*table.shape[:-1], len(self._exponents)), table.dtype)
-        for k in range(len(self._names)):
-            terms *= table[..., k, None] ** self._exponents[:, k]
+            table = _evaluation.table(self._names, points)
+        terms = _evaluation.monomials_at(table, self._exponents)
         if self._coefficients.sources:
             rows = self._coefficients.mapped(sp.csr_array(terms.reshape(-1, terms.shape[-1])))
             return cp.reshape(rows.expression(), terms.shape[:-1], order="C")

@@ -8,6 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from scipy.optimize import minimize
 
 from .._base.types import Array
+from ._evaluation import monomials_at
 from ._polynomial import Polynomial, name_of
 from ._system import System, curvature
 
@@ -37,7 +38,7 @@ def axes(V: Polynomial, system: System, level: float) -> Array:
 def first_rise(p: Polynomial, system: System, rays: Array) -> Array:
     """On each ray, the last radius before p is first seen to be positive; inf if it never is."""
     powers = p._exponents[:, [p._names.index(name_of(xi)) for xi in system.x]]
-    terms = np.prod(rays[:, None] ** powers, 2) * p._coefficients.value()
+    terms = monomials_at(rays, powers) * p._coefficients.value()
     along = (powers.sum(1) == np.arange(p.degree + 1)[:, None]) @ terms.T
     is_above = polyval(RADII[:, None], along, tensor=False) > 0
     first = is_above.argmax(0)

@@ -11,13 +11,13 @@ from typing import Any
 
 import cvxpy as cp
 
+from .._conic.solvers import LAST_MOMENT
 from .._routes.options import Options
 from .._search.evidence import Reason
 from .._solution.report import Report
 
 _OF_THE_LEVEL = ("low", "high", "t0", "target", "algorithm", "b_in_cone")
 _STOPS = (Reason.CALLBACK, Reason.TIME_LIMIT)
-LAST_MOMENT = 1e-3  # seconds
 
 
 class Settings:
