@@ -87,7 +87,7 @@ def _build(name, data):
 
 
 def reference(name, data):
-    return _build(name, data).solve(method="decomposed", eps=1e-8, solver=cp.CLARABEL)
+    return _build(name, data).solve(method="decomposed", eps=1e-8, solver=cp.CLARABEL, time_limit=5)
 
 
 def timed(name, data, optimum, contender, argument):
@@ -125,8 +125,8 @@ def _contest(name, data, limit):
 
 
 def _cell(run, auto):
-    if isinstance(run, str):
-        return run
+    if isinstance(run, str) or isinstance(auto, str):
+        return run if isinstance(run, str) else f"{1e3 * run.seconds:.0f} ms, {run.solves}"
     time_taken = (
         f"{1e3 * run.seconds:.0f} ms" if run is auto else f"{run.seconds / auto.seconds:.1f}x"
     )
@@ -140,7 +140,8 @@ def _details(run):
 
 def _overheads(results):
     for (name, data), runs in results.items():
-        auto = runs["auto"]
+        if isinstance(auto := runs["auto"], str):
+            continue
         share = auto.search_seconds / (auto.search_seconds + auto.solver_seconds)
         milliseconds = (
             auto.solver_seconds / auto.solves,
@@ -152,7 +153,7 @@ def _overheads(results):
 
 def _ratios(results, peer, data):
     pairs = [(runs[peer], runs["auto"]) for (_, size), runs in results.items() if size == data]
-    return [theirs.seconds / auto.seconds for theirs, auto in pairs if isinstance(theirs, Run)]
+    return [a.seconds / b.seconds for a, b in pairs if isinstance(a, Run) and isinstance(b, Run)]
 
 
 def plot(results, path):
@@ -174,7 +175,7 @@ def plot(results, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", default=list(BUILDERS))
-    parser.add_argument("--limit", type=float, default=15, help="seconds for each measurement")
+    parser.add_argument("--limit", type=float, default=6, help="seconds for each measurement")
     parser.add_argument("--plot", help="a file for the plot")
     arguments = parser.parse_args()
     fixed = ("sos_decay_rate", "sos_level_set")

@@ -15,6 +15,7 @@ from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, T
 from .program import Outcome, Program, Reply, Request
 
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
+MANY_EQUATIONS = 500  # from here on, that happens without the solver saying so
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
 _OF_CVXPY = ("use_quad_obj", "accept_unknown")  # they steer CVXPY's own interface, and no solver
 # Refinement takes a third of the time, and is seldom needed.
@@ -51,6 +52,8 @@ class Clarabel:
         self._is_rough = False  # a solve without refinement fell short
 
     def solve(self, program: Program, request: Request) -> Reply:
+        equations = sum(block.number for block in program.blocks if block.geometry == Origin())
+        self._is_rough |= equations >= MANY_EQUATIONS
         request = request._replace(variant=max(request.variant, self._is_rough))
         settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
@@ -64,8 +67,7 @@ class Clarabel:
                 raise ValueError(f"Clarabel refuses the options {self._options}: {error}") from None
             return Reply(Outcome.FAILED, type(error).__name__)
         status = str(solution.status)
-        if status == "AlmostSolved" and solution.r_prim > ROUGH:
-            self._is_rough |= sum(b.number for b in program.blocks if b.geometry == Origin()) > 1
+        self._is_rough |= status == "AlmostSolved" and solution.r_prim > ROUGH and equations > 1
         outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 

@@ -7,6 +7,8 @@ from scipy.sparse.linalg import splu
 from .._base.types import Array
 from .entries import Entries
 
+PIVOT = 1e-8  # of its column: a firmer one would fill the factors, and refinement makes up for it
+
 
 def shortest_step(matrix: Entries, width: int, target: Array, ridge: Array) -> Array:
     """The least |step|**2 + sum((matrix @ step - target)**2 / ridge). NaN if that is singular."""
@@ -16,6 +18,9 @@ def shortest_step(matrix: Entries, width: int, target: Array, ridge: Array) -> A
     rows, columns, values = Entries.join([below, below.transposed(), diagonal])
     try:
         system = sp.csc_array((values, (rows, columns)), shape=[len(each)] * 2)
-        return splu(system, "MMD_AT_PLUS_A").solve(np.append(np.zeros(width), target))[:width]
+        factors = splu(system, "MMD_AT_PLUS_A", PIVOT, options={"SymmetricMode": True})
     except RuntimeError:
         return np.full(width, np.nan)
+    right = np.append(np.zeros(width), target)
+    solution = factors.solve(right)
+    return (solution + factors.solve(right - system @ solution))[:width]

@@ -84,8 +84,8 @@ class ConicOracle(Oracle):
         """While the points grow as their level falls, a bound far from them shows only that."""
         if proof.bound is None or proof.bound.doubt is None:
             return True
-        is_far = best.upper - proof.lower > CONVERGING * max(abs(best.upper), self._goal.unit)
-        is_running = is_far and self._records.has_run_away(best.point)
+        near = max(CONVERGING * max(abs(best.upper), self._goal.unit), self._goal.width(best.upper))
+        is_running = best.upper - proof.lower > near and self._records.has_run_away(best.point)
         return proof.bound.covers(best.point.z) and not is_running
 
     @property

@@ -14,6 +14,7 @@ from .poser import Poser
 from .programs import Scheme, Setting, level_program
 from .reading import Reading
 
+PRICED = 200  # slacks that get the whole penalty. More share it, or it would move the optimum
 FINEST_IN_LENS = 1e-10  # its digits come on top of the iterate's
 
 
@@ -45,7 +46,8 @@ def solve_level(
     is_tightened = not np.array_equal(posed.offset, seen.offset)
     face = Face.of(posed, poser.face) if poser.plan.on_face else None
     posed = face.program if face else posed
-    prices, bias = poser.penalty() * axis_of(posed.blocks), 0.0
+    axis = axis_of(posed.blocks)
+    prices, bias = poser.penalty() * min(PRICED / np.abs(axis).sum(), 1) * axis, 0.0
     reply = solvers.solve(replace(posed, penalty=posed.pull(prices)), accuracy)
     if reply.has_point and reply.dual is not None and reply.primal is not None:
         bias = abs(float(prices @ posed.rows(reply.primal))) * (lens.unit if lens else 1)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf, log
+from math import comb, inf, log
 from typing import Any
 
 import cvxpy as cp
@@ -11,7 +11,7 @@ import numpy as np
 
 from .._api.problem import GeneralizedConeProblem, Level
 from .._solution.report import Report
-from ._basis import TooLargeError, invariant
+from ._basis import invariant
 from ._constraint import SOS
 from ._construct import from_exponents, monomials, polynomial
 from ._decrease import Decrease, LevelSearch, check_positivity
@@ -23,6 +23,7 @@ from ._system import System, shifted
 
 TIGHT = 3e-5  # a level this near a point where V grows has nothing to gain, but for the margin
 GAIN = 1e-3  # a multiplier of higher degree that gains less is the last to be tried
+AFFORDABLE = 170  # monomials of a Gram basis, whose search takes about a minute
 RAISES = 2  # of that degree, by two each
 
 
@@ -177,12 +178,11 @@ def symmetric_monomials(system: System, degree: int, *kept: Polynomial) -> Any:
 
 
 def _with_multiplier(decrease: Decrease, settings: Settings, level: float) -> Region | None:
-    """If it gives more than `level`."""
-    try:
-        search = LevelSearch(decrease)
-    except TooLargeError:
+    """If it is affordable, and gives more than `level`."""
+    states = len(decrease.system.x)
+    if comb(states + decrease.V.degree // 2 + decrease.half, states) > AFFORDABLE:
         return None
-    report = search.solve(settings, t0=-level)
+    report = LevelSearch(decrease).solve(settings, t0=-level)
     return Region(-report.value, report, decrease) if report and -report.value > level else None
 
 

@@ -15,13 +15,9 @@ MAX_BASIS = 500
 MAX_CANDIDATES = 3000
 
 
-class TooLargeError(ValueError):
-    """No solver here could take the Gram matrix."""
-
-
 def check_size(count: int, limit: int = MAX_BASIS) -> None:
     if count > limit:
-        raise TooLargeError(
+        raise ValueError(
             f"The Gram basis would have {count} monomials, and the limit is {MAX_BASIS}. Use a "
             "lower degree or fewer indeterminates."
         )
