@@ -1,4 +1,4 @@
-"""A structured singular value bound at 200 frequencies: a sweep, against a loop of qcp=True."""
+"""A structured singular value bound at 40 frequencies: a sweep, against a loop of qcp=True."""
 
 import contextlib
 import multiprocessing
@@ -15,7 +15,7 @@ import cvxpy_gcp as gcp
 from .tables import print_table
 
 
-def responses(count=200, n=5):
+def responses(count=40, n=5):
     rng = np.random.default_rng(0)
     A, B, C = rng.normal(size=(3, n, n))
     A = A - A.T - 0.3 * np.eye(n)
