@@ -155,3 +155,13 @@ def test_a_ray_stays_feasible(error):
 @pytest.mark.parametrize("z", [[np.nan, 1], [inf, 1], [1, 0]])
 def test_what_is_not_finite_is_no_point(z):
     assert judged(pencil([[0, 1]], [[0, 0]], []), z, 1.0) is Flaw.OUTSIDE_X
+
+
+def test_a_dual_that_weighs_part_of_b_proves_nothing_where_that_part_vanishes():
+    """On the simplex, the vertex (1, 0) has the level 2, and (0, 1) the level 1."""
+    simplex = [[1, 1, -1], [-1, -1, 1], [1, 0, 0], [0, 1, 0]]
+    problem = pencil([[1, 0, 0], [0, 1, 0]], [[2, -1e-12, 0], [0, 1, 0]], simplex)
+    assert isinstance(judged(problem, [0, 1, 1], 1.001), Point)
+    vertex, y, w = np.array([1.0, 0, 1]), np.array([1.0, 0]), 1e-12 * np.eye(5)[0]
+    witness = Witness(vertex, vertex, best=2.0, is_settled=True)
+    assert Refuter(problem).bound(Certificate(2 - 1e-7, y, w, 0 * y), witness) is None

@@ -6,12 +6,14 @@ convex, its rows overestimate it, tightly at an optimum, so every pencil is affi
 """
 
 import warnings
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from .._base.internals import ConeProgram
+from .._base.short_cut import NeedsChainError, PlainProgram
 from .._base.types import Array, Sparse
 from .._data.entries import Entries
 from .._data.geometry import (
@@ -50,7 +52,7 @@ class Compiled:
             warnings.simplefilter("ignore")
             self._problem, self._options = cp.Problem(cp.Minimize(0), constraints), options
         self.variables = self._problem.variables()
-        self.program = program = ConeProgram(self._problem, options)
+        self.program = program = _program(self._problem, options)
         self.height, self.width, self._is_fresh = program.height, program.width, True
         own_rows = dict(zip((c.id for c in program.constraints), _row_ranges(program)))
         self._rows = {key: Rows(own_rows.pop(p.id), sign) for key, (p, sign) in probes.items()}
@@ -150,11 +152,19 @@ class Compiled:
         return {constraint.id: np.zeros(constraint.size) for constraint in self.program.constraints}
 
 
+def _program(problem: cp.Problem, options: dict[str, Any]) -> ConeProgram | PlainProgram:
+    """Options for CVXPY's compiler are for its whole chain."""
+    if not options:
+        with suppress(NeedsChainError):
+            return PlainProgram(problem)
+    return ConeProgram(problem, options)
+
+
 def _probe(part: cp.Expression) -> tuple[cp.Constraint, float]:
     return (cp.NonNeg(part), 1.0) if part.is_concave() else (cp.NonNeg(-part), -1.0)
 
 
-def _row_ranges(program: ConeProgram) -> list[Array]:
+def _row_ranges(program: ConeProgram | PlainProgram) -> list[Array]:
     sizes = [sum(argument.size for argument in c.args) for c in program.constraints]
     return np.split(np.arange(program.height), np.cumsum(sizes)[:-1])
 
@@ -162,7 +172,7 @@ def _row_ranges(program: ConeProgram) -> list[Array]:
 def _as_cones(constraint: cp.Constraint) -> tuple[list[tuple[Geometry, int]], Entries]:
     """A compiled constraint's cones, and the map from its rows to theirs."""
     first, size = constraint.args[0], sum(argument.size for argument in constraint.args)
-    order = np.arange(size)
+    order: Array = np.arange(size)
     cones: list[tuple[Geometry, int]]
     match constraint:
         case cp.PSD():

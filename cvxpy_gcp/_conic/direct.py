@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from math import inf
+from types import SimpleNamespace
 from typing import Any
 
 import clarabel
@@ -57,7 +58,8 @@ class Clarabel:
         request = request._replace(variant=max(request.variant, self._is_rough))
         settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
-        data = _zero_matrix(program.width), program.cost, program.csc(-1), program.offset
+        quadratic, matrix = _zero_matrix(program.width), _viewed(program.csc(-1))
+        data = quadratic, program.cost.data, matrix, program.offset.data
         try:
             solution = clarabel.DefaultSolver(*data, cones, settings).solve()
         except (KeyboardInterrupt, SystemExit):
@@ -90,8 +92,14 @@ class Clarabel:
 
 
 @lru_cache(maxsize=8)
-def _zero_matrix(size: int) -> Sparse:
-    return sp.csc_array((size, size))
+def _zero_matrix(size: int) -> SimpleNamespace:
+    return _viewed(sp.csc_array((size, size)))
+
+
+def _viewed(matrix: Sparse) -> SimpleNamespace:
+    """Clarabel reads entry by entry, and a memory view yields them twice as fast as an array."""
+    views = {name: getattr(matrix, name).data for name in ("data", "indices", "indptr")}
+    return SimpleNamespace(**views, shape=matrix.shape, has_canonical_format=True)
 
 
 def _clarabel_cones(block: Block) -> list[Any]:
@@ -147,6 +155,8 @@ class Scs:
         try:
             solver = scs.SCS(data, cones, **settings | self._options)
         except ValueError as error:
+            if "allocation" in str(error):  # so it reports a matrix that it cannot factor
+                return Reply(Outcome.FAILED, "not factored")
             if "parsing" not in str(error):  # before 3.3, it does not name the option
                 raise
             raise TypeError(f"SCS refuses the options {self._options}.") from error

@@ -45,11 +45,11 @@ class Pencil:
     is_strict: bool  # and b must be in K's interior
     units: Array  # by row: the size of a level that the data suggests
 
-    @property
+    @cached_property
     def height(self) -> int:
         return self.cones[-1].rows.stop
 
-    @property
+    @cached_property
     def x_height(self) -> int:
         return self.constraints[-1].rows.stop
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
-from math import inf, isfinite
+from math import inf, isfinite, isnan
 
 import numpy as np
 
@@ -23,7 +23,6 @@ NOISE = (1e-9, 1e-7, 1e-5)
 MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
 HAIR = 1e-12  # of the level itself, which may be tiny
-FEW = 2  # versions: the iterate, and the first that is mended
 DIGITS = (8, 3)  # a solver's, with an interior and without. Rounding finds a round vertex
 
 
@@ -48,10 +47,10 @@ class Candidates:
         """The first version of z that is as good as it looks and as `hope`, or else the best.
 
         `units` are those of z's entries, and `face` are rows that should be zero. An iterate
-        from far below the optimum is worth little effort, once there is a point.
+        from far below the optimum is not worth mending, once there is a point.
         """
         best, flaws, wanted = None, [], None
-        count = FEW if is_far and self._anchor is not None else None
+        count = 1 if is_far and self._anchor is not None else None
         for candidate in islice(self._versions(z, units, face), count):
             level = self.level(candidate, hope)
             width = self._goal.width(next(t for t in (min(level, hope), hope, 0.0) if isfinite(t)))
@@ -91,7 +90,7 @@ class Candidates:
         levels[pencil.is_rigid] = -inf
         for rows, chain in pencil.bends:
             levels[rows] = chain.value(levels[rows])
-        return float(np.nan_to_num(levels, nan=inf, posinf=inf, neginf=-inf).max())
+        return inf if isnan(level := float(levels.max())) else level
 
     def limits(self, z: Array, is_point: bool, zeros: Entries) -> Iterator[Array]:
         """Versions of a point or a ray on which some rows are exactly zero, in the user's units."""

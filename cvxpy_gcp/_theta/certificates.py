@@ -10,20 +10,19 @@ import numpy as np
 
 from .._base.types import Array
 from .._conic.program import Program
-from .._data.blocks import by_row, cone_maxima
 from .._data.entries import Entries
 from .._data.geometry import Triangle
 from .._data.pencil import Pencil
-from .._verify import Bound, Certificate, Point, Refuter, Thin, Witness
+from .._verify import Bound, Certificate, Point, Refuter, Thin
 from .polish import polished
 from .programs import Form, Scheme, Setting, level_program
 from .reading import Reading, exact_gain
 from .scaling import Scaled
+from .tilt import Tilt
+from .witnesses import Witnesses
 
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
 LARGE = 150_000  # entries of a program, above which polishing costs as much as solving
-OFFSET = 1e3  # constants this much larger than their rows' values are an offset
-SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
 # Cuts for `polished`, to be tried in turn, as the dual's rank is unknown.
 INACTIVE = ((1e-11, 1e-6), (1e-13, 1e-9), (1e-9, 1e-3), (1e-15, 0.0))
 
@@ -45,7 +44,8 @@ class Certificates:
     """Takes duals to the judge."""
 
     def __init__(self, pencil: Pencil, scaled: Scaled) -> None:
-        self._judge, self._scaled = Refuter(pencil), scaled
+        self._judge, self._scaled, self._tilt = Refuter(pencil), scaled, Tilt(pencil)
+        self._witnesses = Witnesses(scaled)
         self.is_in_trouble, self._failures = False, 0
 
     @property
@@ -62,10 +62,12 @@ class Certificates:
             stride, v = self._reach(setting, scheme, program, dual, plain)
             gain = stride - (min(RESERVE * width, stride / 2) if stride >= 0 else RESERVE * width)
             raised = plain._replace(level=plain.level + gain, v=v - gain * plain.y)
-            witness = self._witness(reading, raised.level, width, best)
-            found = self._judge.bound(raised, witness)
+            witness = self._witnesses.of(reading, raised.level, width, best)
+            found = self._judge.bound(raised if count else self._tilt(raised, witness), witness)
             if not found and gain > 0 and count:  # before polishing, do not settle for less
-                found = self._judge.bound(plain, self._witness(reading, plain.level, width, best))
+                found = self._judge.bound(
+                    plain, self._witnesses.of(reading, plain.level, width, best)
+                )
             if found or (count and not witness.is_settled):  # far from the root, one try will do
                 break
         self._failures = 0 if found else self._failures + 1
@@ -77,7 +79,7 @@ class Certificates:
         """From the same dual, moved by Newton's method to a level that was never solved for."""
         assert reading.dual is not None
         setting = Setting.at(level, reading.setting.pencil, reading.setting.frame)
-        witness = self._witness(reading, level, width, best)
+        witness = self._witnesses.of(reading, level, width, best)
         program = level_program(setting, reading.scheme)
         duals = _versions(setting, reading.scheme, program, reading.dual, self.effort.steps)
         scheme, program, dual = next(islice(duals, 1, None))
@@ -94,7 +96,7 @@ class Certificates:
         ray /= np.abs(ray).max() or 1
         for dual in _refinements(program, ray, np.zeros(program.width)):
             certificate = self.certificate(setting, scheme, dual)
-            sizes, unused = self._sizes(setting), np.zeros(pencil.x_height)
+            sizes, unused = self._witnesses.sizes(setting), np.zeros(pencil.x_height)
             if found := self._judge.infeasibility(certificate, unused, sizes):
                 return found
         return None
@@ -107,7 +109,9 @@ class Certificates:
             y = y * scaled.rows / setting.divisors
             certificate = Certificate(setting.level, y, w * scaled.x_rows, 0 * y)
             of_b = of_b * setting.x_weights * scaled.x_rows / setting.units[0]
-            if found := self._judge.infeasibility(certificate, of_b, self._sizes(setting)):
+            if found := self._judge.infeasibility(
+                certificate, of_b, self._witnesses.sizes(setting)
+            ):
                 return found
         return None
 
@@ -128,24 +132,14 @@ class Certificates:
     def certificate(self, setting: Setting, scheme: Scheme, dual: Array) -> Certificate:
         """The dual of a level program, in the user's units."""
         pencil, scaled = setting.pencil, self._scaled
-        y, w, rest = np.split(dual, [pencil.height, pencil.height + pencil.x_height])
+        stop = pencil.height + pencil.x_height
+        y, w, rest = dual[: pencil.height], dual[pencil.height : stop], dual[stop:]
         v = np.zeros(pencil.height) if scheme.margin is None else rest[: pencil.height]
         if scheme.form is Form.MEAN:
             v = v + max(rest[-1 - (scheme.floor is not None)], 0) * setting.frame.eta
         y = y * setting.is_live * scaled.rows / setting.divisors
         w, v = w * setting.x_weights * scaled.x_rows, v * scaled.rows / setting.frame.sizes
         return Certificate(setting.level, y, w, v)
-
-    def _witness(self, reading: Reading, level: float, width: float, best: Point | None) -> Witness:
-        z, columns = reading.z, self._scaled.columns
-        if is_settled := best is not None and best.level - level <= SETTLED * width:
-            assert best is not None
-            z = best.z / columns
-        sizes = self._sizes(reading.setting, z)
-        sizes = np.minimum(
-            sizes, np.maximum(columns * _leeway(reading.setting.pencil, z), sizes / OFFSET)
-        )
-        return Witness(columns * z, sizes, best.level if best else inf, is_settled)
 
     def _reach(
         self, setting: Setting, scheme: Scheme, program: Program, dual: Array, plain: Certificate
@@ -169,13 +163,6 @@ class Certificates:
             )
             most = max(most, least.max())
         return (setting.units[0] / most if theta > 0 and 0 < most < inf else 0.0), plain.v
-
-    def _sizes(self, setting: Setting, z: Array | None = None) -> Array:
-        """Of the iterate's entries. One that happens to be zero still has its unit."""
-        sizes = setting.frame.columns
-        if z is not None:
-            sizes = np.abs(z) + 0.01 * sizes * np.median(np.abs(z / sizes))
-        return self._scaled.columns * sizes
 
 
 def _versions(
@@ -222,19 +209,3 @@ def _is_large(program: Program) -> bool:
 
 def _without_floor(dual: Array, scheme: Scheme) -> Array:
     return np.append(dual[:-1], dual[-1] * (scheme.floor is None))
-
-
-def _leeway(pencil: Pencil, z: Array) -> Array:
-    """In map coordinates an entry's size is an offset, and what matters is how far it can move."""
-    is_curved = by_row(pencil.constraints, lambda cone: cone.dim > 1)
-    leeway = np.full(pencil.width, inf)
-    for rows, blocks in (
-        (pencil.b, pencil.cones),
-        (pencil.x.where(is_curved[pencil.x.rows]), pencil.constraints),
-    ):
-        height = blocks[-1].rows.stop
-        sizes = OFFSET * cone_maxima(blocks, np.abs(rows.times(z, height)))
-        constants = rows.where(rows.columns == pencil.width - 1).terms(z, height)
-        rows = rows.where((constants > sizes)[rows.rows])
-        np.minimum.at(leeway, rows.columns, sizes[rows.rows] / np.abs(rows.values))
-    return leeway

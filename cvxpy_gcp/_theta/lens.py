@@ -56,7 +56,7 @@ class Lens:
             columns = scipy.linalg.block_diag(unit, _orthonormalizing(matrix[is_cone, 1:]))
             matrix = sp.csr_array(matrix @ columns)
         else:
-            columns = (matrix[is_cone].power(2).sum(0) + STRIDE**-2) ** -0.5
+            columns = _normalizing(matrix.power(2), is_cone)
             columns[0] = unit
             matrix = sp.csr_array(matrix @ sp.diags_array(columns))
         norms = np.sqrt(matrix.power(2).sum(1))
@@ -83,6 +83,14 @@ def _orthonormalizing(matrix: Array) -> Array:
     identity = np.eye(matrix.shape[1])
     upper = np.linalg.qr(np.vstack([matrix, identity / STRIDE]), mode="r")
     return scipy.linalg.solve_triangular(upper, identity, check_finite=False)
+
+
+def _normalizing(squares: Sparse, is_cone: Array) -> Array:
+    """A variable that is only in equations moves as far as the others in them let it."""
+    own, equations = squares[is_cone].sum(0) + STRIDE**-2, squares[~is_cone]
+    is_free = own < 2 * STRIDE**-2
+    reach = equations @ (~is_free / own)
+    return (own + is_free * (equations.T @ (1 / np.where(reach > 0, reach, np.inf)))) ** -0.5
 
 
 def _straightening(block: Block, slack: Array, floor: Array, is_dense: bool) -> Entries:

@@ -58,7 +58,7 @@ def polished(
 
     best, lowest, idle, weights, stretch, damping = None, inf, 0, None, 1.0, 0.0
     grade = GRADE
-    for _ in range(steps):
+    for taken in range(steps):
         dual, moves, count = _on_faces(program, dual, cuts[0] * np.abs(dual).max(), cuts[1])
         (residual, terms, errors), cuts = measured(dual), (EXACT, 0.0)
         if errors.max() <= (FLOOR if idle else EXACT):
@@ -86,7 +86,7 @@ def polished(
         # Without an interior the root is a double one, where Newton's step goes only half the way.
         stretch = 2.0 if stretch == 1 and HALFWAY[0] < decline < HALFWAY[1] else 1.0
         shape, ridge = (len(dual), best.number), damping * best.size
-        step = _step(sizes.scaled(weights), best.moves, shape, best.residual, ridge)
+        step = _step(sizes.scaled(weights), best.moves, shape, best.residual, ridge, taken > 0)
         if not np.isfinite(step).all():
             break
         dual = best.dual + stretch * best.moves.times(step, len(dual))
@@ -117,9 +117,17 @@ def _without(program: Program, factors: Factors, dual: Array, columns: Array) ->
 
 
 def _step(
-    pulls: Entries, moves: Entries, shape: tuple[int, int], target: Array, damping: float
+    pulls: Entries,
+    moves: Entries,
+    shape: tuple[int, int],
+    target: Array,
+    damping: float,
+    is_hard: bool,
 ) -> Array:
-    """The shortest step along `moves` whose pull is `target`."""
+    """The shortest step along `moves` whose pull is `target`.
+
+    The normal equations are far quicker, and will do unless a step has already fallen short.
+    """
     height, count = shape
     if max(height, count) * len(target) + height * count < SMALL:
         jacobian = pulls.dense((len(target), height)) @ moves.dense(shape)
@@ -130,7 +138,7 @@ def _step(
             squares = np.bincount(entries.rows, entries.values**2, len(target))
             return shortest_step(entries, count, target, _ridge(squares, damping))
         jacobian = sparse.toarray()
-    if jacobian.size < DENSE and not damping:
+    if is_hard and jacobian.size < DENSE and not damping:
         return lstsq(jacobian, target, SINGULAR, check_finite=False, lapack_driver="gelsy")[0]
     is_wide = len(target) <= count
     thin, right = (jacobian, target) if is_wide else (jacobian.T, jacobian.T @ target)

@@ -5,8 +5,9 @@ from math import inf, isfinite, nan, nextafter
 from .._search.evidence import Evidence
 from .._search.goal import Goal
 from .._verify import Bound, Point, on_trust
-from .certificates import SETTLED, Certificates
+from .certificates import Certificates
 from .reading import CLEAR, Reading
+from .witnesses import SETTLED
 
 FINE = 1e-3  # of the closed width: a step may lie right at the root
 CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
@@ -39,7 +40,9 @@ class Proofs:
     ) -> Bound | None:
         if trusted := _trusted(reading, evidence.solver):
             return trusted
-        is_bracketed, upper = isfinite(upper - lower), min(upper, evidence.upper)
+        # Where b may vanish, the judge needs a first bound to rule that out.
+        has_point = upper < inf or (reading.setting.pencil.is_strict and evidence.upper < inf)
+        is_bracketed, upper = has_point and lower > -inf, min(upper, evidence.upper)
         found, root = None, evidence.root if isfinite(evidence.root) else evidence.level
         is_below = reading.theta > 0 and evidence.level < upper
         is_smooth = isfinite(evidence.root) and not reading.setting.pencil.is_stepwise

@@ -77,18 +77,21 @@ class Refuter:
                 self._has_bound = True
                 return Bound(proved, notes)
         prices, room = _prices(d, box), margin.values.copy()
-        room[-1] += max(-d.values[-1] - ROUNDING * d.terms[-1], 0)
-        if prices[-1] and not (pencil.is_strict or self._weighs_every_b(certificate.v)):
+        room[-1] += (constant := max(-d.values[-1] - ROUNDING * d.terms[-1], 0))
+        weighs_b = pencil.is_strict or self._weighs_every_b(certificate.v)
+        if prices[-1] and not weighs_b:
             return None  # only a negative constant rules out a point whose b is singular
         is_cancelled = (prices <= CANCELLED * d.terms).all()
-        if not is_cancelled:
-            if z is None or not (is_settled and prices @ sizes <= CANCELLED * d.terms @ sizes):
-                return None
+        if not (is_cancelled or (is_settled and prices @ sizes <= CANCELLED * d.terms @ sizes)):
+            return None
+        if z is not None and not (is_cancelled and weighs_b):
             extent = np.maximum(-box[0], box[1])  # a bounded entry may be as large as any other
             extent = np.where(extent < inf, np.minimum(extent, np.abs(z).max()), 0)
             sizes = np.maximum(sizes, extent / FAR)
         z = sizes * np.sign(room) if z is None else z
         spare = self._shortfall(certificate, z) if is_settled else room @ z - prices @ np.abs(z)
+        if not (is_cancelled or weighs_b):  # so it alone may pay for what has not cancelled
+            spare = min(spare, constant * z[-1])
         if not (cover := spare / (prices @ sizes)) >= FAR:
             return None
         self._has_bound = True

@@ -191,7 +191,7 @@ class SOS(Equality, ConeConstraint):
         return self._members
 
     def _dual_from(self, duals: list[Array]) -> Array:
-        return sum(matrix.T @ dual.ravel("F") for matrix, dual in zip(self._maps, duals))
+        return np.sum([matrix.T @ dual.ravel("F") for matrix, dual in zip(self._maps, duals)], 0)
 
     def _complete(self) -> None:
         for block, member in zip(self._blocks, self._members):
@@ -220,7 +220,7 @@ def _quadratic_form(p: Any) -> tuple[Polynomial, list[Polynomial]]:
     while any(name.startswith(stem) for name in taken):
         stem += "v"
     v = list(indeterminates(stem, len(rows)))
-    return sum(rows[i][j] * (v[i] * v[j]) for i, j in pairs), v
+    return as_polynomial(sum(rows[i][j] * (v[i] * v[j]) for i, j in pairs)), v
 
 
 def _may_be_equal(p: Polynomial, q: Polynomial) -> bool:

@@ -102,7 +102,7 @@ class Growth:
         shares = (values / system.values(V, points)[..., None]).reshape(-1, count)
         self._metric.value = np.linalg.qr(shares, "r") / np.sqrt(len(shares)) / self._trust
         edge, weights = SHELLS.index(1.0), radii ** len(system.x)
-        slopes = system.values(sum(xi * V.diff(xi) for xi in system.x), points[edge])
+        slopes = system.values(sum((xi * V.diff(xi) for xi in system.x), 0 * V), points[edge])
         self._gradient.value = -len(system.x) * weights / slopes @ values[edge] / weights.sum()
 
     def _proposal_problem(

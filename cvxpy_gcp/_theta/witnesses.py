@@ -1,0 +1,71 @@
+"""What the points look like, which a proof must cover where no box confines them."""
+
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from .._base.types import Array
+from .._data.blocks import by_row, cone_maxima
+from .._data.pencil import Pencil
+from .._verify import Point, Witness, enclosing_box
+from .programs import Setting
+from .reading import Reading
+from .scaling import Scaled
+
+OFFSET = 1e3  # constants this much larger than their rows' values are an offset
+SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
+NEGLIGIBLE = 0.01  # of the median entry, in the frame's units: the size of one that is zero
+
+
+class Witnesses:
+    """Takes the sizes from the iterates, in the user's units."""
+
+    def __init__(self, scaled: Scaled) -> None:
+        self._pencil, self._columns = scaled.pencil, scaled.columns
+
+    def of(self, reading: Reading, level: float, width: float, best: Point | None) -> Witness:
+        """For a bound at `level`."""
+        z, columns = reading.z, self._columns
+        if is_settled := best is not None and best.level - level <= SETTLED * width:
+            assert best is not None
+            z = best.z / columns
+        units, loose = reading.setting.frame.columns, self._may_vanish
+        sizes = np.abs(z) + NEGLIGIBLE * units * np.sort(np.abs(z / units))[len(z) // 2]
+        sizes[loose] = sizes[loose].max(initial=0)
+        sizes = np.minimum(sizes, np.maximum(_leeway(self._pencil, z), sizes / OFFSET))
+        return Witness(columns * z, columns * sizes, best.level if best else inf, is_settled)
+
+    def sizes(self, setting: Setting) -> Array:
+        """Where there is no iterate."""
+        return self._columns * setting.frame.columns
+
+    @cached_property
+    def _may_vanish(self) -> Array:
+        """The variables of b, if X lets its diagonal reach zero.
+
+        The iterates may then settle on one face of the cone, and the optimum lie on another.
+        """
+        pencil, (rows, columns, values) = self._pencil, self._pencil.b
+        if pencil.is_strict or pencil.has_constant_b:
+            return columns[:0]
+        low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
+        least = np.bincount(rows, values * np.where(values > 0, low[columns], high[columns]))
+        is_open = ~(least > 0)[rows] & (pencil.axis > 0)[rows]
+        return np.unique(columns[columns < pencil.width - 1]) if is_open.any() else columns[:0]
+
+
+def _leeway(pencil: Pencil, z: Array) -> Array:
+    """In map coordinates an entry's size is an offset, and what matters is how far it can move."""
+    is_curved = by_row(pencil.constraints, lambda cone: cone.dim > 1)
+    leeway = np.full(pencil.width, inf)
+    for rows, blocks in (
+        (pencil.b, pencil.cones),
+        (pencil.x.where(is_curved[pencil.x.rows]), pencil.constraints),
+    ):
+        height = blocks[-1].rows.stop
+        sizes = OFFSET * cone_maxima(blocks, np.abs(rows.times(z, height)))
+        constants = rows.where(rows.columns == pencil.width - 1).terms(z, height)
+        rows = rows.where((constants > sizes)[rows.rows])
+        np.minimum.at(leeway, rows.columns, sizes[rows.rows] / np.abs(rows.values))
+    return leeway
