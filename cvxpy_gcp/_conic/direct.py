@@ -1,17 +1,16 @@
 """Clarabel and SCS, called directly: a step costs no CVXPY overhead."""
 
-from functools import lru_cache
 from math import inf
 from types import SimpleNamespace
 from typing import Any
 
 import clarabel
 import numpy as np
-import scipy.sparse as sp
 import scs
 
-from .._base.types import Array, Sparse
+from .._base.types import Array
 from .._data.blocks import Block
+from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
 from .program import Outcome, Program, Reply, Request
 
@@ -58,7 +57,8 @@ class Clarabel:
         request = request._replace(variant=max(request.variant, self._is_rough))
         settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
-        quadratic, matrix = _zero_matrix(program.width), _viewed(program.csc(-1))
+        quadratic = _viewed(Entries.join([]), (program.width, program.width))
+        matrix = _viewed(program.entries._replace(values=-program.entries.values), program.shape)
         data = quadratic, program.cost.data, matrix, program.offset.data
         try:
             solution = clarabel.DefaultSolver(*data, cones, settings).solve()
@@ -91,15 +91,12 @@ class Clarabel:
         return settings
 
 
-@lru_cache(maxsize=8)
-def _zero_matrix(size: int) -> SimpleNamespace:
-    return _viewed(sp.csc_array((size, size)))
-
-
-def _viewed(matrix: Sparse) -> SimpleNamespace:
-    """Clarabel reads entry by entry, and a memory view yields them twice as fast as an array."""
-    views = {name: getattr(matrix, name).data for name in ("data", "indices", "indptr")}
-    return SimpleNamespace(**views, shape=matrix.shape, has_canonical_format=True)
+def _viewed(entries: Entries, shape: tuple[int, int]) -> SimpleNamespace:
+    """What Clarabel reads of a SciPy matrix. It does so one by one, and faster from a view."""
+    data, indices, indptr = (part.data for part in entries.transposed().compressed(shape[1]))
+    return SimpleNamespace(
+        data=data, indices=indices, indptr=indptr, shape=shape, has_canonical_format=False
+    )
 
 
 def _clarabel_cones(block: Block) -> list[Any]:

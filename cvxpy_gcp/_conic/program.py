@@ -37,10 +37,7 @@ class Program:
         """The matrix times `sign`, with its rows in `order`."""
         rows, columns, values = self.entries
         rows = rows if order is None else np.argsort(order)[rows]
-        by_column = np.argsort(columns.astype(np.min_scalar_type(self.width)), kind="stable")
-        starts = np.zeros(self.width + 1, np.int32)
-        np.cumsum(np.bincount(columns, minlength=self.width), out=starts[1:])
-        arrays = sign * values[by_column], rows[by_column].astype(np.int32), starts
+        arrays = Entries(columns, rows, sign * values).compressed(self.width)
         matrix = sp.csc_matrix(arrays, shape=self.shape)  # older versions of SCS want this class
         matrix.sum_duplicates()
         return matrix

@@ -54,6 +54,8 @@ class Factors:
 
     def largest(self, rows: Array) -> Array:
         """For each factor, the largest value on the rows that it alone scales."""
+        if self.count == len(rows):  # each row is its own factor
+            return np.maximum(rows, 0.0)
         largest = np.zeros(self.count)
         np.maximum.at(largest, self.first, np.where(self.first == self.second, rows, 0.0))
         return largest
@@ -70,13 +72,13 @@ class Factors:
 
 
 def axis_of(blocks: list[Block]) -> Array:
-    return by_row(blocks, lambda geometry: geometry.axis)
+    return np.concatenate([b.geometry.axis[None].repeat(b.number, 0).ravel() for b in blocks])
 
 
 def by_row(blocks: list[Block], read: Callable[[Geometry], Any]) -> Array:
-    """A property of each cone, or of each of its rows, on all rows."""
-    parts = [np.full((b.number, b.geometry.dim), read(b.geometry)).ravel() for b in blocks]
-    return np.concatenate(parts)
+    """A property of each cone, on all its rows."""
+    heights = [block.number * block.geometry.dim for block in blocks]
+    return np.array([read(block.geometry) for block in blocks]).repeat(heights)
 
 
 def depths(blocks: list[Block], vector: Array) -> Array:

@@ -25,8 +25,7 @@ class Entries(NamedTuple):
 
     @classmethod
     def join(cls, parts: Iterable["Entries"]) -> "Entries":
-        empty = cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
-        return cls(*map(np.concatenate, zip(empty, *parts)))
+        return cls(*map(np.concatenate, zip(_NONE, *parts)))
 
     def scaled(self, row_factors: Array) -> "Entries":
         return Entries(self.rows, self.columns, self.values * row_factors[self.rows])
@@ -43,7 +42,16 @@ class Entries(NamedTuple):
         return Entries(self.columns, self.rows, self.values)
 
     def csr(self, shape: tuple[int, int]) -> Sparse:
-        return sp.csr_array((self.values, (self.rows, self.columns)), shape=shape)
+        matrix = sp.csr_array(self.compressed(shape[0]), shape=shape)
+        matrix.sum_duplicates()
+        return matrix
+
+    def compressed(self, height: int) -> tuple[Array, Array, Array]:
+        """The values and columns row by row, and where each row starts. A place may be repeated."""
+        order = np.argsort(self.rows.astype(np.min_scalar_type(height)), kind="stable")
+        starts = np.zeros(height + 1, np.int32)
+        np.bincount(self.rows, minlength=height).cumsum(out=starts[1:])
+        return self.values[order], self.columns[order].astype(np.int32), starts
 
     def pull(self, dual: Array, width: int) -> Array:
         """The transposed matrix times a vector."""
@@ -59,6 +67,9 @@ class Entries(NamedTuple):
     def dense(self, shape: tuple[int, int]) -> Array:
         places = self.rows * shape[1] + self.columns
         return np.bincount(places, self.values, shape[0] * shape[1]).reshape(shape) + 0.0
+
+
+_NONE = Entries(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
 
 def unit_vector(index: int, size: int) -> Array:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Geometry(ABC):
     dim: int
     self_dual = True
 
-    @property
+    @cached_property
     @abstractmethod
     def axis(self) -> Array:
         """A vector of size about one, interior to both the cone and its dual."""
@@ -66,7 +66,7 @@ class Origin(Geometry):
     dim: int = 1
     self_dual = False
 
-    @property
+    @cached_property
     def axis(self) -> Array:
         return np.zeros(1)
 
@@ -83,7 +83,7 @@ class Ray(Geometry):
 
     dim: int = 1
 
-    @property
+    @cached_property
     def axis(self) -> Array:
         return np.ones(1)
 
@@ -99,7 +99,7 @@ class Ray(Geometry):
 class Lorentz(Geometry):
     """The second-order cone, with the bound first."""
 
-    @property
+    @cached_property
     def axis(self) -> Array:
         return np.eye(1, self.dim)[0]
 
@@ -115,7 +115,7 @@ class Lorentz(Geometry):
 class Rotated(Geometry):
     """(u, v, w) with 2 * u * v >= |w|^2 and u, v >= 0. Unlike a Lorentz cone, it has two units."""
 
-    @property
+    @cached_property
     def axis(self) -> Array:
         return 1.0 * (np.arange(self.dim) < 2)
 
@@ -147,7 +147,7 @@ class ExponentialCone(Geometry):
     dim: int = 3
     self_dual = False
 
-    @property
+    @cached_property
     def axis(self) -> Array:
         return np.array([-1.0, 1.0, 1.0])
 
@@ -170,7 +170,7 @@ class PowerCone(Geometry):
     alpha: float = 0.5
     self_dual = False
 
-    @property
+    @cached_property
     def axis(self) -> Array:
         return np.array([1.0, 1.0, 0.0])
 
@@ -199,7 +199,7 @@ class Triangle(Geometry):
     def of_order(cls, order: int) -> "Triangle":
         return cls(order * (order + 1) // 2, order)
 
-    @property
+    @cached_property
     def axis(self) -> Array:
         rows, columns = self.factors()
         return (rows == columns).astype(float)

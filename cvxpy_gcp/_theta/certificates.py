@@ -13,7 +13,7 @@ from .._conic.program import Program
 from .._data.entries import Entries
 from .._data.geometry import Triangle
 from .._data.pencil import Pencil
-from .._verify import Bound, Certificate, Point, Refuter, Thin
+from .._verify import Bound, Certificate, Point, Refuter, Thin, Witness
 from .polish import polished
 from .programs import Form, Scheme, Setting, level_program
 from .reading import Reading, exact_gain
@@ -63,7 +63,7 @@ class Certificates:
             gain = stride - (min(RESERVE * width, stride / 2) if stride >= 0 else RESERVE * width)
             raised = plain._replace(level=plain.level + gain, v=v - gain * plain.y)
             witness = self._witnesses.of(reading, raised.level, width, best)
-            found = self._judge.bound(raised if count else self._tilt(raised, witness), witness)
+            found = self._judged(raised, witness, is_polished=count > 0)
             if not found and gain > 0 and count:  # before polishing, do not settle for less
                 found = self._judge.bound(
                     plain, self._witnesses.of(reading, plain.level, width, best)
@@ -85,7 +85,7 @@ class Certificates:
         scheme, program, dual = next(islice(duals, 1, None))
         theta = float(-program.offset @ dual)
         moved = Reading(setting, scheme, program, reading.z, dual, theta, 0.0, -inf)
-        return self._judge.bound(self.certificate(setting, scheme, dual), witness), moved
+        return self._judged(self.certificate(setting, scheme, dual), witness, True), moved
 
     def infeasibility(
         self, setting: Setting, scheme: Scheme, program: Program, ray: Array
@@ -140,6 +140,15 @@ class Certificates:
         y = y * setting.is_live * scaled.rows / setting.divisors
         w, v = w * setting.x_weights * scaled.x_rows, v * scaled.rows / setting.frame.sizes
         return Certificate(setting.level, y, w, v)
+
+    def _judged(
+        self, certificate: Certificate, witness: Witness, is_polished: bool
+    ) -> Bound | None:
+        """On a box if it can be, as that assumes nothing; else by cancellation, if it can be."""
+        tilted = self._tilt.of(certificate, witness.z, is_polished)
+        if tilted and ((found := self._judge.bound(tilted, witness)) or not is_polished):
+            return found
+        return self._judge.bound(certificate, witness)
 
     def _reach(
         self, setting: Setting, scheme: Scheme, program: Program, dual: Array, plain: Certificate

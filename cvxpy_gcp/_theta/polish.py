@@ -143,7 +143,7 @@ def _step(
     is_wide = len(target) <= count
     thin, right = (jacobian, target) if is_wide else (jacobian.T, jacobian.T @ target)
     gram = thin @ thin.T
-    gram[np.diag_indices(len(gram))] += _ridge(gram.diagonal(), damping)
+    gram.flat[:: len(gram) + 1] += _ridge(gram.diagonal(), damping)
     try:
         solution = cho_solve(cho_factor(gram, check_finite=False), right)
     except (np.linalg.LinAlgError, ValueError):  # singular, or not finite

@@ -7,7 +7,6 @@ from .._search.goal import Goal
 from .._verify import Bound, Point, on_trust
 from .certificates import Certificates
 from .reading import CLEAR, Reading
-from .witnesses import SETTLED
 
 FINE = 1e-3  # of the closed width: a step may lie right at the root
 CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
@@ -62,7 +61,7 @@ class Proofs:
     def is_far_below(self, evidence: Evidence, upper: float) -> bool:
         """Its tangent shows the way, and a bound from it would soon be overtaken."""
         width = self._goal.width(evidence.level)
-        is_far = not evidence.stride < CLEAR * width and upper - evidence.level > SETTLED * width
+        is_far = not evidence.stride < CLEAR * width and upper - evidence.level > CLEAR * width
         return is_far and evidence.theta > CLEAR * evidence.error
 
     def _closing(self, lower: float, upper: float, best: Point | None) -> Bound | None:

@@ -6,12 +6,14 @@ residual no room. A little more of the row that excludes the origin gives it som
 
 import numpy as np
 
+from .._base.types import Array
 from .._data.blocks import is_of_kind
 from .._data.geometry import Origin, Ray
 from .._data.pencil import Pencil
-from .._verify import Certificate, Witness
+from .._verify import Certificate
 
-SHARE = 0.3  # of the room at the iterate, that is moved to the origin
+# Of the room at the iterate, that is moved to the origin: for a solver's dual, and a polished one.
+SHARES = (0.3, 1e-4)
 
 
 class Tilt:
@@ -29,10 +31,12 @@ class Tilt:
         self._cuts = np.divide(-1 / max(is_cut.sum(), 1), constants, np.zeros(height), where=is_cut)
         self._pencil = pencil
 
-    def __call__(self, certificate: Certificate, witness: Witness) -> Certificate:
+    def of(
+        self, certificate: Certificate, z: Array | None, is_polished: bool
+    ) -> Certificate | None:
         """The box knows the signs, so their multipliers are better spent as room."""
-        pencil, z = self._pencil, witness.z
+        pencil = self._pencil
         if z is None or not (z[-1] > 0 and self._cuts.any()):
-            return certificate
-        room = certificate.v @ pencil.b.times(z, pencil.height) / z[-1]
-        return certificate._replace(w=certificate.w * ~self._is_sign + SHARE * room * self._cuts)
+            return None
+        room = SHARES[is_polished] * certificate.v @ pencil.b.times(z, pencil.height) / z[-1]
+        return certificate._replace(w=certificate.w * ~self._is_sign + room * self._cuts)

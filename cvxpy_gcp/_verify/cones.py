@@ -104,7 +104,7 @@ def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:
     scaled = S * scales
     radii = (play * scales).sum(2)
     radii += np.sign(radii) * EPSILON * np.abs(scaled).sum(2)  # the eigensolver's own error
-    scaled[:, range(order), range(order)] += np.where(is_used, radii, 1.0)
+    scaled += np.where(is_used, radii, 1.0)[:, None] * np.eye(order)
     is_finite = np.isfinite(scaled.sum((1, 2)))
     least = np.linalg.eigvalsh(np.where(is_finite[:, None, None], scaled, 0))[:, 0]
     return is_finite & (least >= 0) & (is_used | is_empty).all(1)
