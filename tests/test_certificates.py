@@ -113,3 +113,35 @@ def test_a_regions_exact_proof():
     margin = sympy.expand(-rate - expanded(proof) - expanded(proof.multipliers[0]) * room)
     assert sympy.Poly(margin, *symbols).total_degree() == 2
     assert sympy.hessian(margin, symbols).is_positive_definite
+
+
+def goldstein_price():
+    first = 1 + (a + b + 1) ** 2 * (19 - 14 * a + 3 * a**2 - 14 * b + 6 * a * b + 3 * b**2)
+    second = 18 - 32 * a + 12 * a**2 + 48 * b - 36 * a * b + 27 * b**2
+    return first * (30 + (2 * a - 3 * b) ** 2 * second)
+
+
+def powell():
+    p, q, r, s = sos.indeterminates("z", 4)
+    return (p + 10 * q) ** 2 + 5 * (r - s) ** 2 + (q - 2 * r) ** 4 + 10 * (p - s) ** 4 + 1
+
+
+@pytest.mark.parametrize(
+    ("p", "truth", "point"),
+    [
+        (goldstein_price(), 3, [0, -1]),
+        (powell(), 1, [0, 0, 0, 0]),
+        ((a + 2 * b - 5) ** 4 + (a - 1) ** 2 + (b - 2) ** 2 + 2, 2, [1, 2]),
+    ],
+    ids=["goldstein_price", "powell", "valley"],
+)
+def test_a_leading_form_with_zeros_off_the_axes(p, truth, point):
+    problem, constraint = least(p)
+    assert_optimal(problem, truth)
+    assert constraint.minimizers() == pytest.approx(np.array([point]), abs=0.01)
+    proof, at = constraint.certificate(), np.linspace(0.3, 0.9, len(point))
+    assert sum(q(at) ** 2 for q in proof.squares) == pytest.approx(p(at) - problem.value)
+    assert constraint.dual_value[0] == pytest.approx(1, abs=1e-5)  # the moment of 1
+    assert constraint.dual_value[1 : 1 + len(point)] == pytest.approx(point, abs=0.01)
+    short = p - (truth - 0.5)
+    assert sympy.expand(expanded(proved(short >= 0)) - rational(short)) == 0

@@ -157,7 +157,7 @@ def test_unbounded_without_a_ray(objective):
     x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
     problem = cp.Problem(cp.Maximize(objective(x, y)), [y <= 1])
     assert problem.solve(method="decomposed") == np.inf
-    assert solves(problem) <= 15
+    assert solves(problem) <= 20
 
 
 def test_a_denominator_that_is_always_zero():

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import scs
 
 import cvxpy_gcp as gcp
 from benchmarks.large import decay_rate, level_set
@@ -105,6 +106,20 @@ def test_the_time_limit_ends_with_the_best_point(monkeypatch):
         problem.solve(method="decomposed", time_limit=10, callback=lambda _: clock.insert(0, 11.0))
     assert (problem.status, len(report(problem).steps)) == (cp.USER_LIMIT, 1)
     assert problem.value == report(problem).lower <= truth(3.0) <= report(problem).upper
+
+
+def test_a_matrix_that_scs_cannot_factor_is_a_failed_solve(monkeypatch):
+    errors, real = [ValueError("ScsWork allocation error!")], scs.SCS
+
+    def failing_once(*data, **settings):
+        if errors:
+            raise errors.pop()
+        return real(*data, **settings)
+
+    monkeypatch.setattr("scs.SCS", failing_once)
+    problem, _, truth = power_budget()
+    assert_optimal(problem, truth(3.0), solver=cp.SCS, eps=1e-4)
+    assert "not factored" in report(problem).steps[0].status
 
 
 def test_ctrl_c_in_scs_is_raised(monkeypatch):

@@ -100,3 +100,38 @@ def test_the_report_shows_its_residual_and_assumptions():
     x = cp.Variable(2, bounds=[1, 2])
     assert_optimal(boxed := cp.Problem(cp.Minimize(x[0] / x[1])), 0.5)
     assert report(boxed).assumptions == ()
+
+
+def test_a_bound_on_a_simplex_assumes_nothing():
+    gains, costs = np.array([1.0, 2.0, 4.0]), np.array([3.0, 5.0, 11.0])
+    x = cp.Variable(3, nonneg=True)
+    problem = cp.Problem(cp.Minimize(costs @ x / (gains @ x)), [cp.sum(x) == 1])
+    assert_optimal(problem, (costs / gains).min())
+    assert report(problem).assumptions == ()
+
+
+@pytest.mark.filterwarnings("ignore:The point is verified")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_singular_matrix_that_settles_on_one_mode_hides_no_faster_one(seed):
+    """Actuators that nothing drives give the cone faces on which the iterates can stay."""
+    rng = np.random.default_rng(seed)
+    A = np.triu(rng.normal(size=(5, 5)), 1) - np.diag([0.1, 1, 4, 20, 25.0])
+    A[3, 4] = 0
+    t, P = cp.Variable(), cp.Variable((5, 5), symmetric=True)
+    constraints = [A.T @ P + P @ A + 2 * t * P << 0, P >> 0, cp.trace(P) >= 1]
+    problem = cp.Problem(cp.Maximize(t), constraints)
+    problem.solve(method="decomposed", max_iters=40)
+    assert report(problem).lower - 1e-5 <= 25 <= report(problem).upper + 1e-5
+
+
+def test_a_fit_whose_coefficients_are_only_in_equations():
+    """The error of the best fit is reached with alternating signs at six samples."""
+    grid = np.linspace(-3, 3, 2010)
+    basis, samples = np.vander(grid, 3, increasing=True), np.exp(1.0547846749 * grid)
+    p, q, below = cp.Variable(3), cp.Variable(2), cp.Variable(len(grid), nonneg=True)
+    worst = cp.max(cp.abs(basis @ p - cp.multiply(samples, below)) / below)
+    problem = cp.Problem(cp.Minimize(worst), [below == 1 + basis[:, 1:] @ q])
+    problem.solve(method="decomposed")
+    errors = basis @ p.value / (1 + basis[:, 1:] @ q.value) - samples
+    signs = np.sign(errors[np.abs(errors) > (1 - 1e-4) * problem.value])
+    assert (problem.status, np.count_nonzero(np.diff(signs))) == (cp.OPTIMAL, 5)

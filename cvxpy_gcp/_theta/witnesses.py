@@ -15,6 +15,7 @@ from .scaling import Scaled
 
 OFFSET = 1e3  # constants this much larger than their rows' values are an offset
 SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
+OTHER_FACE = 100.0  # how much larger a point on another face may be: no iterate shows its size
 NEGLIGIBLE = 0.01  # of the median entry, in the frame's units: the size of one that is zero
 
 
@@ -32,7 +33,7 @@ class Witnesses:
             z = best.z / columns
         units, loose = reading.setting.frame.columns, self._may_vanish
         sizes = np.abs(z) + NEGLIGIBLE * units * np.sort(np.abs(z / units))[len(z) // 2]
-        sizes[loose] = sizes[loose].max(initial=0)
+        sizes[loose] = OTHER_FACE * sizes[loose].max(initial=0)
         sizes = np.minimum(sizes, np.maximum(_leeway(self._pencil, z), sizes / OFFSET))
         return Witness(columns * z, columns * sizes, best.level if best else inf, is_settled)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
+from ._axes import Axes
 from ._construct import from_exponents, polynomial
 from ._exact import ExactCertificate, Part, exact_certificate
 from ._polynomial import Polynomial
@@ -26,6 +27,7 @@ class Certificate:
     least_eigenvalue: float
     multipliers: list[Polynomial]  # one for each part of the domain
     _claim: tuple[tuple[str, ...], Terms, list[Part]] = field(repr=False)  # names, p, all parts
+    _turned: tuple[Axes, list[Part]] | None = field(default=None, repr=False)  # as they were found
 
     @classmethod
     def _of(
@@ -67,7 +69,13 @@ class Certificate:
         >>> constraint.certificate().exact().gram[0].tolist()
         [Fraction(2, 1), Fraction(-1, 2)]
         """
-        if (found := exact_certificate(*self._claim)) is None:
+        names, target, parts = self._claim
+        if self._turned:
+            axes, parts = self._turned
+            found = exact_certificate(names, axes.turn.of(target), parts, axes.back.part)
+        else:
+            found = exact_certificate(names, target, parts)
+        if found is None:
             raise ValueError(
                 "No exact certificate lies near this one: its Gram matrix has the least eigenvalue "
                 f"{self.least_eigenvalue:.1e}, which leaves no room for rounding. At an optimum, "

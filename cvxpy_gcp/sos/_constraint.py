@@ -5,6 +5,7 @@ matrix inequality Q(p, free) >> 0 over all Gram matrices of p, relaxed along the
 every point that the search accepts comes with an exact Gram matrix.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +18,10 @@ from cvxpy.constraints import Equality
 from .._base.types import Array, Sparse
 from .._declare.membership import ConeConstraint, Membership
 from . import _exponents, _moments
+from ._axes import Axes
 from ._basis import check_size, reduced_basis, symmetry_blocks
 from ._certificate import Certificate, one
+from ._coefficients import Coefficients
 from ._construct import indeterminates
 from ._domain import Condition, conditions, multipliers
 from ._evaluation import monomials_at
@@ -67,17 +70,24 @@ class SOS(Equality, ConeConstraint):
             s.polynomial * g for s, (g, _) in zip(self._multipliers, self._conditions)
         )
         rest = Polynomial(self._names, rest._in(self._names), rest._coefficients)
-        bases = symmetry_blocks(_basis(rest, vector), rest._exponents)
+        self._axes = None if self._conditions or vector[0].degree else Axes.of(rest)
+        turned = self._axes.turn.polynomial(rest) if self._axes else rest
+        bases = symmetry_blocks(_basis(turned, vector), turned._exponents)
         products = [_exponents.sums(basis, basis) for basis in bases]
-        constant = np.zeros((1, len(rest._names)), int)  # keeps the equation from being empty
-        parts = [rest._exponents if len(rest._exponents) else constant, *products]
-        terms, places = _exponents.unique(np.vstack(parts))
-        own, *of_blocks = np.split(places, np.cumsum([len(part) for part in parts[:-1]]))
-        self._coefficients = rest._coefficients.moved(own, len(terms))
+        terms, self._coefficients, of_blocks = _aligned(turned, products)
         self._blocks = [GramBlock(basis, at, len(terms)) for basis, at in zip(bases, of_blocks)]
-        squares = [cp.Constant(b.expansion()) @ cp.vec(b.matrix, order="F") for b in self._blocks]
-        expansion = sum(squares, cp.Constant(np.zeros(len(terms))))
-        super().__init__(expansion, self._coefficients.expression())
+        # The equation and its moments are in the user's terms, whatever the Gram matrices' axes.
+        written, self._turn = self._coefficients, sp.eye_array(len(terms), format="csr")
+        self._back = self._turn
+        if self._axes:
+            own, written, _ = _aligned(rest, [self._axes.back.terms(terms)])
+            self._turn = self._axes.turn.sparse(own, terms)
+            self._back = self._axes.back.sparse(terms, own)
+        squares = [
+            cp.Constant(self._back @ block.expansion()) @ cp.vec(block.matrix, order="F")
+            for block in self._blocks
+        ]
+        super().__init__(sum(squares, cp.Constant(np.zeros(written.size))), written.expression())
 
     def name(self) -> str:
         return f"SOS({self._polynomial})"
@@ -108,7 +118,10 @@ class SOS(Equality, ConeConstraint):
         parts = [self._gram(), *(s.part(exact_terms(g, names)) for s, (g, _) in pairs)]
         values = [as_polynomial(s.polynomial.value) for s in self._multipliers]
         target, residual = exact_terms(self._polynomial, names), float(np.max(self.residual))
-        return Certificate._of(names, target, parts, residual, values)
+        if self._axes is None:
+            return Certificate._of(names, target, parts, residual, values)
+        found = Certificate._of(names, target, [self._axes.back.part(parts[0])], residual, [])
+        return replace(found, _turned=(self._axes, parts))
 
     def minimizers(self) -> Array:
         """The points of the domain at which the polynomial is zero, read from the dual's moments.
@@ -137,11 +150,12 @@ class SOS(Equality, ConeConstraint):
             raise ValueError(
                 f"{self} has no moments: it is not part of a problem solved to optimal."
             )
-        moments = np.ravel(self.dual_value)
+        moments = self._back.T @ np.ravel(self.dual_value)
         blocks = [moments[block.terms].reshape(block.matrix.shape) for block in self._blocks]
         matrix = scipy.linalg.block_diag(np.zeros((0, 0)), *blocks)
         basis = np.array(self._gram().basis, int).reshape(len(matrix), len(self._names))
         for points in _moments.candidates(basis, matrix):
+            points = points @ self._axes.directions.T if self._axes else points
             if self._are_zeros(points):
                 return points[np.lexsort(points.round(6).T[::-1])]
         raise ValueError(
@@ -191,7 +205,8 @@ class SOS(Equality, ConeConstraint):
         return self._members
 
     def _dual_from(self, duals: list[Array]) -> Array:
-        return np.sum([matrix.T @ dual.ravel("F") for matrix, dual in zip(self._maps, duals)], 0)
+        parts = [matrix.T @ dual.ravel("F") for matrix, dual in zip(self._maps, duals)]
+        return self._turn.T @ np.sum(parts, 0)
 
     def _complete(self) -> None:
         for block, member in zip(self._blocks, self._members):
@@ -200,6 +215,15 @@ class SOS(Equality, ConeConstraint):
 
 
 Polynomial._as_constraint = SOS
+
+
+def _aligned(p: Polynomial, others: list[Array]) -> tuple[Array, Coefficients, list[Array]]:
+    """The terms of p and the other monomials; p's coefficients on them; and the others' places."""
+    constant = np.zeros((1, len(p._names)), int)  # keeps the equation from being empty
+    parts = [p._exponents if len(p._exponents) else constant, *others]
+    terms, places = _exponents.unique(np.vstack(parts))
+    own, *of_others = np.split(places, np.cumsum([len(part) for part in parts[:-1]]))
+    return terms, p._coefficients.moved(own, len(terms)), of_others
 
 
 def _quadratic_form(p: Any) -> tuple[Polynomial, list[Polynomial]]:

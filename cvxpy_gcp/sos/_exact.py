@@ -1,7 +1,7 @@
 """Rounds a certificate to rationals and mends its equations (Peyrl and Parrilo, 2008)."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -57,14 +57,20 @@ class Part(NamedTuple):
 
 
 def exact_certificate(
-    names: tuple[str, ...], target: Terms, parts: list[Part]
+    names: tuple[str, ...],
+    target: Terms,
+    parts: list[Part],
+    back: Callable[[Part], Part] = lambda part: part,
 ) -> ExactCertificate | None:
-    """The first part is the Gram matrix, and the others are the multipliers."""
+    """The first part is the Gram matrix, and the others are the multipliers.
+
+    `back` takes each of them to the user's indeterminates.
+    """
     for share in VANISHING:
         for denominator in DENOMINATORS:
             rounded = [_rounded(part, denominator, share) for part in parts]
             if _project(target, rounded) and _is_proof(target, rounded):
-                main, *others = (_published(names, part) for part in rounded)
+                main, *others = (_published(names, back(part)) for part in rounded)
                 return ExactCertificate(main.basis, main.gram, tuple(others))
     return None
 
