@@ -1,5 +1,6 @@
 """The judge alone. It gets slightly false candidates, and fractions confirm what it accepts."""
 
+from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
@@ -15,7 +16,7 @@ from cvxpy_gcp._data.blocks import lay_out
 from cvxpy_gcp._data.entries import Entries
 from cvxpy_gcp._data.geometry import Ray, Triangle
 from cvxpy_gcp._data.pencil import Pencil
-from cvxpy_gcp._verify import Certificate, Examiner, Flaw, Point, Prices, Refuter, Witness
+from cvxpy_gcp._verify import Certificate, Examiner, Flaw, Point, Prices, Refuter, Thin, Witness
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None)
 seeds = st.integers(0, 10**6)
@@ -165,3 +166,13 @@ def test_a_dual_that_weighs_part_of_b_proves_nothing_where_that_part_vanishes():
     vertex, y, w = np.array([1.0, 0, 1]), np.array([1.0, 0]), 1e-12 * np.eye(5)[0]
     witness = Witness(vertex, vertex, best=2.0, is_settled=True)
     assert Refuter(problem).bound(Certificate(2 - 1e-7, y, w, 0 * y), witness) is None
+
+
+def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
+    """With B = diag(1, 1e-10) in a turned basis, 1e-9 of the terms is worth a level of 10."""
+    turn, cone = np.array([[0.6, 0.8], [-0.8, 0.6]]), Triangle.of_order(2)
+    b, a = (cone.packed(turn @ np.diag([1, small]) @ turn.T)[:, None] for small in (1e-10, 3e-10))
+    problem = replace(pencil(b, a, [], cone), is_strict=True)
+    everywhere, nothing = np.ones(3, bool), (np.zeros(3), np.zeros(1))
+    thin, free = Thin(inf, everywhere, everywhere[:1], nothing), Prices(*nothing, inf)
+    assert Examiner(problem).point(np.ones(1), [2.0, 3.1], free, thin).level == 3.1

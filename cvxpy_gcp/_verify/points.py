@@ -83,7 +83,9 @@ class Examiner:
             return Flaw.OUTSIDE_X
         if pencil.is_strict and not inside(pencil.cones, self._inset(b), -ROUNDING).all():
             return Flaw.SINGULAR
-        limits = np.where(self.is_exact & (thin is None or ~thin.pencil), -ROUNDING, TOLERANCE)
+        # An interior b needs no tolerance, and a nearly singular one would make much of it.
+        is_exact = self.is_exact & (thin is None or pencil.is_strict or ~thin.pencil)
+        limits = np.where(is_exact, -ROUNDING, TOLERANCE)
         for level in (t for t in levels if thin is None or self._is_on_face(thin, t, x, b, a)):
             misses = self._level_misses(b, a, level, limits)
             if misses is not None and x_worth + prices.pencil @ misses <= prices.allowance:
