@@ -15,19 +15,21 @@ class Congruence:
     """`rows` has one flattened symmetric matrix A_i in each row."""
 
     def __init__(self, rows: Sparse | Array, order: int) -> None:
-        rows, self._triangle = sp.csr_array(rows), Triangle.of_order(order)
+        self._triangle = Triangle.of_order(order)
         first, second = self._triangle.factors()
         self._upper, self._count = first * order + second, rows.shape[0]
-        self._diagonal, counts = np.flatnonzero(first == second), np.diff(rows.indptr)
+        self._diagonal, counts = np.flatnonzero(first == second), np.ravel((rows != 0).sum(1))
         used = np.flatnonzero(counts)
-        self._is_sparse = rows.nnz < SPARSE * len(used) * order**2
+        self._is_sparse = counts.sum() < SPARSE * len(used) * order**2
+        if self._is_sparse or sp.issparse(rows):
+            rows = sp.csr_array(rows)
         if self._is_sparse:
             used = used[np.argsort(counts[used], kind="stable")]
+            self._packed = sp.csr_array(rows[:, self._upper] * self._triangle.weights**2)
         size = max(CHUNK // order**2, 1)
         self._chunks = [
             self._prepared(rows, used[start : start + size]) for start in range(0, len(used), size)
         ]
-        self._packed = sp.csr_array(rows[:, self._upper] * self._triangle.weights**2)
 
     def __call__(self, root: Array) -> Array:
         """For W = root @ root.T. Only the upper triangle is sure to be filled."""
@@ -53,9 +55,11 @@ class Congruence:
             share[own] = (self._packed @ images.reshape(len(own), -1).T[self._upper]).T
         return share
 
-    def _prepared(self, rows: Sparse, own: Array) -> tuple[Array, ...]:
+    def _prepared(self, rows: Sparse | Array, own: Array) -> tuple[Array, ...]:
         """The matrices in full, or their entries, padded to one length."""
         order, part = self._triangle.order, rows[own]
+        if isinstance(part, np.ndarray):
+            return own, part.reshape(-1, order, order)
         counts = np.diff(part.indptr)
         if not self._is_sparse or counts.max() > 2 * order:
             return own, part.toarray().reshape(-1, order, order)

@@ -197,6 +197,7 @@ class ConicOracle(Oracle):
         if self.needs_no_bound and flaw is None:
             return evidence
         if self.precision.is_rough:
+            evidence = replace(evidence, error=worth * reading.gap)  # it only steers
             return self._after_rough_solve(reading, evidence, flaw)
         if bound := self.proofs.bound(reading, evidence, lower, upper, records.best):
             evidence = replace(evidence, lower=bound.level, bound=bound)

@@ -11,7 +11,7 @@ SHARPNESS = (1e-2, 1e-5)  # the accuracy, as a share of the bracket's: at first,
 SIDE_SOLVE = 1e-10  # its answer must be polished into a proof
 WIDE = 1e5  # closed widths: a bracket that the next solve is unlikely to close
 LONG_STEP = 2e-4  # of the level's size: after it, Newton's error is still above the tolerance
-ROUGH = (1e-8, 1e-4)  # the finest and the coarsest accuracy of a solve that only shows the way
+ROUGH = (1e-6, 1e-4)  # the finest and the coarsest accuracy of a solve that only shows the way
 MAX_ROUGH = 12  # solves
 
 

@@ -30,6 +30,7 @@ class Reading:
     theta: float  # -inf if r is on its floor
     error: float
     claim: float  # without a dual: what the solver says that theta is at least
+    gap: float = 0.0  # the part of the error that lies between the two values of theta
 
     @classmethod
     def of(cls, setting: Setting, scheme: Scheme, program: Program, reply: Reply) -> "Reading":
@@ -47,8 +48,8 @@ class Reading:
         dual = reply.dual
         residual, value = program.cost - program.pull(dual), float(-program.offset @ dual)
         rounding = ROUNDING * (np.abs(program.offset) @ np.abs(dual))
-        error = abs(theta - value) + np.abs(residual) @ np.abs(primal) + rounding
-        return cls(setting, scheme, program, z, dual, value, float(error), -inf)
+        error = (gap := abs(theta - value)) + np.abs(residual) @ np.abs(primal) + rounding
+        return cls(setting, scheme, program, z, dual, value, float(error), -inf, gap)
 
     @property
     def is_positive(self) -> bool:
