@@ -1,6 +1,7 @@
 """Every family, at its usual size and with ten times the data, by us and by our peers."""
 
 import argparse
+import itertools
 import resource
 import statistics
 import time
@@ -151,9 +152,14 @@ def _overheads(results):
         yield name, f"{data}x", *(f"{1e3 * part:.1f}" for part in milliseconds), f"{share:.0%}"
 
 
-def _ratios(results, peer, data):
-    pairs = [(runs[peer], runs["auto"]) for (_, size), runs in results.items() if size == data]
-    return [a.seconds / b.seconds for a, b in pairs if isinstance(a, Run) and isinstance(b, Run)]
+def _summaries(results):
+    for peer, data in itertools.product(("qcp=True", "expert loop"), (1, 10)):
+        pairs = [(runs[peer], runs["auto"]) for (_, size), runs in results.items() if size == data]
+        solved = [pair for pair in pairs if all(isinstance(run, Run) for run in pair)]
+        if ratios := [theirs.seconds / own.seconds for theirs, own in solved]:
+            means = (min, statistics.median, statistics.geometric_mean, max)
+            count = f"{len(ratios)} of {sum(theirs != '-' for theirs, _ in pairs)}"
+            yield peer, f"{data}x", *(f"{mean(ratios):.1f}" for mean in means), count
 
 
 def plot(results, path):
@@ -198,10 +204,8 @@ def main():
     print_table(header, ((*key, *map(_details, runs.values())) for *key, runs in rows))
     columns = ["ms per conic solve", "Our ms, compiled", "Our ms, fresh", "Our share, compiled"]
     print_table(["Family", "Data", *columns], _overheads(results))
-    for peer, data in ((peer, data) for peer in ("qcp=True", "expert loop") for data in (1, 10)):
-        if ratios := _ratios(results, peer, data):
-            mean = statistics.geometric_mean(ratios)
-            print(f"{peer} at {data}x: mean {mean:.1f}x of {len(ratios)}, least {min(ratios):.1f}x")
+    columns = ["Least", "Median", "Geometric mean", "Most", "Families that both solve"]
+    print_table(["Time, as a multiple of auto's", "Data", *columns], _summaries(results))
     if arguments.plot:
         plot(results, arguments.plot)
 

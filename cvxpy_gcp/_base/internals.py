@@ -1,4 +1,4 @@
-"""Every use of a name that CVXPY does not document. Nothing here changes CVXPY's behaviour."""
+"""Uses of names that CVXPY does not document. Nothing here changes CVXPY's behaviour."""
 
 import warnings
 from typing import Any
