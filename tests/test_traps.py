@@ -135,3 +135,19 @@ def test_a_fit_whose_coefficients_are_only_in_equations():
     errors = basis @ p.value / (1 + basis[:, 1:] @ q.value) - samples
     signs = np.sign(errors[np.abs(errors) > (1 - 1e-4) * problem.value])
     assert (problem.status, np.count_nonzero(np.diff(signs))) == (cp.OPTIMAL, 5)
+
+
+def test_a_zero_factor_beside_one_of_the_wrong_curvature():
+    x = cp.Variable(nonpos=True)
+    assert_optimal(cp.Problem(cp.Minimize(cp.multiply(cp.pos(x - 1.2), cp.exp(x)))), 0)
+
+
+def test_a_pole_at_which_the_first_solve_ends():
+    x = cp.Variable(2, nonneg=True)
+    problem = cp.Problem(cp.Maximize(1 / (x[0] / x[1])), [x <= 1000])
+    assert (problem.solve(method="decomposed"), problem.status) == (np.inf, cp.UNBOUNDED)
+
+
+def test_a_huge_level_does_not_hide_a_negative_corner():
+    case = build("singular_b", 96, scaled=False)
+    assert case.truth == case.problem.solve(method="decomposed") == np.inf

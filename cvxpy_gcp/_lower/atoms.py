@@ -43,13 +43,13 @@ _SQUARE = Curve(np.square, np.sqrt, lambda v: 2 * v, low=0.0)
 
 def _product(atom: cp.Expression, sign: int) -> Lowered:
     """The size of a product is the square of a geometric mean, which is concave."""
+    if any(argument.is_zero() for argument in atom.args):  # the factors may have any curvature
+        domain = [part for part in atom.domain if part.is_dcp()]
+        return fraction(cp.Constant(np.zeros(atom.shape)), None), domain
     constraints, factors = [], []
     for argument in atom.args:
         factor = cp.vec(signed(argument, 1 if argument.is_nonneg() else -1), order="F")
-        if argument.is_zero():  # of any curvature
-            constraints += [part for part in argument.domain if part.is_dcp()]
-            factor = cp.Constant(np.zeros(factor.size))
-        elif not factor.is_affine():
+        if not factor.is_affine():
             constraints.append((below := cp.Variable(factor.size)) <= factor)
             factor = below
         factors.append(factor)

@@ -129,7 +129,8 @@ class ConicOracle(Oracle):
     def _interior(self, level: float) -> Evidence:
         """Look for a strictly feasible point, or for proof that there is none."""
         poser, candidates, records = self.poser, self._candidates, self._records
-        is_exact = candidates.judge.is_exact
+        # Relaxing the level would lead back to a pole. Without that, a solver ends amid its set.
+        is_exact = candidates.judge.is_exact & (not self._needs_finite_point)
         setting, scheme = interior_question(self._pencil, level, self._goal.unit, is_exact)
         program = level_program(setting, scheme)
         is_thin = candidates.thin is not None and candidates.thin.level >= level

@@ -14,6 +14,7 @@ from .._data.pencil import Pencil
 from .cones import CANCELLED, ROUNDING, Sums, inside
 
 TOLERANCE = 1e-9  # the documented promise, as a share of a constraint's terms at the point
+SWAMPED = 1e6  # at a level this many times a's terms, the tolerance would begin to hide a
 _SHARES = (1e-13, 1e-11, 1e-10, TOLERANCE)  # a miss is priced as the least of these that mends it
 
 
@@ -140,7 +141,8 @@ class Examiner:
         is_slack &= x.values > TOLERANCE * x.terms
         terms = np.abs(y) @ rows.terms + np.abs(w) @ x.terms
         weighed = y @ rows.values + (w * ~is_slack) @ x.values
-        return bool(level <= thin.level and weighed >= -10 * CANCELLED * terms)
+        is_seen = abs(level) * b.terms.max() <= SWAMPED * a.terms.max()
+        return bool(level <= thin.level and is_seen and weighed >= -10 * CANCELLED * terms)
 
     def _inset(self, b: Sums) -> Sums:
         """Moved toward the boundary by the least float, so that zero does not pass as interior."""
