@@ -34,7 +34,8 @@ def posed(spelling):
 def test_the_same_point_and_duals_as_cvxpy(spelling):
     ours, theirs = posed(spelling), posed(spelling)
     assert PlainProgram(ours).constraints  # and so it takes the short cut
-    assert_optimal(ours, theirs.solve(solver=cp.CLARABEL), eps=1e-6)
+    # CVXPY 1.8 gets the quadratic objective of a symmetric variable wrong.
+    assert_optimal(ours, theirs.solve(solver=cp.CLARABEL, use_quad_obj=False), eps=1e-6)
     for found, expected in zip(ours.variables(), theirs.variables()):
         assert found.value == pytest.approx(expected.value, abs=2e-3)
     found, expected = (problem.constraints[0].dual_value for problem in (ours, theirs))
