@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import by_row, cone_maxima
+from .._data.blocks import by_row, cone_maxima, depths
 from .._data.pencil import Pencil
 from .._verify import Point, Witness, enclosing_box
 from .programs import Setting
@@ -15,6 +15,7 @@ from .scaling import Scaled
 
 OFFSET = 1e3  # constants this much larger than their rows' values are an offset
 SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
+ON_A_FACE = 1e-7  # of b's size: an eigenvalue that a solver cannot tell from zero
 OTHER_FACE = 100.0  # how much larger a point on another face may be: no iterate shows its size
 NEGLIGIBLE = 0.01  # of the median entry, in the frame's units: the size of one that is zero
 
@@ -31,15 +32,22 @@ class Witnesses:
         if is_settled := best is not None and best.level - level <= SETTLED * width:
             assert best is not None
             z = best.z / columns
-        units, loose = reading.setting.frame.columns, self._may_vanish
+        units = reading.setting.frame.columns
         sizes = np.abs(z) + NEGLIGIBLE * units * np.sort(np.abs(z / units))[len(z) // 2]
-        sizes[loose] = OTHER_FACE * sizes[loose].max(initial=0)
+        if len(loose := self._may_vanish) and self._is_on_a_face(z):
+            sizes[loose] = OTHER_FACE * sizes[loose].max()
         sizes = np.minimum(sizes, np.maximum(_leeway(self._pencil, z), sizes / OFFSET))
         return Witness(columns * z, columns * sizes, best.level if best else inf, is_settled)
 
     def sizes(self, setting: Setting) -> Array:
         """Where there is no iterate."""
         return self._columns * setting.frame.columns
+
+    def _is_on_a_face(self, z: Array) -> bool:
+        pencil = self._pencil
+        b = pencil.b.times(z, pencil.height)
+        filled = b / (np.abs(b).max() or 1) + pencil.axis * ~pencil.support
+        return bool(np.abs(depths(pencil.cones, filled)).min() < ON_A_FACE)
 
     @cached_property
     def _may_vanish(self) -> Array:
