@@ -63,7 +63,8 @@ def expert_loop(problem, optimum, _):
     best = model.sign * optimum
     t = cp.Parameter(nonneg=best > 0, nonpos=best < 0)
     pencils = [branch.cone._constrain(t * branch.b - branch.a) for branch in model.branches]
-    feasibility = cp.Problem(cp.Minimize(0), pencils + model.constraints)
+    fixed = subproblem(model, best).constraints[len(pencils) :]
+    feasibility = cp.Problem(cp.Minimize(0), pencils + fixed)
     low, high, solves = best - 0.55 * abs(best), best + 0.7 * abs(best), 0
     while high - low > 1e-6:
         t.value, solves = (low + high) / 2, solves + 1

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 from .._base.types import Array
 from .entries import Entries
 
+DENSE = 10  # times the root of the order: a row that COLAMD sets aside
 PIVOT = 1e-8  # of its column: a firmer one would fill the factors, and refinement makes up for it
 
 
@@ -16,9 +17,11 @@ def shortest_step(matrix: Entries, width: int, target: Array, ridge: Array) -> A
     balance = np.sqrt(ridge.max())  # of the two diagonals, which keeps the condition at its root
     diagonal = Entries(each, each, np.append(np.full(width, balance), -ridge / balance))
     rows, columns, values = Entries.join([below, below.transposed(), diagonal])
+    has_dense_rows = np.bincount(rows).max() > DENSE * np.sqrt(len(each))
+    ordering = "COLAMD" if has_dense_rows else "MMD_AT_PLUS_A"  # which is quadratic in such a row
     try:
         system = sp.csc_array((values, (rows, columns)), shape=[len(each)] * 2)
-        factors = splu(system, "MMD_AT_PLUS_A", PIVOT, options={"SymmetricMode": True})
+        factors = splu(system, ordering, PIVOT, options={"SymmetricMode": True})
     except RuntimeError:
         return np.full(width, np.nan)
     right = np.append(np.zeros(width), target)
