@@ -8,7 +8,7 @@ from .._base.extras import require
 from .._base.types import Array
 
 FEW = 10  # solves. More crowd around the optimum, and need logarithmic axes
-TICKS = 3  # on each side of zero
+TICKS = 2  # on each side of zero
 
 
 def pyplot() -> Any:
