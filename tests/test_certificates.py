@@ -8,7 +8,7 @@ import sympy
 from benchmarks.paper import van_der_pol
 from cvxpy_gcp import sos
 
-from .helpers import assert_optimal
+from .helpers import assert_optimal, report
 
 a, b = x = sos.indeterminates("x", 2)
 
@@ -73,11 +73,22 @@ def test_a_domain_is_never_dropped_in_silence():
         sos.SOS(a**4, on=[a >= 0], degree=2)
 
 
-def test_chebyshevs_polynomial_has_the_largest_leading_coefficient():
+def chebyshev(degree):
     lead = cp.Variable()
-    p = sos.polynomial(sos.monomials([a], 0, 15)) + a**16 * lead
+    p = sos.polynomial(sos.monomials([a], 0, degree - 1)) + a**degree * lead
     within = [sos.SOS(1 - side * p, on=[a**2 <= 1]) for side in (1, -1)]
-    assert_optimal(cp.Problem(cp.Maximize(lead), within), 2**15, 25)
+    return cp.Problem(cp.Maximize(lead), within)
+
+
+def test_chebyshevs_polynomial_has_the_largest_leading_coefficient():
+    assert_optimal(chebyshev(12), 2**11)
+
+
+@pytest.mark.filterwarnings("ignore:The point is verified")
+def test_the_bracket_holds_where_monomials_run_out_of_digits():
+    problem = chebyshev(16)
+    problem.solve(method="decomposed")
+    assert report(problem).lower <= 2**15 <= report(problem).upper < 2**15 + 1
 
 
 @pytest.mark.parametrize(
