@@ -19,6 +19,7 @@ Without a box, every entry of d but the constant must vanish, to within CANCELLE
 The certificate is then exact for data that differ from the user's in their last digits. No choice
 of units changes this test, and a dual of iterates that run away fails it, because its small entries
 do not cancel. What is left of d is priced, which gives the size of point that the bound covers.
+Where b may be singular, <v, b> may vanish, and then only the constant can pay that price.
 
 If <y, b> is also never positive, no higher level helps, and the problem is infeasible. It is
 unbounded if it has a point, and a ray of X along which b stays as it is and -a outgrows b; or
