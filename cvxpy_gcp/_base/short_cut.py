@@ -66,16 +66,15 @@ class PlainProgram:
 
     def invert(self, x: Array, duals: dict[int, Any]) -> Solution:
         values = {
-            variable.id: np.maximum(x[places], 0) if variable.attributes["nonneg"] else x[places]
-            for variable, places in self._places
+            v.id: np.asarray(np.maximum(x[places], 0) if v.attributes["nonneg"] else x[places])
+            for v, places in self._places
         }
         shaped = {
             c.id: np.reshape(duals[c.id], c.shape, order="F")
             for c in self.constraints
             if c.shape and not isinstance(c, cp.SOC | cp.ExpCone)
         }
-        primals = {key: np.asarray(value) for key, value in values.items()}
-        return Solution(cp.OPTIMAL, 0.0, primals, duals | shaped, {})
+        return Solution(cp.OPTIMAL, 0.0, values, duals | shaped, {})
 
 
 class _Cones:

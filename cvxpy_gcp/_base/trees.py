@@ -131,5 +131,5 @@ def fingerprint(item: Any) -> Hashable:
     if isinstance(item, list | tuple):
         return tuple(map(fingerprint, item))
     if is_atom(item):
-        return id(type(item)), fingerprint(item.args), fingerprint(item.get_data() or [])
+        return item.__class__, fingerprint(item.args), fingerprint(item.get_data() or [])
     return id(item) if isinstance(item, cp.Expression) else repr(item)

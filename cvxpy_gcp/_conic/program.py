@@ -37,10 +37,8 @@ class Program:
         """The matrix times `sign`, with its rows in `order`."""
         rows, columns, values = self.entries
         rows = rows if order is None else np.argsort(order)[rows]
-        arrays = Entries(columns, rows, sign * values).compressed(self.width)
-        matrix = sp.csc_matrix(arrays, shape=self.shape)  # older versions of SCS want this class
-        matrix.sum_duplicates()
-        return matrix
+        transposed = Entries(columns, rows, sign * values).csr(self.shape[::-1])
+        return sp.csc_matrix(transposed.T)  # older versions of SCS want this class
 
     def rows(self, primal: Array) -> Array:
         return self.entries.times(primal, len(self.offset)) + self.offset

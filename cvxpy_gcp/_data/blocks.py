@@ -22,8 +22,7 @@ class Block(NamedTuple):
 
     def of(self, vector: Array) -> Array:
         """The block's part of a vector, with one cone per row."""
-        geometry, number, start = self
-        return vector[start : start + number * geometry.dim].reshape(number, geometry.dim)
+        return vector[self.rows].reshape(self.number, self.geometry.dim)
 
 
 def lay_out(cones: Iterable[tuple[Geometry, int]]) -> list[Block]:

@@ -186,4 +186,4 @@ def _key(atom: cp.Expression, index: int, *signs: int) -> Hashable:
     others = [argument for k, argument in enumerate(atom.args) if k != index]
     argument = atom.args[index]
     details = map(identify, [*others, *(atom.get_data() or [])])
-    return id(type(atom)), index, *signs, argument.is_nonneg(), argument.is_nonpos(), *details
+    return atom.__class__, index, *signs, argument.is_nonneg(), argument.is_nonpos(), *details

@@ -8,12 +8,11 @@ from math import inf
 
 import numpy as np
 
-from .._base.types import Array
 from .._conic.program import Outcome, Program, Reply
 from .._data.blocks import by_row, depths
 from .._data.pencil import Pencil
 from .._search.evidence import Evidence
-from .._verify import Bound, Flaw, Point, Prices, enclosing_box, on_trust
+from .._verify import Bound, Flaw, Point, Prices, on_trust
 from .candidates import Candidates
 from .certificates import Certificates
 from .frame import Frame
@@ -27,6 +26,7 @@ from .programs import (
     vanishing_program,
 )
 from .views import Solve
+from .witnesses import least_b
 
 SIGNS = 4  # of a flat theta, before a side solve is worth its cost
 FLAT = 1e3  # a tangent whose root is this many times the level's size away
@@ -90,7 +90,7 @@ class Extremes:
 
     @cached_property
     def _b_may_vanish(self) -> bool:
-        return bool(_least_b(self._pencil).max() <= 0)
+        return bool(least_b(self._pencil).max() <= 0)
 
     def refuted(self, solve: Solve, evidence: Evidence) -> Evidence | None:
         """For a subproblem that the solver calls infeasible."""
@@ -183,13 +183,4 @@ def is_plainly_in_cone(pencil: Pencil) -> bool:
     """Do the variables' bounds alone keep b in its cone?"""
     is_scalar = by_row(pencil.cones, lambda cone: cone.dim == 1)
     is_known = is_scalar | pencil.is_rigid | pencil.has_constant_b
-    return bool(is_known.all() and depths(pencil.cones, _least_b(pencil)).min() >= 0)
-
-
-def _least_b(pencil: Pencil) -> Array:
-    """By row, from the variables' bounds alone."""
-    low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
-    rows, columns, values = pencil.b
-    return np.bincount(
-        rows, np.minimum(values * low[columns], values * high[columns]), pencil.height
-    )
+    return bool(is_known.all() and depths(pencil.cones, least_b(pencil)).min() >= 0)

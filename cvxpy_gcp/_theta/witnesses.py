@@ -55,13 +55,20 @@ class Witnesses:
 
         The iterates may then settle on one face of the cone, and the optimum lie on another.
         """
-        pencil, (rows, columns, values) = self._pencil, self._pencil.b
+        pencil, (rows, columns, _) = self._pencil, self._pencil.b
         if pencil.is_strict or pencil.has_constant_b:
             return columns[:0]
-        low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
-        least = np.bincount(rows, values * np.where(values > 0, low[columns], high[columns]))
-        is_open = ~(least > 0)[rows] & (pencil.axis > 0)[rows]
+        is_open = (~(least_b(pencil) > 0) & (pencil.axis > 0))[rows]
         return np.unique(columns[columns < pencil.width - 1]) if is_open.any() else columns[:0]
+
+
+def least_b(pencil: Pencil) -> Array:
+    """By row, from the variables' bounds alone."""
+    low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
+    rows, columns, values = pencil.b
+    return np.bincount(
+        rows, np.minimum(values * low[columns], values * high[columns]), pencil.height
+    )
 
 
 def _leeway(pencil: Pencil, z: Array) -> Array:

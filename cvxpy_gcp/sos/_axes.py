@@ -6,7 +6,7 @@ the Newton polytope, and the basis loses the monomials that are to blame.
 
 from fractions import Fraction
 from functools import cache
-from itertools import product as tuples
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,28 +18,24 @@ from ._coefficients import Coefficients
 from ._evaluation import monomials_at
 from ._exact import Part
 from ._polynomial import Polynomial
-from ._rational import Monomial, Terms, combination, product, solution, total
+from ._rational import Substitution, solution, total
 
 GRID = 3200  # directions with small whole entries that are looked at
 MAX_ZEROS = 40  # of those that are compared, the shortest first
 ROUNDING = 1e-12  # of its terms: a value below this is looked at in exact arithmetic
 
 
-class Substitution:
+class LinearChange(Substitution):
     """Indeterminate k becomes row k of a matrix, times the new indeterminates."""
 
     def __init__(self, rows: list[list[Fraction]]) -> None:
         units = list(map(tuple, np.eye(len(rows), dtype=int).tolist()))
-        self._rows = [{unit: c for unit, c in zip(units, row) if c} for row in rows]
-        self._images: dict[Monomial, Terms] = {(0,) * len(rows): {(0,) * len(rows): Fraction(1)}}
-
-    def of(self, p: Terms) -> Terms:
-        return combination(*((c, self._image(monomial)) for monomial, c in p.items()))
+        super().__init__([{unit: c for unit, c in zip(units, row) if c} for row in rows])
 
     def terms(self, exponents: Array) -> Array:
         """All that the images of these monomials have."""
         found = {term for row in exponents.tolist() for term in self._image(tuple(row))}
-        return _exponents.unique(np.array(list(found), int).reshape(-1, len(self._rows)))[0]
+        return _exponents.unique(np.array(list(found), int).reshape(-1, len(self._factors)))[0]
 
     def matrix(self, old: Array, new: Array) -> Array:
         """From the coefficients of the old monomials to those of the new, in fractions."""
@@ -65,16 +61,9 @@ class Substitution:
 
     def part(self, part: Part) -> Part:
         """A Gram matrix, of floats or of fractions."""
-        old = np.array(part.basis, int).reshape(-1, len(self._rows))
+        old = np.array(part.basis, int).reshape(-1, len(self._factors))
         matrix = self.matrix(old, new := self.terms(old)).astype(part.numbers.dtype)
         return Part(list(map(tuple, new.tolist())), matrix @ part.numbers @ matrix.T, part.factor)
-
-    def _image(self, monomial: Monomial) -> Terms:
-        if monomial not in self._images:
-            k = next(k for k, power in enumerate(monomial) if power)
-            lower = (*monomial[:k], monomial[k] - 1, *monomial[k + 1 :])
-            self._images[monomial] = product(self._image(lower), self._rows[k])
-        return self._images[monomial]
 
 
 class Axes:
@@ -86,8 +75,8 @@ class Axes:
         equations = [dict(enumerate(row)) for row in rows]
         units = ([Fraction(j == k) for j in range(size)] for k in range(size))
         inverse = [solution(equations, unit) or {} for unit in units]
-        self.turn = Substitution(rows)
-        self.back = Substitution([[column[k] for column in inverse] for k in range(size)])
+        self.turn = LinearChange(rows)
+        self.back = LinearChange([[column[k] for column in inverse] for k in range(size)])
 
     @classmethod
     def of(cls, p: Polynomial) -> "Axes | None":
@@ -113,7 +102,7 @@ class Axes:
 def _grid(size: int) -> Array:
     """One direction for each line through the origin."""
     reach = int((GRID ** (1 / size) - 1) / 2)
-    grid = np.array([d for d in tuples(range(-reach, reach + 1), repeat=size) if d > (0,) * size])
+    grid = np.array([d for d in product(range(-reach, reach + 1), repeat=size) if d > (0,) * size])
     grid = grid[np.gcd.reduce(grid, 1) == 1]
     return grid[np.argsort(np.abs(grid).sum(1), kind="stable")]
 

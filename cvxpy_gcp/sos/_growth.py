@@ -16,7 +16,7 @@ from . import _rays
 from ._analyses import symmetric_monomials
 from ._basis import symmetry_blocks
 from ._constraint import SOS
-from ._construct import monomials, polynomial
+from ._construct import lie_derivative, monomials, polynomial
 from ._decrease import LevelSearch
 from ._domain import Multiplier
 from ._polynomial import Polynomial, as_polynomial
@@ -102,7 +102,7 @@ class Growth:
         shares = (values / system.values(V, points)[..., None]).reshape(-1, count)
         self._metric.value = np.linalg.qr(shares, "r") / np.sqrt(len(shares)) / self._trust
         edge, weights = SHELLS.index(1.0), radii ** len(system.x)
-        slopes = system.values(sum((xi * V.diff(xi) for xi in system.x), 0 * V), points[edge])
+        slopes = system.values(lie_derivative(V, system.x, system.x), points[edge])
         self._gradient.value = -len(system.x) * weights / slopes @ values[edge] / weights.sum()
 
     def _proposal_problem(

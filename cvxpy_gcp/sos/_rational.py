@@ -44,16 +44,22 @@ def derivative(p: Terms, k: int) -> Terms:
     return total(((*m[:k], m[k] - 1, *m[k + 1 :]), m[k] * c) for m, c in p.items() if m[k])
 
 
-def composition(p: Terms, images: Sequence[Terms]) -> Terms:
-    """With one image for each indeterminate."""
-    parts = []
-    for monomial, coefficient in p.items():
-        term = {(0,) * len(images): Fraction(1)}
-        for image, power in zip(images, monomial):
-            for _ in range(power):
-                term = product(term, image)
-        parts.append((coefficient, term))
-    return combination(*parts)
+class Substitution:
+    """With one image for each indeterminate. Those of the monomials are kept."""
+
+    def __init__(self, images: Sequence[Terms]) -> None:
+        constant, self._factors = (0,) * len(images), images
+        self._images: dict[Monomial, Terms] = {constant: {constant: Fraction(1)}}
+
+    def of(self, p: Terms) -> Terms:
+        return combination(*((c, self._image(monomial)) for monomial, c in p.items()))
+
+    def _image(self, monomial: Monomial) -> Terms:
+        if monomial not in self._images:
+            k = next(k for k, power in enumerate(monomial) if power)
+            lower = (*monomial[:k], monomial[k] - 1, *monomial[k + 1 :])
+            self._images[monomial] = product(self._image(lower), self._factors[k])
+        return self._images[monomial]
 
 
 def is_semidefinite(matrix: Array) -> bool:

@@ -96,7 +96,7 @@ class System:
         own = exact_terms(V, names)
         f = {name_of(xi): exact_terms(fi, names) for xi, fi in zip(self.x, self.f)}
         if self.is_discrete:
-            after = _rational.composition(own, [f.get(name, {}) for name in names])
+            after = _rational.Substitution([f.get(name, {}) for name in names]).of(own)
             return _rational.combination((1, after), (-1, own))
         slopes = {name: _rational.derivative(own, names.index(name)) for name in f}
         return _rational.combination(*((1, _rational.product(slopes[n], f[n])) for n in f))
