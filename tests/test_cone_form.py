@@ -105,7 +105,7 @@ def test_complex_cones():
     U, V = rng.normal(size=(2, 3, 3)) + 1j * rng.normal(size=(2, 3, 3))
     H, G = U + U.conj().T, V @ V.conj().T + np.eye(3)
     t, s = cp.Variable(), cp.Variable()
-    problem = GeneralizedConeProblem(cp.Minimize(t), [t * s * G >> H, s <= 2])
+    problem = GeneralizedConeProblem(cp.Minimize(t), [t * s * G >> H, s >= 0, s <= 2])
     assert_optimal(problem, scipy.linalg.eigh(H, G, eigvals_only=True)[-1] / 2)
     P = cp.Variable((3, 3), hermitian=True)
     problem = GeneralizedConeProblem(
@@ -113,13 +113,13 @@ def test_complex_cones():
     )
     assert_optimal(problem, 2 * np.linalg.eigvals(U).real.max(), 20)
     soc = gcp.in_cone(cp.hstack([t * s, 3 + 4j]), cones.SecondOrder())
-    assert_optimal(GeneralizedConeProblem(cp.Minimize(t), [soc, s <= 2]), 2.5)
+    assert_optimal(GeneralizedConeProblem(cp.Minimize(t), [soc, s >= 0, s <= 2]), 2.5)
 
 
 def test_in_cone_without_the_level_is_an_ordinary_constraint():
     t, x = cp.Variable(), cp.Variable()
     disc = gcp.in_cone(cp.hstack([2, x]), cones.SecondOrder())
-    problem = GeneralizedConeProblem(cp.Minimize(t), [t * x >= 1, disc])
+    problem = GeneralizedConeProblem(cp.Minimize(t), [t * x >= 1, disc, x >= 0])
     assert_optimal(problem, 0.5)
     assert disc.dual_value == pytest.approx([0.25, -0.25], abs=1e-4)
     assert_optimal(cp.Problem(cp.Maximize(x), [disc]), 2)
@@ -195,7 +195,7 @@ def test_parameters_anywhere_compile_once(monkeypatch):
 
     calls, original = [], Dcp2Cone.apply
     monkeypatch.setattr(Dcp2Cone, "apply", lambda *args: calls.append(1) or original(*args))
-    t, x = cp.Variable(), cp.Variable()
+    t, x = cp.Variable(), cp.Variable(nonneg=True)
     a, b, cap, least = (cp.Parameter() for _ in range(4))
     problem = GeneralizedConeProblem(cp.Minimize(t), [t * b * x >= a, x <= cap, t >= least])
     for a.value, b.value, cap.value, least.value in [(6, 1, 2, 0), (5, 2, 10, 0), (5, 2, 10, 7)]:
@@ -207,7 +207,7 @@ def test_b_leaving_its_cone_is_constrained_with_a_warning():
     """As written, x = -1 would reach t = 1. With x >= 0, the least level is 2."""
     t, x = cp.Variable(), cp.Variable()
     problem = GeneralizedConeProblem(cp.Minimize(t), [t * x >= -5, t >= x + 2, cp.abs(x) <= 1])
-    with pytest.warns(UserWarning, match="not quasiconvex"):
+    with pytest.warns(UserWarning, match="may not be quasiconvex"):
         assert_optimal(problem, 2)
 
 
@@ -247,7 +247,7 @@ t, x, v = cp.Variable(name="t"), cp.Variable(name="x"), cp.Variable(2, name="v")
         (cp.square(t), t * x >= 1, "not a level"),
         (cp.Variable(integer=True), x >= 1, "integer"),
         (cp.Parameter() * t, t * x >= 1, "unknown sign"),
-        (t, t * t * x >= 1, r"nonlinearly.*nonneg=True"),
+        (t, t * t * x >= 1, r"nonlinearly.*nonneg=True.*plain cp.Problem, with b_in_cone=False"),
         (t, t * x + t * t * x * x >= 1, "nonlinearly"),
         (t, x / t <= 1, "not known to be monotone"),
         (t, t * x == 1, r"t \* x == 1.0 is an equality"),

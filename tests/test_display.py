@@ -23,7 +23,7 @@ def _close_figures():
 
 def test_names_are_shown_and_escaped():
     t, x = cp.Variable(name="<b>gain</b>"), cp.Variable()
-    problem = gcp.GeneralizedConeProblem(cp.Minimize(t), [t * x >= 6, x <= 2])
+    problem = gcp.GeneralizedConeProblem(cp.Minimize(t), [t * x >= 6, x >= 1, x <= 2])
     problem.solve()
     assert "<= <b>gain</b> <=" in str(report(problem))
     assert len(str(report(problem)).splitlines()) == 2
@@ -65,7 +65,7 @@ def test_a_region_plots_its_boundary():
 def test_a_warning_points_at_the_users_line():
     t, x = cp.Variable(), cp.Variable()
     with pytest.warns(UserWarning, match="hint") as caught:
-        gcp.GeneralizedConeProblem(cp.Minimize(t), [t * x >= 6, x <= 2]).solve(high=1)
+        gcp.GeneralizedConeProblem(cp.Minimize(t), [t * x >= 6, x >= 1, x <= 2]).solve(high=1)
     assert caught[0].filename == __file__
 
 

@@ -294,7 +294,7 @@ x, y, p = cp.Variable(name="x"), cp.Variable(name="y"), cp.Variable(2, nonneg=Tr
         (p[0] * p[1], [], "maximized"),
         (cp.abs(x / p[0] + y), [], "not quasiconvex in general"),
         (p[0] / p[1], [x / y <= 1], "constraint x / y <= 1.0 is not DQCP"),
-        (p[0] / p[1], [x / p[0] <= y], "compared with a constant"),
+        (p[0] / p[1], [x / p[0] <= y + x], "compared with a constant"),
         (p[0] / p[1], [x / p[0] == 1], "equality"),
     ],
 )

@@ -157,7 +157,7 @@ def test_structured_parameters(attribute):
     )
     value = value if value.imag.any() else value.real
     M, t, s = cp.Parameter((2, 2), value=value, **{attribute: True}), cp.Variable(), cp.Variable()
-    problem = GeneralizedConeProblem(cp.Minimize(t), [t * s * np.eye(2) >> M, s <= 2])
+    problem = GeneralizedConeProblem(cp.Minimize(t), [t * s * np.eye(2) >> M, s >= 0, s <= 2])
     problem.solve()
     top = np.linalg.eigh(value)[1][:, -1]
     assert gcp.sensitivity(problem, M) == pytest.approx(np.outer(top, top.conj()) / 2, abs=1e-3)

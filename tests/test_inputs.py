@@ -78,9 +78,9 @@ def test_a_matrix_that_is_not_symmetric_is_made_so():
 )
 def test_variable_attributes(attributes, truth):
     t, X = cp.Variable(), cp.Variable((2, 2), **attributes)
-    constraints = [t * cp.trace(X) >= 8, cp.trace(X) <= 16, np.inf >= X]
+    constraints = [t * cp.trace(X) >= 8, t >= 0, cp.trace(X) <= 16, np.inf >= X]
     assert_optimal(
-        gcp.GeneralizedConeProblem(cp.Minimize(t), constraints[: 3 - ("boolean" in attributes)]),
+        gcp.GeneralizedConeProblem(cp.Minimize(t), constraints[: 4 - ("boolean" in attributes)]),
         truth,
     )
 
@@ -156,7 +156,7 @@ def test_two_thousand_branches():
 
 def test_a_huge_matrix_goes_to_scs_or_is_refused(monkeypatch):
     spectrum, t, s = np.linspace(1, 2, 130), cp.Variable(), cp.Variable()
-    constraints = [t * s * np.eye(130) >> np.diag(spectrum), s <= 4]
+    constraints = [t * s * np.eye(130) >> np.diag(spectrum), s >= 0, s <= 4]
     problem = gcp.GeneralizedConeProblem(cp.Minimize(t), constraints)
     with pytest.raises(cp.SolverError, match=r"order 130.*solver=cp.SCS"):
         problem.solve(solver=cp.CLARABEL)

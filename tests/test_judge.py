@@ -33,7 +33,7 @@ def pencil(b, a, x, cone=None):
     rows = [Entries.of(sp.csr_array(part)) for part in (b, a, x)]
     held, units, none = np.ones(len(b), bool), np.ones(len(b)), np.zeros(0, int)
     limits = lay_out([(Ray(), len(x))])
-    return Pencil(*rows[:2], cones, rows[2], limits, width, none, [], held, False, units)
+    return Pencil(*rows[:2], cones, rows[2], limits, width, none, [], held, ~held, units)
 
 
 def judged(problem, z, level):
@@ -172,7 +172,7 @@ def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
     """With B = diag(1, 1e-10) in a turned basis, 1e-9 of the terms is worth a level of 10."""
     turn, cone = np.array([[0.6, 0.8], [-0.8, 0.6]]), Triangle.of_order(2)
     b, a = (cone.packed(turn @ np.diag([1, small]) @ turn.T)[:, None] for small in (1e-10, 3e-10))
-    problem = replace(pencil(b, a, [], cone), is_strict=True)
+    problem = replace(pencil(b, a, [], cone), is_ratio=np.ones(3, bool))
     everywhere, nothing = np.ones(3, bool), (np.zeros(3), np.zeros(1))
     thin, free = Thin(inf, everywhere, everywhere[:1], nothing), Prices(*nothing, inf)
     assert Examiner(problem).point(np.ones(1), [2.0, 3.1], free, thin).level == 3.1

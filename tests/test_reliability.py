@@ -136,7 +136,7 @@ def test_levels_that_only_rounding_could_reach_are_not_feasible():
     constraints = [cp.SOC(t * x, cp.hstack([t * x, 1])), x >= 1, x <= 2]
     problem = gcp.GeneralizedConeProblem(cp.Minimize(t), constraints)
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(cp.SolverError):
-        problem.solve(cp.CLARABEL)
+        problem.solve(cp.CLARABEL, b_in_cone=True)
     assert problem.status != cp.OPTIMAL
     assert report(problem).lower > 100
 

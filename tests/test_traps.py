@@ -56,7 +56,7 @@ def test_a_wrapper_on_one_branch():
 
 def test_a_small_imaginary_part_is_kept():
     M, t, d = np.array([[0, 1e-6j], [-1e-6j, 0]]), cp.Variable(), cp.Variable()
-    assert_optimal(cp.Problem(cp.Minimize(t), [t * d * np.eye(2) >> M, d <= 1]), 1e-6)
+    assert_optimal(cp.Problem(cp.Minimize(t), [t * d * np.eye(2) >> M, d >= 0, d <= 1]), 1e-6)
 
 
 def test_a_callback_parameter():

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import parameter_value, store_value, stored_value
+from .._base.internals import parameter_value, store_value, stored_value, values_kept
 from .._base.types import Array
 from .._declare.checks import check_belongs
 from .._declare.membership import dense
@@ -48,12 +48,10 @@ def sensitivity(problem: cp.Problem, parameter: cp.Parameter) -> Any:
     check_belongs(parameter, problem)
     if isinstance(parameter, cp.CallbackParam):
         raise ValueError(f"{parameter} is a callback. Ask for a cp.Parameter that it reads.")
-    prediction, original = _prediction(problem), stored_value(parameter)
-    value = dense(original).astype(complex if parameter.is_complex() else float)
-    try:
+    prediction = _prediction(problem)
+    value = dense(stored_value(parameter)).astype(complex if parameter.is_complex() else float)
+    with values_kept([parameter]):
         gradient = _gradient(prediction, parameter, value)
-    finally:
-        store_value(parameter, original)
     if parameter.sparse_idx is not None:
         entries, gradient = gradient, np.zeros(parameter.shape)
         gradient[parameter.sparse_idx] = entries

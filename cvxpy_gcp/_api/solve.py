@@ -57,25 +57,19 @@ def solve(
     return report.value
 
 
-def snapshot(problem: cp.Problem) -> list[tuple[cp.Expression, Any]]:
-    """The values of all the problem's leaves."""
+def leaves(problem: cp.Problem) -> list[cp.Expression]:
+    """All that holds a value."""
     duals = [dual for constraint in problem.constraints for dual in constraint.dual_variables]
-    leaves = [*problem.variables(), *problem.parameters(), *duals]
-    return [(leaf, internals.stored_value(leaf)) for leaf in leaves]
-
-
-def restore(values: list[tuple[cp.Expression, Any]]) -> None:
-    for leaf, value in values:
-        internals.store_value(leaf, value)
+    return [*problem.variables(), *problem.parameters(), *duals]
 
 
 @contextmanager
 def restored_on_error(problem: cp.Problem) -> Iterator[None]:
-    values = snapshot(problem)
+    values = internals.snapshot(leaves(problem))
     try:
         yield
     except BaseException:
-        restore(values)
+        internals.restore(values)
         raise
 
 
@@ -89,7 +83,8 @@ def _record(problem: cp.Problem, result: Result, report: Report, seconds: float)
         "extra_stats": report,
     }
     value = None if result.status == cp.SOLVER_ERROR else report.value
-    internals.record(problem, result.status, value, result.duals, stats)
+    duals = result.duals if result.status == cp.OPTIMAL else {}
+    internals.record(problem, result.status, value, duals, stats)
 
 
 def _caveats(status: str, report: Report, options: Options) -> Iterator[str]:

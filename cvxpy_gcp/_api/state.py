@@ -11,7 +11,7 @@ import numpy as np
 from .._base.internals import adopt, parameter_value
 from .._base.trees import fingerprint
 from .._declare.checks import check_constants
-from .._routes.choice import Choice, choose
+from .._routes.choice import Choice, Wishes, choose
 from .._routes.journal import Journal
 from .._routes.options import Options
 from .._routes.quadratic import QuadraticRoute
@@ -35,18 +35,20 @@ class State:
         check_constants(problem)
         self._problem, self._as_cone_form = ref(problem), as_cone_form
         self._choice: Choice | None = None
-        self._exponents: list[Any] = []
+        self._chosen_for: tuple[Wishes, list[Any]] | None = None
         self._proved_at: Hashable = None  # the parameters' values
         self.solved: Solved | None = None
 
     def choice(self, options: Options, journal: Journal | None = None) -> Choice:
         problem, choice = self._problem(), self._choice
-        self._choice, exponents = None, _exponents(problem)
+        wishes = Wishes.of(problem, self._as_cone_form, options)
+        self._choice, chosen_for = None, (wishes, _exponents(problem))
+        if chosen_for != self._chosen_for:
+            choice = None
         if choice and choice.prover and _values(problem) != self._proved_at:
             choice = choice if choice.prover.still_holds(options, journal) else None
-        if choice is None or exponents != self._exponents:
-            choice = choose(problem, self._as_cone_form, options, journal)
-        self._choice, self._exponents = choice, exponents
+        choice = choice or choose(problem, wishes, options, journal)
+        self._choice, self._chosen_for = choice, chosen_for
         self._proved_at = _values(problem) if choice.prover else None
         return choice
 

@@ -14,13 +14,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.internals import parameter_value, store_value, stored_value
+from .._base.internals import parameter_value, restore, snapshot, without_values
 from .._declare.checks import MissingValueError, check_belongs
 from .._declare.membership import dense
 from .._display import progress
 from .._routes.options import Options
 from .._solution.report import Report
-from .solve import restore, snapshot
+from .solve import leaves
 from .state import state_of
 
 _ONE_AT_A_TIME = threading.RLock()  # CVXPY's ids and Python's warning filters are not thread-safe
@@ -83,12 +83,12 @@ def sweep(
     >>> [(p.status, round(p.value, 4)) for p in gcp.sweep(problem, {cap: [3, 1, -1]})]
     [('optimal', 0.75), ('optimal', 0.5), ('infeasible', -inf)]
     """
-    Options.parse({k: v for k, v in options.items() if k not in ("method", "solver_path")})
+    parsed = Options.parse({k: v for k, v in options.items() if k not in ("method", "solver_path")})
     parameters, rows = list(values), _rows(problem, values)
     twin = type(problem)(problem.objective, problem.constraints)
-    _check_grammar(twin, parameters)
+    _check_grammar(twin, parameters, parsed)
     finished: list[Point] = []
-    saved, bar = snapshot(problem), progress.bar(total=len(rows), unit="point")
+    saved, bar = snapshot(leaves(problem)), progress.bar(total=len(rows), unit="point")
 
     def keep(point: Point) -> None:
         finished.append(point)
@@ -115,16 +115,10 @@ def sweep(
     ]
 
 
-def _check_grammar(problem: cp.Problem, parameters: list[cp.Parameter]) -> None:
+def _check_grammar(problem: cp.Problem, parameters: list[cp.Parameter], options: Options) -> None:
     """A problem that no values make quasiconvex fails here, and once. A sign may depend on them."""
-    saved = [(parameter, stored_value(parameter)) for parameter in parameters]
-    try:
-        for parameter in parameters:
-            store_value(parameter, None)
-        with suppress(MissingValueError):
-            state_of(problem).choice(Options())
-    finally:
-        restore(saved)
+    with without_values(parameters), suppress(MissingValueError):
+        state_of(problem).choice(options)
 
 
 def _rows(problem: cp.Problem, values: Mapping[cp.Parameter, Iterable[Any]]) -> list[Any]:

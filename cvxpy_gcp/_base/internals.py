@@ -1,6 +1,8 @@
 """Uses of names that CVXPY does not document. Nothing here changes CVXPY's behaviour."""
 
 import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
@@ -57,8 +59,8 @@ class ConeProgram:
     """
 
     def __init__(self, problem: cp.Problem, options: dict[str, Any]) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about DPP and size: of our problem, not the user's
+        # The warnings are about DPP and size: of our problem, not the user's.
+        with warnings.catch_warnings(action="ignore"), without_values(problem.variables()):
             data, self._chain, self._inverse = problem.get_problem_data(
                 _RECORDER, solver_opts={}, **options
             )
@@ -137,6 +139,35 @@ def parameter_value(parameter: cp.Parameter) -> Any:
 def store_value(leaf: cp.Expression, value: Any) -> None:
     """The inverse of `stored_value`, without validation."""
     leaf._value = value
+
+
+def snapshot(leaves: Iterable[cp.Expression]) -> list[tuple[cp.Expression, Any]]:
+    """The leaves, with their values."""
+    return [(leaf, leaf._value) for leaf in leaves]
+
+
+def restore(values: list[tuple[cp.Expression, Any]]) -> None:
+    for leaf, value in values:
+        leaf._value = value
+
+
+@contextmanager
+def values_kept(leaves: Iterable[cp.Expression]) -> Iterator[None]:
+    """Whatever the block does to the leaves' values is undone."""
+    before = snapshot(leaves)
+    try:
+        yield
+    finally:
+        restore(before)
+
+
+@contextmanager
+def without_values(leaves: list[Any]) -> Iterator[None]:
+    """Some of CVXPY's rules compute with a variable's old value, and may crash on it."""
+    with values_kept(leaves):
+        for leaf in leaves:
+            leaf._value = None
+        yield
 
 
 def record(

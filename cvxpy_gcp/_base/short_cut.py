@@ -9,21 +9,21 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.constraints import Equality, Inequality
 from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from cvxpy.reductions.solution import Solution
 
+from . import atoms
 from .trees import with_arguments
 from .types import Array
 
 _KINDS = (cp.Zero, cp.NonNeg, cp.SOC, cp.PSD, cp.ExpCone)  # in the chain's order
 _ATTRIBUTES = {"nonneg", "symmetric"}
 _ATOMS = (
-    cp.abs, cp.max, cp.min, cp.maximum, cp.minimum, cp.norm1, cp.norm_inf, cp.Pnorm,
-    cp.quad_over_lin, cp.exp, cp.log, cp.log1p,
+    atoms.Abs, atoms.Max, atoms.Min, atoms.Maximum, atoms.Minimum, atoms.Norm1, atoms.NormInf,
+    atoms.Pnorm, atoms.QuadOverLin, atoms.Exp, atoms.Log, atoms.Log1p,
 )  # fmt: skip
 
 
@@ -101,9 +101,9 @@ class _Cones:
         if node.is_affine():
             return node
         if id(node) not in self._done:
-            _require(isinstance(node, (AffAtom, *_ATOMS)))
+            _require(isinstance(node, (atoms.Affine, *_ATOMS)))
             arguments = [*map(self._affine, node.args)]
-            if isinstance(node, AffAtom):
+            if isinstance(node, atoms.Affine):
                 image = node.copy(arguments)
             else:
                 _require(type(node) in CANON_METHODS and not node.args[0].is_complex())
@@ -138,8 +138,8 @@ class _Graph:
             constant = node if isinstance(node, cp.Constant) else cp.Constant(node.value)
             _require(not constant.is_complex() and constant.shape == node.shape)
             return constant.canonicalize()[0]
-        _require(isinstance(node, AffAtom) and node._supports_cpp())
-        _require(not isinstance(node, cp.cumsum))  # it needs variables of its own
+        _require(isinstance(node, atoms.Affine) and node._supports_cpp())
+        _require(not isinstance(node, atoms.CumulativeSum))  # it needs variables of its own
         try:
             arguments = [*map(self.of, node.args)]
             operator, constraints = node.graph_implementation(

@@ -1,16 +1,18 @@
 """Reading and copying CVXPY's expression trees."""
 
 from collections.abc import Callable, Hashable, Iterator
+from math import log2
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.atoms.affine.wraps import Wrap
 from cvxpy.atoms.atom import Atom
 
+from . import atoms
 
-class Marked(Wrap):
+
+class Marked(atoms.Wrap):
     """An expression with a fact attached. It prints as the expression alone."""
 
     def name(self) -> str:
@@ -39,11 +41,52 @@ class Negative(Marked):
 
 
 class Gain(Positive):
-    """A numerator that is not negative at the levels that are searched."""
+    """The numerator of a `CoveredRatio`, which is not negative at the levels that are searched."""
 
 
 class Loss(Negative):
-    """A numerator that is not positive at the levels that are searched."""
+    """Likewise, and not positive there."""
+
+
+class CoveredRatio(atoms.Quotient):
+    """A ratio of a `Gain` or a `Loss`. That sign is provisional, so no outer atom may use it."""
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return False, False
+
+
+class OddPower(atoms.Elementwise):
+    """Such as t * t * t, which rises on the whole line. cp.power would demand t >= 0."""
+
+    def __init__(self, base: cp.Expression, exponent: int) -> None:
+        self.exponent = exponent
+        super().__init__(base)
+
+    def get_data(self) -> list[int]:
+        return [self.exponent]
+
+    def name(self) -> str:
+        return f"{Marked(self.args[0]).name()}**{self.exponent}"
+
+    def numeric(self, values: list[Any]) -> Any:
+        return np.power(values[0], self.exponent)
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return self.args[0].is_nonneg(), self.args[0].is_nonpos()
+
+    def is_incr(self, index: int) -> bool:
+        return True
+
+    def is_decr(self, index: int) -> bool:
+        return False
+
+    def is_atom_convex(self) -> bool:
+        return False
+
+    is_atom_concave = is_atom_convex
+
+    def _grad(self, values: list[Any]) -> list[None]:
+        return [None]
 
 
 def known_sign(expression: cp.Expression) -> int:
@@ -52,7 +95,28 @@ def known_sign(expression: cp.Expression) -> int:
 
 def trend(atom: cp.Expression, index: int) -> int:
     """1 if the atom rises with that argument, -1 if it falls, and 0 if neither is known."""
-    return int(atom.is_incr(index)) - int(atom.is_decr(index))
+    is_denominator = isinstance(atom, atoms.Quotient) and index == 1
+    if is_denominator and not known_sign(atom.args[1]):
+        return 0  # CVXPY overlooks the pole
+    if atom.is_incr(index):
+        return 1
+    return -1 if atom.is_decr(index) else 0
+
+
+def fixed_exponent(node: cp.Expression) -> float | None:
+    """That of a power, unless it is a parameter, whose value may change."""
+    if isinstance(node, atoms.Power) and not node.p.parameters():
+        return float(node.p.value)
+    return None
+
+
+def own_domain(atom: cp.Expression) -> list[cp.Constraint]:
+    """What the atom itself demands of its arguments, unless their signs already meet that."""
+    if atom.args[0].is_nonneg() and isinstance(atom, atoms.Elementwise) and len(atom.args) == 1:
+        return []
+    if (power := fixed_exponent(atom)) and power >= 1 and log2(power).is_integer():
+        return []  # CVXPY compiles x**2.0 as it does x**2, though it lists a domain for it
+    return atom._domain()
 
 
 def signed(expression: cp.Expression, sign: int) -> cp.Expression:
@@ -60,14 +124,19 @@ def signed(expression: cp.Expression, sign: int) -> cp.Expression:
 
 
 def unmarked(expression: cp.Expression) -> cp.Expression:
-    while isinstance(expression, Wrap):
+    while isinstance(expression, atoms.Wrap):
         expression = expression.args[0]
     return expression
 
 
+def unpromoted(expression: cp.Expression) -> cp.Expression:
+    """The scalar that was spread over a shape, or else the expression."""
+    return expression.args[0] if isinstance(expression, atoms.Promote) else expression
+
+
 def is_atom(node: Any) -> bool:
     """Can it be taken apart? A perspective holds a function, and not its value."""
-    return isinstance(node, Atom) and not isinstance(node, cp.perspective)
+    return isinstance(node, Atom) and not isinstance(node, atoms.Perspective)
 
 
 def holds(item: Any, variable: cp.Variable | None) -> bool:
@@ -118,7 +187,7 @@ def substituted(item: Any, image: Callable[[cp.Expression], cp.Expression | None
 
 def fingerprint(item: Any) -> Hashable:
     """Equal for expressions that are written alike."""
-    if isinstance(item, Wrap):
+    if isinstance(item, atoms.Wrap):
         return fingerprint(item.args[0])
     if isinstance(item, cp.Variable | cp.Parameter):
         return item.id

@@ -102,7 +102,7 @@ class Assembler:
             integers=np.concatenate([booleans, compiled.program.integers]),
             bends=maps.bends,
             holds_b=np.repeat(exact, heights),
-            is_strict=self.model.is_strict,
+            is_ratio=np.repeat([p.branch.membership is None for p in self.branches], heights),
             units=np.ones(height),
         )
 
@@ -113,17 +113,22 @@ class Assembler:
     def symmetry(self, matrix: Sparse) -> Entries:
         """Equations between mirrored entries, for those that differ by more than rounding."""
         branches = [placed.branch for placed in self.branches + self.sublevels]
-        parts = [part for branch in branches if branch.symmetric for part in (branch.b, branch.a)]
+        parts = [(own, part) for own in branches if own.symmetric for part in (own.b, own.a)]
         above, below = [np.zeros(0, int)], [np.zeros(0, int)]
         if parts:
             generic = np.random.default_rng(0).uniform(1, 2, matrix.shape[1])
             values, sizes = matrix @ generic, abs(matrix) @ generic
-        for part in parts:
+        for branch, part in parts:
             assert part is not None
             rows = self.compiled.rows(part, part.size).indices.reshape(part.shape)
             value, size, diagonal = values[rows], sizes[rows], np.sqrt(sizes[rows.diagonal()])
             rounding = 1e-6 * (size + size.T + np.outer(diagonal, diagonal)) + 1e-13 * size.max()
             differs = np.triu(np.abs(value - value.T) > rounding)
+            if differs.any() and branch.membership is not None and part is branch.b:
+                raise DQCPError(  # the whole may be symmetric at one level, and its parts not
+                    f"lambda_max takes a symmetric matrix, but the level multiplies {brief(part)}, "
+                    "which may not be one. Write (M + M.T) / 2, or declare it symmetric."
+                )
             above.append(rows[differs])
             below.append(rows.T[differs])
         first, second = np.concatenate(above), np.concatenate(below)

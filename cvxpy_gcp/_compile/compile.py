@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import ConeProgram
+from .._base.internals import ConeProgram, without_values
 from .._base.short_cut import NeedsChainError, PlainProgram
 from .._base.types import Array, Sparse
 from .._data.entries import Entries
@@ -27,6 +27,7 @@ from .._data.geometry import (
     Triangle,
 )
 from .._declare.membership import Membership
+from .._declare.numbers import with_numbers
 from .._lower.model import Model
 from ..cones import Semidefinite
 
@@ -48,6 +49,7 @@ class Compiled:
         # CVXPY makes no data for a problem without variables.
         anchor = [] if any(not e.is_constant() for e in parts.values()) else [cp.Variable() >= 0]
         constraints = [*model.constraints, *anchor, *(probe for probe, _ in probes.values())]
+        constraints = [with_numbers(constraint) for constraint in constraints]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             self._problem, self._options = cp.Problem(cp.Minimize(0), constraints), options
@@ -155,7 +157,7 @@ class Compiled:
 def _program(problem: cp.Problem, options: dict[str, Any]) -> ConeProgram | PlainProgram:
     """Options for CVXPY's compiler are for its whole chain."""
     if not options:
-        with suppress(NeedsChainError):
+        with suppress(NeedsChainError), without_values(problem.variables()):
             return PlainProgram(problem)
     return ConeProgram(problem, options)
 

@@ -1,19 +1,21 @@
 """A compiled model at the parameters' present values, and the way back to the user's variables."""
 
+import copy
 from dataclasses import replace
+from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.internals import snapshot, stored_value
 from .._base.types import Array
-from .._declare.membership import ConeConstraint
-from .._declare.residual import objective_value, residual
+from .._declare.residual import objective_value
 from .._lower.model import Model
 from .._lower.wrappers import Chain
 from .._search.goal import Goal
 from .._theta.scaling import scale
-from .._verify import TOLERANCE, Point
+from .._verify import TOLERANCE, Implications, Point, enclosing_box
 from .assemble import Assembler
 from .compile import Compiled
 from .limits import level_range
@@ -28,40 +30,70 @@ class Compilation:
         self.model, self.options = model, options
         self.assembler = Assembler(model, Compiled(model, options))
 
-    def instance(self, eps: float | None, imposes_b: bool = True) -> "Instance":
+    def instance(self, eps: float | None) -> "Instance":
         matrix = self.assembler.compiled.matrix()
         if matrix is None:  # a problem that is not DPP can change its shape with its parameters
             self.assembler = Assembler(self.model, Compiled(self.model, self.options))
             matrix = self.assembler.compiled.matrix()
-        return Instance(self.assembler, matrix, eps, imposes_b)
+        return Instance(self.assembler, matrix, eps)
+
+
+def goal_for(outer: Chain, eps: float | None, unit: float) -> Goal:
+    """For the objective outer(level)."""
+    if outer.is_identity:
+        return Goal(eps, unit)
+    return Goal(
+        eps,
+        unit,
+        value=lambda level: np.asarray(outer.value(np.float64(level))).item(),
+        level=lambda value: np.asarray(outer.inverse(np.float64(value))).item(),
+        stepwise=outer.is_stepwise,
+    )
+
+
+class _Assigned(NamedTuple):
+    """The last point that was put into the user's variables, and what was found there."""
+
+    z: Array
+    level: float
+    found: tuple[float, float]
+    values: list[tuple[Any, Any]]
+
+    def is_intact(self, z: Array, level: float) -> bool:
+        is_same = z is self.z and level == self.level
+        return is_same and all(stored_value(variable) is value for variable, value in self.values)
 
 
 class Instance:
     """The numbers for one solve."""
 
-    def __init__(
-        self, assembler: Assembler, matrix: Any, eps: float | None, imposes_b: bool
-    ) -> None:
+    def __init__(self, assembler: Assembler, matrix: Any, eps: float | None) -> None:
         self.assembler, self.model = assembler, assembler.model
         self.matrix, self.symmetry = matrix, assembler.symmetry(matrix)
-        self.pencil = assembler.pencil(matrix, self.symmetry)
-        if not imposes_b:
-            self.pencil = replace(self.pencil, holds_b=self.pencil.is_rigid & self.pencil.holds_b)
+        self.pencil = pencil = assembler.pencil(matrix, self.symmetry)
+        is_mixed = pencil.is_ratio.any() and not pencil.is_strict
+        if is_mixed and np.all(self.implications.depth(pencil.b)[~pencil.is_ratio] > 0):
+            self.pencil = replace(pencil, is_ratio=np.ones(pencil.height, bool))
         self.scaled = scale(self.pencil)
         self.floor, self.ceiling = level_range(self.model)
         self.outer = outer = Chain(self.model.outer)
         self.is_stepwise = outer.is_stepwise or self.pencil.is_stepwise
         unit = 1.0 if self.pencil.bends else float(self.scaled.pencil.units[0])
-        self.goal = Goal(eps, unit)
-        if not outer.is_identity:
-            self.goal = Goal(
-                eps,
-                unit,
-                value=lambda level: np.asarray(outer.value(np.float64(level))).item(),
-                level=lambda value: np.asarray(outer.inverse(np.float64(value))).item(),
-                stepwise=outer.is_stepwise,
-            )
-        self._assigned: tuple[Array, float, tuple[float, float]] | None = None
+        self.goal = goal_for(outer, eps, unit)
+        self._assigned: _Assigned | None = None
+
+    @cached_property
+    def implications(self) -> Implications:
+        pencil = self.pencil
+        return Implications(pencil, enclosing_box(pencil.x, pencil.constraints, pencil.width))
+
+    def with_free_b(self) -> "Instance":
+        """The problem as it was written, in which only a ratio keeps b in its cone."""
+        free, pencil = copy.copy(self), self.pencil
+        holds_b = (pencil.is_rigid | pencil.is_ratio) & pencil.holds_b
+        free.pencil = replace(pencil, holds_b=holds_b)
+        free.scaled = replace(self.scaled, pencil=replace(self.scaled.pencil, holds_b=holds_b))
+        return free
 
     def check(self, point: Point) -> float:
         """The point's level by the user's own constraints and objective; inf if it has none."""
@@ -81,27 +113,20 @@ class Instance:
 
     def assign(self, z: Array, level: float) -> tuple[float, float]:
         """Put the point into the user's variables. Returns sign * objective, and the residual."""
-        if self._assigned and self._assigned[0] is z and self._assigned[1] == level:
-            return self._assigned[2]
+        if self._assigned and self._assigned.is_intact(z, level):
+            return self._assigned.found
         model, statement, compiled = self.model, self.model.statement, self.assembler.compiled
         values = compiled.values(z)
-        for variable in compiled.variables:
-            variable.save_value(values[variable.id])
-        for variable in statement.variables:
-            if variable.id not in values:  # nothing depends on it
-                variable.save_value(variable.project(np.zeros(variable.shape)))
+        for variable in [*statement.variables, *compiled.variables]:
+            variable.save_value(values.get(variable.id))
         if model.level is not None:
             model.level.save_value(np.full(model.level.shape, model.orientation * level))
-        for variable, value, _ in statement.aliases:
-            variable.save_value(np.reshape(value.value, variable.shape))
-        for source, _ in model.sources:
-            if isinstance(source, ConeConstraint):
-                source._complete()
+        statement.complete()
         value = objective_value(statement.written_objective, model.sign)
         if self.pencil.is_step.all():  # CVXPY's length takes a small entry for zero; we do not
             value = max(value, self.goal.value(level))
-        found = value, residual(statement.written)
-        self._assigned = (z, level, found)
+        found = value, statement.residual()
+        self._assigned = _Assigned(z, level, found, snapshot(statement.variables))
         return found
 
     def given_xi(self) -> Array:

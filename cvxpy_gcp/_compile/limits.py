@@ -7,15 +7,22 @@ import numpy as np
 from .._base.types import Array
 from .._declare.membership import dense
 from .._lower.model import Branch, Model
-from .._lower.wrappers import Chain
+from .._lower.wrappers import Chain, mirrored
 from ..cones import Nonnegative
 
 
 def level_range(model: Model) -> tuple[float, float]:
+    """The levels to search."""
+    (floor, ceiling), (low, high) = feasible_range(model), covered_range(model)
+    return max(floor, low), min(ceiling, high)
+
+
+def feasible_range(model: Model) -> tuple[float, float]:
+    """No point has a level outside it."""
     floors = [np.max(Chain(b.wrappers).value(b.lowest)) for b in model.branches]
-    floors.append(Chain(model.outer).domain_start())
-    low, high = covered_range(model)
-    floors, ceilings = [*floors, low], [high]
+    if model.level is None:  # a level's own domain is among its limits, and it may go on falling
+        floors.append(Chain(model.outer).domain_start())
+    ceilings = [inf]
     for limit in model.limits:
         lows, highs = interval(limit.branch)
         floors.append(lows.max())
@@ -33,11 +40,7 @@ def interval(limit: Branch) -> tuple[Array, Array]:
     lows, highs = geometry.least_level(b, a, start), -geometry.least_level(-b, a, start)
     if isinstance(limit.cone, Nonnegative):
         lows, highs = np.where(b[:, 0] < 0, -inf, lows), np.where(b[:, 0] > 0, inf, highs)
-    chain = Chain(limit.wrappers)
-    least, most = chain.inverse(np.array([-inf, inf]))
-    least = chain.inverse(chain.value(np.float64(-inf))) if limit.wrappers else least
-    lows = np.where(lows > most, inf, chain.value(lows))
-    return lows, np.where(highs < least, -inf, chain.value(highs))
+    return Chain(limit.wrappers).value(lows), -Chain(mirrored(limit.wrappers)).value(-highs)
 
 
 def covered_range(model: Model) -> tuple[float, float]:

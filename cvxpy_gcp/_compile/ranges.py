@@ -6,6 +6,7 @@ from math import inf
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from .._base.trees import fingerprint
 from .._base.types import Array
@@ -13,10 +14,11 @@ from .._data.blocks import is_of_kind
 from .._data.entries import Entries
 from .._data.geometry import Origin, Ray, Triangle
 from .._declare.statement import Statement
-from .._lower.atoms import fraction
+from .._lower.branches import fraction
 from .._lower.cone_form import lower_fixed
 from .._lower.model import Model
-from .._verify import enclosing_box
+from .._verify import Implications, enclosing_box
+from ..cones import Semidefinite
 from .instance import Compilation
 
 ROUNDING = 1e-14  # of the terms of a bound
@@ -57,22 +59,10 @@ class AffineRanges:
         self._learned[-1][-1] -= least
 
     def least_eigenvalue(self, matrix: cp.Expression) -> float:
-        """From a stated matrix inequality, or from semidefinite terms with bounded weights."""
-        order, rows = matrix.shape[0], self._rows(matrix)
-        terms = rows.T.reshape(-1, order, order)
-        terms, (_, (low, high), _, stated) = (terms + terms.mT) / 2, self._data
-        for other in stated:
-            if other.shape == terms.shape and np.allclose(other[:-1], terms[:-1], ROUNDING, 0):
-                return float(np.linalg.eigvalsh(terms[-1] - other[-1])[0])
-        spectra = np.linalg.eigvalsh(terms)
-        noise = ROUNDING * np.abs(spectra).max(1)
-        weights = np.where(
-            spectra[:, 0] >= -noise, low, np.where(spectra[:, -1] <= noise, high, inf)
-        )
-        weights[noise == 0], weights[-1] = 0, 1
-        if not np.isfinite(weights).all():
-            return -inf
-        return float(np.linalg.eigvalsh(np.tensordot(weights, terms, 1))[0] + 0.0)
+        """Of a real matrix's symmetric part."""
+        rows, triangle = self._rows(matrix), Triangle.of_order(matrix.shape[0])
+        packed = Semidefinite()._packing(matrix.shape).csr((triangle.dim, matrix.size)) @ rows
+        return self._data[3].least_eigenvalue(sp.csr_array(packed), triangle)
 
     def _with_one_fact(self, row: Array, facts: Array, work: float) -> float:
         """The best multiple of a fact to subtract makes one of the row's coefficients vanish."""
@@ -107,7 +97,7 @@ class AffineRanges:
 
     @cached_property
     def _data(self) -> tuple:
-        """The compiled rows, the box, the linear rows of X and its matrices."""
+        """The compiled rows, the box, the linear rows of X, and what X implies."""
         if self._compilation is None:
             model = Model(Statement.of(cp.Problem(cp.Minimize(0), self._constraints)))
             model.branches = [
@@ -123,15 +113,5 @@ class AffineRanges:
         rows = np.concatenate([np.flatnonzero(is_ray | is_equation), np.flatnonzero(is_equation)])
         signs = np.where(np.arange(len(rows)) < (is_ray | is_equation).sum(), 1.0, -1.0)
         linear = Entries(np.arange(len(rows)), rows, signs).csr((len(rows), pencil.x_height)) @ x
-        matrices = [
-            block.geometry.matrices(x[start : start + block.geometry.dim].toarray().T)
-            for block in pencil.constraints
-            if isinstance(block.geometry, Triangle) and block.geometry.dim * pencil.width < WORK
-            for start in range(block.rows.start, block.rows.stop, block.geometry.dim)
-        ]
-        return (
-            instance.matrix,
-            enclosing_box(pencil.x, pencil.constraints, pencil.width),
-            linear,
-            matrices,
-        )
+        box = enclosing_box(pencil.x, pencil.constraints, pencil.width)
+        return instance.matrix, box, linear, Implications(pencil, box)

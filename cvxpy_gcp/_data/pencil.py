@@ -42,7 +42,7 @@ class Pencil:
     integers: Array
     bends: list[Bend]
     holds_b: Array  # by row: b in K is part of the problem
-    is_strict: bool  # and b must be in K's interior
+    is_ratio: Array  # by row: and b must be in K's interior, as in a ratio or an eigenvalue
     units: Array  # by row: the size of a level that the data suggests
 
     @cached_property
@@ -52,6 +52,11 @@ class Pencil:
     @cached_property
     def x_height(self) -> int:
         return self.constraints[-1].rows.stop
+
+    @cached_property
+    def is_strict(self) -> bool:
+        """Must every b be in its cone's interior?"""
+        return bool(self.is_ratio.all())
 
     @property
     def is_stepwise(self) -> bool:

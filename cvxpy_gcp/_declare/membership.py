@@ -14,6 +14,11 @@ from ..cones import Nonnegative, SecondOrder, Semidefinite, _Cone
 
 
 @dataclass(frozen=True)
+class Symmetric(Semidefinite):
+    """As `Semidefinite`, but the matrix must itself be symmetric, as lambda_max demands."""
+
+
+@dataclass(frozen=True)
 class Membership:
     """`expression` lies in `cone`. A complex one is embedded in a real cone of the same kind."""
 
@@ -122,7 +127,7 @@ def in_cone(expression: Any, cone: _Cone, xi: Any = None) -> Constraint:
     --------
     >>> t, x = cp.Variable(), cp.Variable()
     >>> reaches = gcp.in_cone(cp.hstack([t * x, 3, 4]), gcp.cones.SecondOrder())
-    >>> round(gcp.GeneralizedConeProblem(cp.Minimize(t), [reaches, x <= 2]).solve(), 5)
+    >>> round(gcp.GeneralizedConeProblem(cp.Minimize(t), [reaches, x >= 1, x <= 2]).solve(), 5)
     2.5
     """
     if not isinstance(cone, _Cone):

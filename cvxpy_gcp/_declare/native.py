@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from .._base.types import Array
-from .._declare.membership import ConeConstraint, Membership
 from ..cones import Exponential, Nonnegative, Power, SecondOrder, Semidefinite
+from .membership import ConeConstraint, Membership, dense, is_opaque
 
 
 def memberships(constraint: cp.Constraint) -> list[Membership] | None:
@@ -49,6 +49,20 @@ def dual_from(constraint: cp.Constraint, duals: list[Array]) -> Any:
         case cp.PowCone3D():
             return np.column_stack(duals)
     return np.reshape(duals, constraint.shape)[()]
+
+
+def lagrangian_term(constraint: cp.Constraint, dual: Any) -> float | None:
+    """What it adds to the Lagrangian at the variables' values, for a dual as `dual_from` gives."""
+    if dual is None or is_opaque(constraint) or constraint.args[0].ndim > 2:
+        return None
+    if isinstance(constraint, cp.constraints.Equality | cp.Zero):
+        parts, sign = [constraint.expr], 1
+    elif (members := memberships(constraint)) is not None:
+        parts, sign = [member.expression for member in members], -1
+    else:
+        return None
+    values = np.concatenate([dense(part.value).ravel("F") for part in parts])
+    return sign * float(np.real(np.vdot(np.ravel(dual, "F"), values)))
 
 
 def _stack(parts: list[cp.Expression], columns: int) -> cp.Expression:

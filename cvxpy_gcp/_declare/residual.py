@@ -5,9 +5,9 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.affine_atom import AffAtom
-from cvxpy.atoms.affine.binary_operators import DivExpression
 
+from .._base import atoms
+from .._base.trees import fixed_exponent, holds, nodes
 from .._base.types import Array
 from ..cones import Nonnegative, Semidefinite
 from .membership import ConeConstraint, Membership, dense
@@ -28,12 +28,12 @@ def objective_value(objective: cp.Expression, sign: int) -> float:
 
 
 @np.errstate(all="ignore")
-def residual(constraints: list[cp.Constraint]) -> float:
+def residual(constraints: list[cp.Constraint], level: cp.Variable | None = None) -> float:
     """The worst violation, as a share of the terms that are added up in its constraint."""
-    return max(map(_violation, constraints), default=0.0)
+    return max((_violation(c, level) for c in constraints), default=0.0)
 
 
-def _violation(constraint: cp.Constraint) -> float:
+def _violation(constraint: cp.Constraint, level: cp.Variable | None) -> float:
     if not isinstance(constraint, ConeConstraint):
         if isinstance(constraint, cp.constraints.Equality):
             left, right = (dense(side.value) for side in constraint.args)
@@ -43,33 +43,46 @@ def _violation(constraint: cp.Constraint) -> float:
             value, terms = _evaluated(constraint.expr)
             return _share(np.abs(dense(value)), dense(terms))
         if isinstance(constraint, cp.constraints.Inequality):
-            return _excess(constraint.expr, constraint)
+            return _excess(constraint.expr, constraint, level)
     if (members := memberships(constraint)) is not None:
-        return max((_outside(member, constraint) for member in members), default=0.0)
+        return max((_outside(member, constraint, level) for member in members), default=0.0)
     size = max(np.max(dense(_evaluated(argument)[1])) for argument in constraint.args)
     return _share(np.atleast_1d(constraint.violation()), size)
 
 
-def _excess(expression: cp.Expression, constraint: cp.Constraint) -> float:
+def _excess(expression: cp.Expression, source: cp.Constraint, level: cp.Variable | None) -> float:
     try:
         if np.all(dense(expression.value) <= 0):
             return 0.0
         value, terms = map(dense, _evaluated(expression))
-    except np.linalg.LinAlgError:
-        value = terms = np.full(1, np.nan)
+    except np.linalg.LinAlgError:  # gen_lambda_max, of a singular matrix: its own 0 / 0
+        return inf if holds(source, level) else 0.0
     is_undefined = ~np.isfinite(value) & ~(value < 0)
-    if is_undefined.any() and constraint.is_dcp():
+    # A ratio's sublevel set is taken with its boundary, on which the denominator may vanish.
+    if is_undefined.any() and (holds(source, level) or not _divides_by_zero(expression)):
         return inf
-    # A quasiconvex constraint stands for its closed set, which 0 / 0 belongs to.
     return _share(np.where(is_undefined, 0, value), terms)
 
 
-def _outside(member: Membership, constraint: cp.Constraint) -> float:
+def _divides_by_zero(expression: cp.Expression) -> bool:
+    for node in nodes(expression):
+        is_negative_power = (fixed_exponent(node) or 0) < 0
+        if (is_negative_power or isinstance(node, atoms.Quotient)) and node.args[-1].variables():
+            value, terms = map(dense, _evaluated(node.args[-1]))
+            if np.any(np.abs(value) <= NUDGE * terms):
+                return True
+    return False
+
+
+def _outside(member: Membership, source: cp.Constraint, level: cp.Variable | None) -> float:
     cone, expression = member.cone, member.real(member.expression)
     if isinstance(cone, Nonnegative):
-        return _excess(-expression, constraint)
+        return _excess(-expression, source, level)
     geometry = cone._geometry(expression.shape)
-    if geometry.depth(cone._pack(np.real(dense(expression.value)))).min() >= 0:
+    members = cone._pack(np.real(dense(expression.value)))
+    if not np.isfinite(members).all():
+        return inf
+    if geometry.depth(members).min() >= 0:
         return 0.0
     value, terms = (np.real(dense(part)) for part in _evaluated(expression))
     if isinstance(cone, Semidefinite):
@@ -86,13 +99,13 @@ def _share(violation: Array, terms: Any) -> float:
 def _evaluated(expression: cp.Expression) -> tuple[Any, Any]:
     """The value, and by entry the size of all that went into it."""
     is_atom = isinstance(expression, cp.atoms.atom.Atom)
-    if not is_atom or isinstance(expression, cp.perspective) or not expression.variables():
+    if not is_atom or isinstance(expression, atoms.Perspective) or not expression.variables():
         return expression.value, abs(expression.value)
     values, terms = map(list, zip(*map(_evaluated, expression.args)))
     value = expression.numeric(values)
-    if isinstance(expression, cp.imag):
+    if isinstance(expression, atoms.Imaginary):
         return value, terms[0]
-    if isinstance(expression, AffAtom) and not isinstance(expression, DivExpression):
+    if isinstance(expression, atoms.Affine) and not isinstance(expression, atoms.Quotient):
         return value, abs(expression.numeric(terms))
     changes = []
     for k in (k for k, argument in enumerate(expression.args) if argument.variables()):

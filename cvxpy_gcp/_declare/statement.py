@@ -2,9 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
+
+from .._base.internals import stored_value
+from .._base.trees import fixed_exponent, nodes, own_domain, substituted, unmarked
+from .._display.brief import brief
+from .membership import ConeConstraint
+from .residual import residual
 
 
 class Replacement(NamedTuple):
@@ -16,11 +24,12 @@ class Replacement(NamedTuple):
 
 
 class Alias(NamedTuple):
-    """A variable that an equation of the user's ties to the level."""
+    """A variable that was replaced by `value`, to which the user's constraints tie it."""
 
     variable: cp.Variable
     value: cp.Expression
-    source: cp.Constraint
+    equation: cp.Constraint | None  # that did so, if one did so alone
+    bounds: list[cp.Constraint]  # from the variable's attributes
 
 
 @dataclass
@@ -50,6 +59,43 @@ class Statement:
     def note(self, rewrite: str) -> None:
         if rewrite not in self.rewrites:
             self.rewrites.append(rewrite)
+
+    def substitute(self, alias: Alias, ties: list[cp.Constraint]) -> None:
+        """Replace the alias's variable everywhere, and drop the constraints that this meets."""
+
+        def image(node: cp.Expression) -> cp.Expression | None:
+            return alias.value if node is alias.variable else None
+
+        dropped = {tie.id for tie in ties}
+        kept = [c for c in [*self.constraints, *alias.bounds] if c.id not in dropped]
+        self.objective = substituted(self.objective, image)
+        self.constraints = [substituted(constraint, image) for constraint in kept]
+        self.aliases.append(alias)
+        self.note(f"{alias.variable} stands for {brief(alias.value)}.")
+
+    def complete(self) -> None:
+        """Give values to the variables that were replaced, or that no solver has seen."""
+        for variable in self.variables:
+            if stored_value(variable) is None:  # nothing depends on it
+                variable.save_value(variable.project(np.zeros(variable.shape)))
+        for variable, value, *_ in reversed(self.aliases):
+            with np.errstate(all="ignore"):
+                variable.save_value(np.reshape(value.value, variable.shape))
+        for constraint in self.constraints:
+            if isinstance(constraint, ConeConstraint):
+                constraint._complete()
+
+    def residual(self) -> float:
+        """Of the problem as it was written, at the variables' values."""
+        level = None if self.level is None else unmarked(self.level)
+        return residual([*self.written, *self._domains_of_powers], level)
+
+    @cached_property
+    def _domains_of_powers(self) -> list[cp.Constraint]:
+        """Outside its domain any other atom is NaN, but a power may look like a number."""
+        parts = [part for part in (self.written_objective, *self.written) if not part.is_dcp()]
+        powers = [node for node in nodes(*parts) if fixed_exponent(node) is not None]
+        return [constraint for power in powers for constraint in own_domain(power)]
 
 
 def sign_of(problem: cp.Problem) -> int:

@@ -3,9 +3,8 @@
 from typing import Any
 
 import cvxpy as cp
-from cvxpy.atoms.affine.index import index, special_index
-from cvxpy.atoms.affine.promote import Promote
 
+from .._base import atoms
 from .._base.trees import Marked, is_atom, substituted, with_arguments
 
 LONGEST = 200  # characters
@@ -40,8 +39,8 @@ def _readable(node: cp.Expression) -> cp.Expression | None:
     """CVXPY prints (a / b)[0] as a / b[0], a scalar as Promote(...), and a matrix in full."""
     if isinstance(node, cp.Constant) and node.size > LARGEST and not node.label:
         return _Named(node, f"<{' x '.join(map(str, node.shape))} constant>")
-    if isinstance(node, Promote):
+    if isinstance(node, atoms.Promote):
         return _Named(node, Marked(substituted(node.args[0], _readable)).name())
-    if isinstance(node, index | special_index) and is_atom(node.args[0]):
+    if isinstance(node, atoms.INDEXES) and is_atom(node.args[0]):
         return with_arguments(node, [Marked(substituted(node.args[0], _readable))])
     return None

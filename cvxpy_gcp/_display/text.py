@@ -60,7 +60,7 @@ def label(problem: cp.Problem) -> str:
     """The objective's name if the user gave one. Printing a large expression would be slow."""
     objective = problem.objective.expr
     is_named = isinstance(objective, cp.Variable) and objective.name() != f"var{objective.id}"
-    return objective.label or (objective.name() if is_named else "optimal value")
+    return getattr(objective, "label", None) or (objective.name() if is_named else "optimal value")
 
 
 def _number(value: float, digits: int) -> str:

@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.error import DCPError, DQCPError
 
-from .._base.trees import holds, known_sign, only_holds, signed, unmarked
+from .._base.trees import Positive, holds, known_sign, only_holds, signed, substituted, unmarked
 from .._declare import native
-from .._declare.membership import ConeConstraint, Membership, dense
+from .._declare.membership import ConeConstraint, Membership, Symmetric, dense
 from .._declare.split import NonlinearError, split
 from .._display.brief import brief
 from ..cones import Nonnegative
@@ -16,8 +16,6 @@ from . import dqcp
 from .levels import NotMonotoneError, inverted, monotone
 from .model import Branch, Limit, Model, Sublevel
 from .wrappers import Wrapper
-
-_DECLARE_LEVEL = "Bound the level to where it is monotone, as nonneg=True does for t**2 and 1 / t"
 
 
 class StructureError(DQCPError, DCPError, ValueError):
@@ -37,11 +35,9 @@ def lower_cone_form(model: Model) -> None:
     for constraint, branches in model.sources:
         for branch in branches:
             _check_convexity(branch, constraint, model)
-    # A ratio's 0 / 0 meets no level, as in an objective.
-    others = [branch.b for branch in model.branches if branch.membership is not None]
-    model.is_strict = bool(model.epigraphs) and all(map(_is_positive_constant, others))
     if not model.branches:  # every point meets every level, and the limits decide
-        model.branches.append(Branch(cp.Constant(0.0), cp.Constant(-1.0), Nonnegative()))
+        zero, always = cp.Constant(0.0), Membership(cp.Constant(1.0), Nonnegative())
+        model.branches.append(Branch(zero, zero - 1, Nonnegative(), membership=always))
 
 
 def lower_fixed(constraint: cp.Constraint, model: Model) -> None:
@@ -87,19 +83,30 @@ def _read_objective(model: Model) -> cp.Variable:
             ) from None
         raise StructureError(
             f"The objective {brief(objective)} is not a level: {brief(error.args[0])} is not known "
-            f"to be monotone. {_DECLARE_LEVEL}."
+            f"to be monotone.{_about_bounds(objective, model)}"
         ) from None
     for constraint in domain:
         _lower_holder(constraint, model)
     return level
 
 
+def _about_bounds(expression: cp.Expression, model: Model) -> str:
+    """The advice to give the level a sign, if it has none and that would help."""
+    level = model.statement.level
+    if level is None or known_sign(level):
+        return ""
+    positive = Positive(level)
+    bounded = substituted(expression, lambda node: positive if node is level else None)
+    try:
+        function = bounded if only_holds(bounded, level) else split(bounded, positive).function
+        monotone(positive if function is None else function, 1, positive)
+    except (NonlinearError, NotMonotoneError):
+        return ""
+    return " Bound the level to where it is monotone, as nonneg=True does for t**2 and 1 / t."
+
+
 def _is_entrywise(item: Membership | Branch) -> bool:
     return isinstance(item.cone, Nonnegative)
-
-
-def _is_positive_constant(b: cp.Expression | None) -> bool:
-    return b is None or (not (b.variables() or b.parameters()) and bool(np.all(dense(b.value) > 0)))
 
 
 def _lower_holder(constraint: cp.Constraint, model: Model) -> None:
@@ -110,7 +117,7 @@ def _lower_holder(constraint: cp.Constraint, model: Model) -> None:
         kind = "an equality" if isinstance(constraint, cp.constraints.Equality | cp.Zero) else ""
         raise StructureError(
             f"The constraint {brief(constraint)} is {kind or 'of a kind'} that cannot hold the "
-            f"level {level}: the feasible levels would be no interval. Write it as an inequality "
+            f"level {level}: the feasible levels may be no interval. Write it as an inequality "
             "t*b(x) >= a(x), or with gcp.in_cone."
         )
     branches = []
@@ -122,11 +129,13 @@ def _lower_holder(constraint: cp.Constraint, model: Model) -> None:
                 f"The level {level} enters the constraint {brief(constraint)} nonlinearly, in "
                 f"{brief(error.args[0])}. Each constraint may hold one monotone function f of the "
                 "level, as f(t)*b(x) - a(x) in K. For t and t**2 together, take a Schur complement."
+                f"{_about_bounds(member.expression, model)}"
             ) from None
         side, wrappers = _rising(function, constraint, model)
         b, a = member.real(signed(slope, side)), -member.real(offset)
         sign = 0 if function is None else side * known_sign(function)
         branch = Branch(b, a, member.cone, wrappers, membership=member, level_sign=sign)
+        branch.symmetric = isinstance(member.cone, Symmetric)
         branches.append(branch)
         if b.is_constant() and a.is_constant() and _is_limit(branch):
             model.limits.append(Limit(branch, constraint))
@@ -147,7 +156,8 @@ def _rising(
     except NotMonotoneError as error:
         raise StructureError(
             f"The level {model.level} enters the constraint {brief(constraint)} nonlinearly, in "
-            f"{brief(error.args[0])}, which is not known to be monotone. {_DECLARE_LEVEL}."
+            f"{brief(error.args[0])}, which is not known to be monotone."
+            f"{_about_bounds(function, model)}"
         ) from None
     for part in domain:
         _lower_holder(part, model)
@@ -182,7 +192,7 @@ def _is_limit(branch: Branch) -> bool:
     assert branch.b is not None
     if _is_entrywise(branch):
         return True
-    if branch.b.value is None or not branch.cone._holds_b_exactly:
+    if branch.b.parameters() or branch.symmetric or not branch.cone._holds_b_exactly:
         return False
     b = dense(branch.b.value)
     depth = branch.cone._geometry(b.shape).depth(branch.cone._pack(np.nan_to_num(b)))

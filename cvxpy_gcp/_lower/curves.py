@@ -7,18 +7,17 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.affine_atom import AffAtom
-from cvxpy.atoms.affine.binary_operators import DivExpression
 from scipy.special import expit
 
+from .._base import atoms
 from .._base.internals import ATOM_EVAL_TOL
+from .._base.trees import OddPower
 from .._declare.membership import dense
 
 Function = Callable[[Any], Any]
 
 _FARTHEST = 1e150  # an atom that squares its argument can be evaluated up to here
-_POSITIVE_FROM = 1e-6  # closes the open set on which sign is one
+POSITIVE_FROM = 1e-6  # closes the open set on which sign is one
 _ROUNDING = 1e-9
 
 
@@ -37,6 +36,7 @@ class Curve:
     high: float = inf
     is_affine: bool = False
     is_step: bool = False
+    has_exact_inverse: bool = False  # on the whole line, and so beyond the ends of its range
     from_above: "Curve | None" = None
 
 
@@ -67,7 +67,7 @@ def _evaluator(atom: cp.Expression, index: int) -> Callable[[float], float]:
 
 def _affine(atom: cp.Expression, index: int) -> Curve:
     at = _evaluator(atom, index)
-    return line(1.0 if isinstance(atom, AddExpression) else at(1.0) - at(0.0), at(0.0))
+    return line(1.0 if isinstance(atom, atoms.Add) else at(1.0) - at(0.0), at(0.0))
 
 
 def _quotient(atom: cp.Expression, index: int) -> Curve:
@@ -92,6 +92,13 @@ def _power(atom: cp.Expression, index: int) -> Curve:
         lambda y: side * y ** (1 / p),
         lambda v: side * p * np.abs(v) ** (p - 1),
         *((0.0, inf) if side > 0 else (-inf, 0.0)),
+    )
+
+
+def _odd_power(atom: cp.Expression, index: int) -> Curve:
+    p = atom.exponent
+    return Curve(
+        lambda v: v**p, lambda y: np.sign(y) * np.abs(y) ** (1 / p), lambda v: p * v ** (p - 1)
     )
 
 
@@ -160,22 +167,23 @@ _FLOOR = replace(
 _SIGN = Curve(
     lambda v: np.where(v > _ROUNDING, 1.0, -1.0), np.zeros_like, lambda v: 0.0, is_step=True
 )
-_POSITIVE = replace(_SIGN, inverse=lambda y: np.full_like(y, _POSITIVE_FROM))
+_POSITIVE = replace(_SIGN, inverse=lambda y: np.full_like(y, POSITIVE_FROM))
 _SOFTPLUS = Curve(lambda v: np.logaddexp(0, v), lambda y: y + np.log(-np.expm1(-y)), expit)
 
-STEPS = (cp.ceil, cp.floor, cp.sign, cp.length)
+STEPS = (atoms.Ceil, atoms.Floor, atoms.Sign, atoms.Length)
 
 CURVES: dict[Any, Callable[[cp.Expression, int], Curve]] = {
-    AffAtom: _affine,
-    DivExpression: _quotient,
-    cp.Power: _power,
-    cp.abs: lambda atom, index: line(1.0 if atom.args[0].is_nonneg() else -1.0, 0.0),
-    cp.exp: _fixed(Curve(np.exp, np.log, np.exp)),
-    cp.log: _fixed(Curve(np.log, np.exp, lambda v: 1 / v, low=0.0)),
-    cp.log1p: _fixed(Curve(np.log1p, np.expm1, lambda v: 1 / (1 + v), low=-1.0)),
-    cp.logistic: _fixed(_SOFTPLUS),
-    cp.ceil: _fixed(replace(_CEIL, from_above=_mirrored(_FLOOR))),
-    cp.floor: _fixed(replace(_FLOOR, from_above=_mirrored(_CEIL))),
-    cp.sign: _fixed(replace(_SIGN, from_above=_POSITIVE)),
-    cp.length: _length,
+    atoms.Affine: _affine,
+    atoms.Quotient: _quotient,
+    atoms.Power: _power,
+    OddPower: _odd_power,
+    atoms.Abs: lambda atom, index: line(1.0 if atom.args[0].is_nonneg() else -1.0, 0.0),
+    atoms.Exp: _fixed(Curve(np.exp, np.log, np.exp)),
+    atoms.Log: _fixed(Curve(np.log, np.exp, lambda v: 1 / v, low=0.0)),
+    atoms.Log1p: _fixed(Curve(np.log1p, np.expm1, lambda v: 1 / (1 + v), low=-1.0)),
+    atoms.Logistic: _fixed(_SOFTPLUS),
+    atoms.Ceil: _fixed(replace(_CEIL, from_above=_mirrored(_FLOOR))),
+    atoms.Floor: _fixed(replace(_FLOOR, from_above=_mirrored(_CEIL))),
+    atoms.Sign: _fixed(replace(_SIGN, from_above=_POSITIVE)),
+    atoms.Length: _length,
 }

@@ -6,20 +6,20 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import DivExpression
 
-from .._base.trees import known_sign, signed
+from .._base import atoms
+from .._base.trees import CoveredRatio, known_sign, own_domain, signed
 from .._base.types import Array
 from .._declare.membership import dense
 from .._display.brief import brief
 from ..cones import Semidefinite
-from .atoms import ATOMS, fraction
-from .curves import STEPS, curve_of
+from .branches import ATOMS, fraction
+from .curves import POSITIVE_FROM, STEPS, curve_of
 from .explain import SignError, refusal
-from .model import Branch, Model, Sublevel
+from .model import Branch, Grounds, Model, Sublevel
 from .wrappers import Wrapper
 
-_MAXIMA = {1: (cp.maximum, cp.max), -1: (cp.minimum, cp.min)}
+_MAXIMA = {1: (atoms.Maximum, atoms.Max), -1: (atoms.Minimum, atoms.Min)}
 
 
 class UnknownAtomError(Exception):
@@ -43,16 +43,18 @@ def lower_objective(model: Model) -> None:
     model.branches = [replace(branch, wrappers=branch.wrappers[shared:]) for branch in found]
 
 
-def lower_constraint(constraint: cp.Constraint, model: Model) -> None:
+def lower_constraint(
+    constraint: cp.Constraint, model: Model, grounds: Grounds = Grounds.WRITTEN
+) -> None:
     """Add a convex or quasiconvex constraint to the model."""
     if constraint.is_dcp():
-        model.constraints.append(constraint)
+        model.impose([constraint], grounds)
         return
     expression, sign, bound = _as_sublevel(constraint)
     for branch, owners in branches(expression, sign, constraint, model):
         model.sublevels.append(Sublevel(branch, signed(bound, sign), owners, constraint))
         if isinstance(branch.cone, Semidefinite):
-            model.constraints.append(branch.b >> 0)  # type: ignore[operator]
+            model.impose([branch.b >> 0], Grounds.DOMAIN)  # type: ignore[operator]
 
 
 def branches(
@@ -117,7 +119,8 @@ def _walk(
             pending += [(argument, sign, wrappers, spread) for argument in expression.args[::-1]]
         elif _has_rule(expression, sign):
             branch, constraints = ATOMS[type(expression)](expression, sign)
-            model.constraints += constraints
+            is_covered = isinstance(expression, CoveredRatio)
+            model.impose(constraints, Grounds.COVERED if is_covered else Grounds.DEFINITION)
             yield replace(branch, wrappers=wrappers + branch.wrappers), owners.ravel("F")
         else:
             wrapper, argument = _peel(expression, sign, model)
@@ -136,7 +139,7 @@ def _unbroadcast(owners: Array, shape: tuple[int, ...]) -> list[Array]:
 
 def _spread(owners: Array, maximum: cp.Expression) -> Array:
     """The owners of the arguments of a maximum."""
-    if isinstance(maximum, cp.maximum | cp.minimum):
+    if isinstance(maximum, atoms.Maximum | atoms.Minimum):
         return owners
     if maximum.axis is not None and not maximum.keepdims:
         owners = np.expand_dims(owners, maximum.axis)
@@ -147,7 +150,7 @@ def _has_rule(atom: cp.Expression, sign: int) -> bool:
     """Is it an atom of the table, with arguments that DCP's composition rule accepts?"""
     if type(atom) not in ATOMS:
         return False
-    if isinstance(atom, cp.multiply) and any(argument.is_constant() for argument in atom.args):
+    if isinstance(atom, atoms.Multiply) and any(argument.is_constant() for argument in atom.args):
         return False
     return (atom.is_atom_quasiconvex() if sign > 0 else atom.is_atom_quasiconcave()) and all(
         argument.is_affine()
@@ -161,18 +164,21 @@ def _peel(atom: cp.Expression, sign: int, model: Model) -> tuple[Wrapper, cp.Exp
     """A monotone atom as a wrapper around its argument. Its domain becomes a constraint."""
     varying = [k for k, argument in enumerate(atom.args) if not argument.is_constant()]
     index, argument, is_step = varying[0], atom.args[varying[0]], isinstance(atom, STEPS)
-    if isinstance(atom, DivExpression) and index and not known_sign(argument):
+    if isinstance(atom, atoms.Quotient) and index and not known_sign(argument):
         raise SignError(f"{brief(atom)} is not monotone. ", argument)
     is_scalar = len(varying) == 1 and atom.size == argument.size == 1
-    is_increasing = atom.is_incr(index) or isinstance(atom, cp.sign)
+    is_increasing = atom.is_incr(index) or isinstance(atom, atoms.Sign)
     inner = sign if is_increasing else -sign
     is_monotone = is_increasing or atom.is_decr(index)
     if not ((is_scalar or is_step) and is_monotone and _is_quasiconvex(argument, inner)):
         raise UnknownAtomError(type(atom).__name__)
-    if not argument.is_nonneg():
-        for constraint in atom.domain[: len(atom.domain) - len(argument.domain)]:
-            if constraint.is_dqcp():
-                lower_constraint(constraint, model)
+    for constraint in own_domain(atom):
+        if constraint.is_dqcp():  # else it is left out, and only the point is held to it
+            lower_constraint(constraint, model, Grounds.DOMAIN)
+    if isinstance(atom, atoms.Sign) and sign < 0:
+        model.assumptions.append(
+            f"{brief(atom)} is 1 only from {POSITIVE_FROM:g} on, and not from 0."
+        )
     key = _key(atom, index, sign, inner)
     return Wrapper(partial(curve_of, atom, index), sign, inner, key), argument
 

@@ -1,10 +1,8 @@
 """Says why an expression is outside the DQCP grammar, and what usually helps."""
 
 import cvxpy as cp
-from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
-from cvxpy.atoms.affine.sum import Sum
 
+from .._base import atoms
 from .._base.trees import known_sign, signed
 from .._display.brief import brief
 
@@ -27,7 +25,7 @@ def refusal(expression: cp.Expression, sign: int, label: str) -> Exception:
     culprit, sign = _culprit(expression, sign)
     needed = "quasiconvex" if sign > 0 else "quasiconcave"
     start = f"{label} is not DQCP. This subexpression must be {needed}:\n    {brief(culprit)}\n"
-    if isinstance(culprit, DivExpression) and not known_sign(denominator := culprit.args[1]):
+    if isinstance(culprit, atoms.Quotient) and not known_sign(denominator := culprit.args[1]):
         return SignError(start, denominator)
     return cp.error.DQCPError(start + _diagnosis(culprit, sign))
 
@@ -45,7 +43,9 @@ def _culprit(expression: cp.Expression, sign: int) -> tuple[cp.Expression, int]:
     """Descend through maxima and monotone wrappers to where the rules first fail."""
     while True:
         varying = [k for k, argument in enumerate(expression.args) if not argument.is_constant()]
-        if isinstance(expression, (cp.maximum, cp.max) if sign > 0 else (cp.minimum, cp.min)):
+        if isinstance(
+            expression, (atoms.Maximum, atoms.Max) if sign > 0 else (atoms.Minimum, atoms.Min)
+        ):
             test = "is_quasiconvex" if sign > 0 else "is_quasiconcave"
             failing = [arg for arg in expression.args if not getattr(arg, test)()]
             if not failing:
@@ -54,7 +54,7 @@ def _culprit(expression: cp.Expression, sign: int) -> tuple[cp.Expression, int]:
             continue
         index = varying[0]
         is_wrapper = len(varying) == 1 and expression.size == expression.args[index].size
-        if isinstance(expression, DivExpression) and index:
+        if isinstance(expression, atoms.Quotient) and index:
             is_wrapper &= bool(known_sign(expression.args[1]))
         is_monotone = expression.is_incr(index) or expression.is_decr(index)
         if is_wrapper and is_monotone and not expression.args[index].is_affine():
@@ -69,7 +69,7 @@ def _culprit(expression: cp.Expression, sign: int) -> tuple[cp.Expression, int]:
 def _diagnosis(atom: cp.Expression, sign: int) -> str:
     varying = [argument for argument in atom.args if not argument.is_constant()]
     unsigned = [argument for argument in atom.args if not known_sign(argument)]
-    if isinstance(atom, DivExpression):
+    if isinstance(atom, atoms.Quotient):
         numerator, denominator = atom.args
         shape = "convex over concave" if sign > 0 else "concave over convex"
         remedy = "Check the objective's sense."
@@ -81,13 +81,13 @@ def _diagnosis(atom: cp.Expression, sign: int) -> str:
             f"positive denominator it must be {shape}, and not negative unless the denominator is "
             f"affine. {remedy}"
         )
-    if isinstance(atom, AddExpression | Sum) and sum(part.size for part in varying) > atom.size:
+    if isinstance(atom, atoms.Add | atoms.Sum) and sum(part.size for part in varying) > atom.size:
         return (
             "A sum of ratios, or of other quasiconvex terms, is not quasiconvex in general, and no "
             "search over levels can solve it. Bring the terms over a common denominator, or "
             "optimize the worst of them with cp.max or cp.min."
         )
-    if isinstance(atom, MulExpression) and len(varying) == 2:
+    if isinstance(atom, atoms.Product) and len(varying) == 2:
         if unsigned:
             return (
                 f"The sign of the factor {brief(unsigned[0])} is unknown. Add a constraint that "

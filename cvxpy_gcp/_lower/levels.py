@@ -1,18 +1,17 @@
 """Monotone functions of the level, as wrappers."""
 
+from dataclasses import replace
 from functools import partial
-from math import inf
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import DivExpression
 
-from .._base.trees import is_atom, known_sign, unmarked, varying
+from .._base.trees import is_atom, known_sign, own_domain, trend, unmarked, varying
 from .._declare.membership import dense
 from .._declare.split import split
 from .curves import STEPS, Curve, curve_of, line
-from .wrappers import Chain, Wrapper
+from .wrappers import Chain, Wrapper, mirrored
 
 
 class NotMonotoneError(Exception):
@@ -33,11 +32,10 @@ def monotone(function: cp.Expression, sign: int, level: cp.Expression) -> Monoto
         indices = varying(function) if is_atom(function) else []
         if len(indices) != 1 or function.size > 1 or isinstance(function, STEPS):
             raise NotMonotoneError(function)
-        argument, direction = function.args[index := indices[0]], _direction(function, indices[0])
+        argument, direction = function.args[index := indices[0]], trend(function, indices[0])
         if not direction or argument.size > 1:
             raise NotMonotoneError(function)
-        if not argument.is_nonneg():
-            domain += function.domain[: len(function.domain) - len(argument.domain)]
+        domain += own_domain(function)
         wrappers.append(Wrapper(partial(curve_of, function, index), sign, sign * direction, None))
         function, sign = argument, sign * direction
     if unmarked(function) is not unmarked(level):
@@ -53,30 +51,24 @@ def monotone(function: cp.Expression, sign: int, level: cp.Expression) -> Monoto
 
 
 def inverted(wrappers: tuple[Wrapper, ...]) -> Wrapper:
-    """From a function of the level back to the level."""
+    """From a function of the level back to the level. The function may have flat parts."""
 
     def curve() -> Curve:
-        chain = Chain(wrappers)
-        if chain.is_affine:
-            return line(1 / chain.slope(0.0), -chain.value(0.0) / chain.slope(0.0))
-        start = chain.domain_start()
+        chain, mirror = Chain(wrappers), Chain(mirrored(wrappers))
+        if chain.is_affine and (rate := chain.slope(0.0)) > 0:
+            return line(1 / rate, -chain.value(0.0) / rate)
 
         def least_level(v: np.ndarray) -> np.ndarray:
-            return np.maximum(chain.inverse(v), start)
+            return -mirror.inverse(-v)
 
         def slope(v: np.ndarray) -> np.ndarray:
             return 1 / chain.slope(least_level(v))
 
-        return Curve(least_level, chain.value, slope, *chain.value(np.array([-inf, inf])))
+        least = Curve(least_level, chain.value, slope, has_exact_inverse=True)
+        return replace(least, from_above=replace(least, value=chain.inverse))
 
     return Wrapper(curve, 1, 1, None)
 
 
 def number(expression: cp.Expression) -> float:
     return float(dense(expression.value).item())
-
-
-def _direction(atom: cp.Expression, index: int) -> int:
-    if isinstance(atom, DivExpression) and index and not known_sign(atom.args[1]):
-        return 0
-    return 1 if atom.is_incr(index) else -1 if atom.is_decr(index) else 0

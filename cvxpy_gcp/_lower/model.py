@@ -8,6 +8,7 @@ where `outer` and each `inner_k` are increasing. A maximization is held as a min
 """
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from math import inf
 
 import cvxpy as cp
@@ -18,6 +19,15 @@ from .._declare.membership import Membership
 from .._declare.statement import Statement
 from ..cones import _Cone
 from .wrappers import Wrapper
+
+
+class Grounds(Enum):
+    """Why a constraint of X cuts off no point of the problem as it was written."""
+
+    WRITTEN = auto()  # the user wrote it
+    DOMAIN = auto()  # without it, one of the user's atoms is undefined
+    DEFINITION = auto()  # new variables can meet it at every point of the atom's domain
+    COVERED = auto()  # it holds at the levels that are searched, and any other level is an error
 
 
 @dataclass
@@ -60,9 +70,9 @@ class Model:
     statement: Statement
     outer: tuple[Wrapper, ...] = ()
     branches: list[Branch] = field(default_factory=list)
-    constraints: list[cp.Constraint] = field(default_factory=list)  # convex
+    imposed: list[tuple[cp.Constraint, Grounds]] = field(default_factory=list)  # all convex
+    assumptions: list[str] = field(default_factory=list)  # for what is cut off without grounds
     sublevels: list[Sublevel] = field(default_factory=list)
-    is_strict: bool = True  # ratios and eigenvalues need b inside its cone, and not on its boundary
     # The rest is for the cone form, whose level is `orientation` times the variable `level`.
     orientation: int = 1
     limits: list[Limit] = field(default_factory=list)
@@ -70,6 +80,14 @@ class Model:
     epigraphs: list[tuple[Sublevel, Branch]] = field(
         default_factory=list
     )  # with the level's branch
+
+    def impose(self, constraints: list[cp.Constraint], grounds: Grounds) -> None:
+        """The one way into X. Whatever has no grounds needs a sentence in `assumptions`."""
+        self.imposed += [(constraint, grounds) for constraint in constraints]
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        return [constraint for constraint, _ in self.imposed]
 
     @property
     def sign(self) -> int:
@@ -82,4 +100,4 @@ class Model:
     @property
     def has_pencils(self) -> bool:
         """Does a constraint of the user's multiply the level by a variable?"""
-        return self.branches[0].membership is not None
+        return any(own.membership is not None and not own.b.is_zero() for own in self.branches)  # type: ignore[union-attr]

@@ -1,7 +1,7 @@
 """Monotone wrappers, turned by signs so that each is increasing, and chains of them."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -18,6 +18,11 @@ class Wrapper:
     outer: int
     inner: int
     key: Hashable  # None if it differs from entry to entry
+
+
+def mirrored(wrappers: Iterable[Wrapper]) -> list[Wrapper]:
+    """For f, those of v -> -f(-v). What is largest for the one is least for the other."""
+    return [replace(w, outer=-w.outer, inner=-w.inner) for w in wrappers]
 
 
 class _Link:
@@ -39,6 +44,8 @@ class _Link:
 
     def inverse(self, level: Any) -> Any:
         """The largest argument whose value is at most `level`."""
+        if self.curve.has_exact_inverse:
+            return self.inner * self.curve.inverse(self.outer * level)
         v = self.inner * self.curve.inverse(self.outer * np.clip(level, self.least, self.most))
         return np.where(level < self.least, -inf, np.where(level >= self.most, self.high, v))
 

@@ -5,55 +5,15 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.unary_operators import NegExpression
-from cvxpy.constraints import Equality, Inequality
+from cvxpy.constraints import Inequality
 
-from .._base.trees import holds, only_holds, signed, substituted, unmarked
+from .._base import atoms
+from .._base.trees import holds, only_holds, signed, unmarked
+from .._declare.membership import InCone, Symmetric
 from .._declare.split import NonlinearError, split
-from .._declare.statement import Alias, Replacement, Statement
+from .._declare.statement import Replacement, Statement
 from .._display.brief import brief
 from .entrywise import entries
-
-
-def eliminate_aliases(statement: Statement) -> None:
-    """An equation between the level and one other scalar makes that a function of the level."""
-    level = unmarked(statement.level)
-    while alias := next(filter(None, (_alias(c, level) for c in statement.constraints)), None):
-
-        def image(node: cp.Expression, alias: Alias = alias) -> cp.Expression | None:
-            return alias.value if node is alias.variable else None
-
-        rest = [c for c in statement.constraints if c is not alias.source] + alias.variable.domain
-        statement.constraints = [substituted(constraint, image) for constraint in rest]
-        statement.aliases.append(alias)
-        statement.note(f"{alias.variable} stands for {brief(alias.value)}.")
-
-
-def _alias(constraint: cp.Constraint, level: cp.Variable) -> Alias | None:
-    if not (isinstance(constraint, Equality) and constraint.size == 1 and holds(constraint, level)):
-        return None
-    others = [v for v in constraint.variables() if v.id != level.id]
-    if type(constraint) is not Equality or len(others) != 1 or others[0].size != 1:
-        return None
-    (variable,) = others
-    if variable.is_complex() or variable.attributes["integer"] or variable.attributes["boolean"]:
-        return None
-    for side, value in (constraint.args, constraint.args[::-1]):
-        if side is variable and not holds(value, variable):
-            return Alias(
-                variable,
-                cp.reshape(value, variable.shape, order="F")
-                if value.shape != variable.shape
-                else value,
-                constraint,
-            )
-    try:
-        slope, offset, function = split(constraint.expr, variable)
-    except NonlinearError:
-        return None
-    if function is not None or slope.variables() or slope.parameters() or not np.any(slope.value):
-        return None
-    return Alias(variable, cp.reshape(-offset / slope, variable.shape, order="F"), constraint)
 
 
 def level_inside_an_extreme(constraint: cp.Constraint, statement: Statement) -> Replacement | None:
@@ -64,13 +24,14 @@ def level_inside_an_extreme(constraint: cp.Constraint, statement: Statement) -> 
         level = unmarked(statement.level)
         if not holds(side, level) or (only_holds(side, level) and side.is_affine()):
             continue
-        if isinstance(side, NegExpression):  # which is how CVXPY holds lambda_min
+        if isinstance(side, atoms.Negation):  # which is how CVXPY holds lambda_min
             side, bound, sign = side.args[0], -bound, -sign
-        if isinstance(side, cp.lambda_max) and sign > 0 and bound.size == 1:
+        if isinstance(side, atoms.LambdaMax) and sign > 0 and bound.size == 1:
             matrix = side.args[0]
-            part = matrix << cp.sum(bound) * np.eye(matrix.shape[0])
+            room = cp.sum(bound) * np.eye(matrix.shape[0]) - matrix
+            part = room >> 0 if matrix.is_hermitian() else InCone(room, Symmetric(), None)
             return _replacement(constraint, part, lambda dual: np.trace(dual).real, statement)
-        if isinstance(side, cp.max if sign > 0 else cp.min) and constraint.size == 1:
+        if isinstance(side, atoms.Max if sign > 0 else atoms.Min) and constraint.size == 1:
             part = signed(side.args[0], sign) <= signed(cp.sum(bound), sign)
             return _replacement(constraint, part, np.sum, statement)
     return None

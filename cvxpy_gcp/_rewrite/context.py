@@ -5,7 +5,7 @@ from typing import Protocol
 
 import cvxpy as cp
 
-from .._base.trees import Negative, Positive, known_sign
+from .._base.trees import Negative, Positive, holds, known_sign, unmarked
 from .._declare.statement import Statement
 from .._display.brief import brief
 
@@ -33,9 +33,14 @@ class Context:
         )
         return (Positive if sign > 0 else Negative)(expression)
 
-    def in_domain(self, expression: cp.Expression) -> cp.Expression:
-        """For the argument of an atom that is defined only where it is not negative."""
-        if expression.is_nonneg() or not expression.is_concave():
-            return self.signed(expression)
-        self.domain.append(expression >= 0)
-        return Positive(expression)
+    def in_domain(self, argument: cp.Expression) -> cp.Expression | None:
+        """For an atom that needs `argument >= 0`. None if that can be neither kept nor proved."""
+        if argument.is_concave() and not argument.is_nonneg():
+            self.domain.append(argument >= 0)
+            return Positive(argument)
+        marked = self.signed(argument)
+        return marked if marked.is_nonneg() else None
+
+    def holds_level(self, node: cp.Expression) -> bool:
+        level = self.statement.level
+        return level is not None and holds(node, unmarked(level))

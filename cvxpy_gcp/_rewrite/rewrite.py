@@ -4,35 +4,34 @@ from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
-from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.binary_operators import DivExpression
-from cvxpy.atoms.affine.index import index, special_index
-from cvxpy.atoms.affine.sum import Sum
-from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.constraints import Inequality
 
+from .._base import atoms
 from .._base.trees import holds, is_atom, only_holds, unmarked, with_arguments
-from .._declare.membership import is_opaque
+from .._declare.membership import InCone, is_opaque
 from .._declare.statement import Replacement, Statement
-from . import constraints, disguises, entrywise, roots, signs
+from . import constraints, disguises, entrywise, quotients, roots, signs, ties
 from .context import Context, Prover
 
 Rule = Callable[[cp.Expression, Context], cp.Expression | None]
 
 # A rule returns an equal expression that is nearer to the DQCP grammar, or None. The first wins.
 RULES: tuple[tuple[Any, Rule], ...] = (
-    (cp.Power, roots.root_of_quadratic),
-    (cp.multiply, disguises.reciprocal_factor),
-    (cp.multiply, disguises.equal_factors),
-    (AddExpression, disguises.difference_of_logs),
-    (DivExpression | cp.quad_over_lin, disguises.squared_ratio),
-    (DivExpression, signs.of_quotient),
-    (AddExpression | NegExpression | cp.multiply | DivExpression, entrywise.one_ratio),
-    (cp.multiply, signs.of_product),
-    (cp.abs | cp.Power | cp.norm_inf | cp.norm1 | cp.Pnorm | Sum, entrywise.size_of_ratio),
-    (cp.abs | cp.Power | cp.huber, signs.of_argument),
-    (index | special_index, entrywise.selection),
-    (cp.max | cp.min, entrywise.extreme),
+    (atoms.Power, roots.root_of_quadratic),
+    (atoms.Multiply, disguises.reciprocal_factor),
+    (atoms.Multiply, disguises.equal_factors),
+    (atoms.Multiply, disguises.power_of_level),
+    (atoms.Add, disguises.difference_of_logs),
+    (atoms.Quotient | atoms.QuadOverLin, disguises.squared_ratio),
+    (atoms.Quotient, disguises.nested_quotient),
+    (atoms.Quotient, signs.of_quotient),
+    (atoms.INDEXES, entrywise.selection),
+    ((*atoms.LINEAR, *atoms.BILINEAR, atoms.Quotient), quotients.one_ratio),
+    (atoms.Multiply, signs.of_product),
+    (atoms.Abs | atoms.NormInf | atoms.Norm1 | atoms.Pnorm, quotients.size_of_ratio),
+    (atoms.Power | atoms.Huber, quotients.even_function),
+    (atoms.Abs | atoms.Power | atoms.Huber, signs.of_argument),
+    (atoms.Max | atoms.Min, entrywise.extreme),
 )
 
 
@@ -40,12 +39,14 @@ def rewrite(statement: Statement, prover: Prover) -> None:
     """Restate, in place, all that is not convex."""
     rewriter = _Rewriter(statement, prover)
     if statement.level is not None:
-        constraints.eliminate_aliases(statement)
+        ties.eliminate_aliases(statement)
         statement.level = rewriter.signed_level(statement.level)
     objective = rewriter.expression(statement.objective)
     statement.objective = signs.cover(objective, statement.sign, rewriter.context)
-    parts = [part for whole in statement.constraints for part in rewriter.constraint(whole)]
-    statement.constraints = parts + rewriter.context.domain
+    statement.constraints = [
+        part for whole in statement.constraints for part in rewriter.constraint(whole)
+    ]
+    statement.constraints += rewriter.context.domain
 
 
 class _Rewriter:
@@ -82,6 +83,9 @@ class _Rewriter:
         statement, level = self._statement, self._level
         if is_opaque(constraint) or (constraint.is_dcp() and not holds(constraint, level)):
             return [constraint]
+        is_entrywise = isinstance(constraint, Inequality | cp.NonNeg | cp.NonPos | InCone)
+        if not (is_entrywise or holds(constraint, level)):
+            return [constraint]  # it must be affine, and no rule makes it so
         if replacement := constraints.level_inside_an_extreme(constraint, statement):
             return self._replaced(replacement)
         constraint = constraints.level_to_one_side(constraint, statement)

@@ -1,10 +1,10 @@
 """Rules for signs that follow from the constraints."""
 
 import cvxpy as cp
-from cvxpy.atoms.affine.binary_operators import DivExpression
-from cvxpy.atoms.affine.promote import Promote
 
+from .._base import atoms
 from .._base.trees import (
+    CoveredRatio,
     Gain,
     Loss,
     holds,
@@ -54,7 +54,11 @@ def cover(node: cp.Expression, sign: int, context: Context) -> cp.Expression:
     """Over a convex denominator, the sublevel sets of sign * ratio are convex up to level zero."""
     if node.is_dcp() or not is_atom(node):
         return node
-    if isinstance(node, DivExpression) and not node.args[1].is_constant() and node.args[0].is_dcp():
+    if (
+        isinstance(node, atoms.Quotient)
+        and not node.args[1].is_constant()
+        and node.args[0].is_dcp()
+    ):
         numerator, denominator = node.args
         side = known_sign(denominator)
         is_convex = side and signed(denominator, side).is_convex() and not denominator.is_affine()
@@ -64,7 +68,7 @@ def cover(node: cp.Expression, sign: int, context: Context) -> cp.Expression:
                 f"Only the levels at which {brief(numerator)} is not {word} are searched, as the "
                 "ratio's level sets are convex there."
             )
-            return node.copy([(Gain if sign * side < 0 else Loss)(numerator), denominator])
+            return CoveredRatio((Gain if sign * side < 0 else Loss)(numerator), denominator)
     directions = (trend(node, k) for k in range(len(node.args)))
     return with_arguments(
         node, [cover(a, sign * d, context) if d else a for a, d in zip(node.args, directions)]
@@ -73,7 +77,7 @@ def cover(node: cp.Expression, sign: int, context: Context) -> cp.Expression:
 
 def _signed(expression: cp.Expression, context: Context) -> cp.Expression:
     """A scalar that is spread over a shape stays recognizable."""
-    if isinstance(expression, Promote):
+    if isinstance(expression, atoms.Promote):
         return with_arguments(expression, [context.signed(expression.args[0])])
     return context.signed(expression)
 
@@ -83,5 +87,5 @@ def _multiplies_level(node: cp.Expression, context: Context) -> bool:
     if (level := context.statement.level) is None:
         return False
     level = unmarked(level)
-    is_divisor = isinstance(node, DivExpression) and only_holds(node.args[1], level)
+    is_divisor = isinstance(node, atoms.Quotient) and only_holds(node.args[1], level)
     return holds(node, level) and not (is_divisor or only_holds(node, level))

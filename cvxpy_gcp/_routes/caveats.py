@@ -2,24 +2,14 @@
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.promote import Promote
 
+from .._base import atoms
 from .._compile.instance import Instance
 from .._display.brief import brief
 from .._lower.model import Branch
 
 SYMMETRIC = 1e-12  # of a matrix's largest entry
 
-IMPOSED = (
-    "The problem as written is not quasiconvex: a feasible point takes b(x), the level's "
-    "coefficient, out of its cone in {}. It was solved with b(x) in K added. Check the objective's "
-    "sense; then state that constraint, or pass b_in_cone=False to solve the problem as written."
-)
-AS_WRITTEN = (
-    "With b(x), the level's coefficient, kept in its cone in {}, no level was feasible. So the "
-    "problem was solved as written, which is right if its feasible levels are an interval. Pass "
-    "b_in_cone=False to confirm that they are, or check the objective's sense."
-)
 NO_NORMALIZATION = (
     "A point with b(x) = 0 meets every level, so the problem is unbounded. Rule it out with a "
     "normalization, such as P >> I or sum(x) == 1."
@@ -49,7 +39,7 @@ def about_entrywise_matrices(instance: Instance) -> list[str]:
             continue
         z = np.random.default_rng(0).normal(size=pencil.width)
         b, a = (part.times(z, pencil.height)[placed.rows] for part in (pencil.b, pencil.a))
-        is_scalar = any(side.size == 1 or isinstance(side, Promote) for side in source.args)
+        is_scalar = any(side.size == 1 or isinstance(side, atoms.Promote) for side in source.args)
         if b.any() and not is_scalar and all(_is_symmetric(m.reshape(shape)) for m in (b, a)):
             found.append(_ENTRYWISE.format(brief(source)))
     return found[:1]

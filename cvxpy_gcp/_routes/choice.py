@@ -1,28 +1,36 @@
-"""Finds the route for a problem: as it is written if that will do, and else rewritten."""
+"""Finds the route for a problem. Of its readings, one that adds no constraint comes first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cvxpy as cp
 
-from .._base.trees import fingerprint, holds, nodes
+from .._base.internals import takes_cones
+from .._base.trees import fingerprint, holds, nodes, unpromoted
 from .._declare.statement import Statement
+from .._lower.cone_form import StructureError
 from .._lower.dqcp import UnknownAtomError
 from .._lower.explain import SignError
 from .._lower.lower import lower
 from .._rewrite.constants import keep_small_parts
 from .._rewrite.rewrite import rewrite
+from .._rewrite.ties import eliminate_epigraph_variables, has_epigraph_variables
+from .cone_form import ConeFormRoute
+from .fixed_levels import FixedLevelRoute
 from .journal import Journal
 from .options import Options
 from .pencils import PencilRoute
 from .prover import SignProver
 from .sublevels import SublevelRoute
 
+_REFUSALS = (cp.error.DQCPError, UnknownAtomError)
+
 
 @dataclass
 class Choice:
-    """A route, and what it rests on."""
+    """A route, and the signs that it rests on."""
 
-    route: PencilRoute | SublevelRoute
+    route: PencilRoute | SublevelRoute | FixedLevelRoute
     prover: SignProver | None = None
 
     @property
@@ -32,26 +40,83 @@ class Choice:
         return tuple(self.route.model.statement.rewrites)
 
 
+class Wishes(NamedTuple):
+    """All of the options that the choice depends on."""
+
+    is_declared: bool  # as a GeneralizedConeProblem
+    prefers_cone_form: bool
+    trusts_interval: bool
+
+    @classmethod
+    def of(cls, problem: cp.Problem, is_declared: bool, options: Options) -> "Wishes":
+        if is_declared:
+            return cls(is_declared=True, prefers_cone_form=True, trusts_interval=False)
+        if all(constraint.is_dqcp() for constraint in problem.constraints):
+            return cls(is_declared=False, prefers_cone_form=False, trusts_interval=False)
+        # DQCP reads a product as a second-order cone, where the cone form stays linear.
+        lacks_cones = options.solver is not None and not takes_cones(options.solver)
+        prefers_cone_form = bool(options.b_in_cone) or lacks_cones or problem.is_mixed_integer()
+        return cls(False, prefers_cone_form, options.b_in_cone is False)
+
+
+class _Reading(NamedTuple):
+    level: cp.Variable | None = None  # of the cone form; None for DQCP
+    is_rewritten: bool = True
+    drops_epigraph_variables: bool = False
+
+
 def choose(
-    problem: cp.Problem, as_cone_form: bool, options: Options, journal: Journal | None
+    problem: cp.Problem, wishes: Wishes, options: Options, journal: Journal | None
 ) -> Choice:
     """Raises an error that explains why, if there is none."""
-    levels, errors = _readings(problem, as_cone_form), []
-    try:
-        return Choice(PencilRoute(lower(_statement(problem, levels[0]))))
-    except (cp.error.DQCPError, UnknownAtomError) as error:
-        as_written = error
-    for level in levels:
-        statement = _statement(problem, level)
-        prover = SignProver(_statement(problem, level), options, journal)
+    level = _level(problem, wishes)
+    errors: list[tuple[_Reading, Exception]] = []
+    for reading in _readings(problem, level, wishes):
+        prover = (
+            SignProver(_statement(problem, None), options, journal)
+            if reading.is_rewritten
+            else None
+        )
         try:
-            rewrite(statement, prover)
-            return Choice(PencilRoute(lower(statement)), prover)
-        except (cp.error.DQCPError, UnknownAtomError) as error:
-            errors.append(_with_points(error, prover))
+            return _read(problem, reading, wishes, prover)
+        except _REFUSALS as error:
+            errors.append((reading, _with_points(error, prover) if prover else error))
+    as_written = next(error for reading, error in errors if not reading.is_rewritten)
     if isinstance(as_written, UnknownAtomError):
         return Choice(SublevelRoute(problem, atom=str(as_written)))
-    raise next((e for e in errors if not isinstance(e, UnknownAtomError)), as_written) from None
+    refusal = _most_telling(errors)
+    if level is None or not (choice := _at_fixed_levels(problem, level, options, journal)):
+        raise refusal from None
+    if wishes.trusts_interval:
+        return choice
+    where = "in a plain cp.Problem, " if wishes.is_declared else ""
+    raise StructureError(f"{refusal} {_CONVEX_AT_EACH_LEVEL.format(level, where)}") from None
+
+
+def _read(
+    problem: cp.Problem, reading: _Reading, wishes: Wishes, prover: SignProver | None
+) -> Choice:
+    statement = _statement(problem, reading.level)
+    as_written = replace(statement)
+    if reading.drops_epigraph_variables:
+        eliminate_epigraph_variables(statement)
+    if prover:
+        rewrite(statement, prover)
+    if reading.level is None:
+        return Choice(PencilRoute(lower(statement)), prover)
+    return Choice(ConeFormRoute(lower(statement), as_written, wishes.is_declared), prover)
+
+
+def _at_fixed_levels(
+    problem: cp.Problem, level: cp.Variable, options: Options, journal: Journal | None
+) -> Choice | None:
+    statement = _statement(problem, level)
+    prover = SignProver(_statement(problem, level), options, journal)
+    try:
+        rewrite(statement, prover)
+        return Choice(FixedLevelRoute(statement), prover)
+    except _REFUSALS:
+        return None
 
 
 def _statement(problem: cp.Problem, level: cp.Variable | None) -> Statement:
@@ -61,18 +126,41 @@ def _statement(problem: cp.Problem, level: cp.Variable | None) -> Statement:
     return statement
 
 
-def _readings(problem: cp.Problem, as_cone_form: bool) -> list[cp.Variable | None]:
-    """In the order to try them: the level of the cone form, and None for DQCP."""
-    objective = problem.objective.expr
-    level, *others = objective.variables() or [cp.Variable()]
-    if as_cone_form:
-        return [level]
-    if others or level.size > 1 or all(c.is_dqcp() for c in problem.constraints):
-        return [None]
+def _level(problem: cp.Problem, wishes: Wishes) -> cp.Variable | None:
+    """The variable that could be the level of a cone form."""
+    level, *others = problem.objective.variables() or [cp.Variable()]
+    if wishes.is_declared:
+        return level
+    is_scalar = not others and level.size == 1
+    return level if is_scalar and not all(c.is_dqcp() for c in problem.constraints) else None
+
+
+def _readings(problem: cp.Problem, level: cp.Variable | None, wishes: Wishes) -> list[_Reading]:
+    """In the order to try them."""
+    dqcp = [_Reading(is_rewritten=False), _Reading()]
+    cone_form = [] if level is None else [_Reading(level, is_rewritten=False), _Reading(level)]
+    if wishes.is_declared:
+        return cone_form
+    last = [_Reading(drops_epigraph_variables=True)] if has_epigraph_variables(problem) else []
+    may_be_dqcp = all(c.is_dqcp() or _has_constant_side(c) for c in problem.constraints)
+    if _is_held(problem, level) and (wishes.prefers_cone_form or not may_be_dqcp):
+        return [*cone_form, *dqcp, *last]
+    return [*dqcp, *cone_form, *last]
+
+
+def _is_held(problem: cp.Problem, level: cp.Variable | None) -> bool:
+    """Does it stand once in the objective, and in a constraint that DQCP does not take?"""
     holders = [c for c in problem.constraints if holds(c, level)]
-    is_held = any(not c.is_dqcp() or _may_be_alias(c) for c in holders)
-    is_monotone = sum(argument is level for node in nodes(objective) for argument in node.args) < 2
-    return [level, None] if is_held and (objective.is_affine() or is_monotone) else [None, level]
+    if not any(not c.is_dqcp() or _may_be_alias(c) for c in holders):
+        return False
+    objective = problem.objective.expr
+    uses = [argument for node in nodes(objective) for argument in node.args if argument is level]
+    return objective.is_affine() or len(uses) < 2
+
+
+def _has_constant_side(constraint: cp.Constraint) -> bool:
+    is_inequality = type(constraint) in (cp.constraints.Inequality, cp.NonNeg, cp.NonPos)
+    return is_inequality and sum(not side.is_constant() for side in constraint.args) == 1
 
 
 def _may_be_alias(constraint: cp.Constraint) -> bool:
@@ -80,13 +168,29 @@ def _may_be_alias(constraint: cp.Constraint) -> bool:
     return isinstance(constraint, cp.constraints.Equality) and sizes == [1, 1]
 
 
+def _most_telling(errors: list[tuple[_Reading, Exception]]) -> Exception:
+    """That of the first reading that was rewritten, as the user is likeliest to have meant it."""
+    known = [(reading, e) for reading, e in errors if not isinstance(e, UnknownAtomError)]
+    return next((error for reading, error in known if reading.is_rewritten), known[0][1])
+
+
 def _with_points(error: Exception, prover: SignProver) -> Exception:
-    """Adds where a denominator crosses zero."""
+    """Adds where a denominator takes which sign."""
     if not isinstance(error, SignError):
         return error
-    places = [prover.points.get(fingerprint(node), {}) for node in nodes(error.expression)]
-    if not (found := next(filter(None, places), None)):
+    denominator = unpromoted(error.expression)
+    if not (found := prover.points.get(fingerprint(denominator))):
         return error
     words = {1: "negative", -1: "positive"}
     where = ", and ".join(f"{words[side]} {place}" for side, place in found.items())
-    return cp.error.DQCPError(f"{error} The constraints let it cross zero: it is {where}.")
+    subject = "The constraints" if prover.uses_all_constraints else "The convex constraints alone"
+    if len(found) == 2 and denominator.size == 1:
+        return cp.error.DQCPError(f"{error} {subject} let it cross zero: it is {where}.")
+    entry = "it" if denominator.size == 1 else "an entry"
+    return cp.error.DQCPError(f"{error} {subject} let {entry} be {where}.")
+
+
+_CONVEX_AT_EACH_LEVEL = (
+    "The problem is convex at each fixed value of {}, though. If its feasible values are an "
+    "interval, solve it {}with b_in_cone=False."
+)

@@ -27,7 +27,7 @@ class Journal:
             nudge = 1e-6 * max(abs(level), 1e-3 * goal.unit)
             rate = (goal.value(level + nudge) - goal.value(level - nudge)) / (2 * nudge)
             slope = slope / rate if rate > 0 and isfinite(rate) and not goal.stepwise else nan
-        bounds = self.bounds(goal.value(bracket.lower), self.upper_value(bracket))
+        bounds = self.bounds(goal.value(bracket.proved), self.upper_value(bracket))
         theta, seconds = float(evidence.theta), evidence.seconds
         user_level, slope = self._sign * goal.value(level) + 0.0, float(self._sign * slope)
         return self.add(
@@ -41,7 +41,7 @@ class Journal:
             if len(self.steps) == 1:
                 print(text.header())
             print(text.row(len(self.steps), step), flush=True)
-        else:
+        elif not self._options.is_side_solve:
             self._show_progress(step)
         return bool(self._options.callback and self._options.callback(step))
 

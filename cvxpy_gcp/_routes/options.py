@@ -28,6 +28,7 @@ RULES: dict[str, Callable[[Hints, "Options"], Rule]] = {
 }
 
 _COMPILE_OPTIONS = ("enforce_dpp", "ignore_dpp", "canon_backend")
+_NOT_GIVEN = ("compile_opts", "start", "is_side_solve")  # fields that are no options
 _UNSUPPORTED = ("gp", "nlp", "requires_grad")
 
 
@@ -51,6 +52,7 @@ class Options:
     callback: Callable[[Step], Any] | None = None
     time_limit: float = inf
     b_in_cone: bool | None = None
+    is_side_solve: bool = False
     start: float = field(default_factory=time.monotonic)
     solver_opts: dict[str, Any] = field(default_factory=dict)
     compile_opts: dict[str, Any] = field(default_factory=dict)
@@ -71,7 +73,7 @@ class Options:
             solver_verbose = {"verbose": given.pop("solver_verbose")}
         else:
             solver_verbose = {}
-        names = [item.name for item in fields(cls) if item.name not in ("compile_opts", "start")]
+        names = [item.name for item in fields(cls) if item.name not in _NOT_GIVEN]
         ours = {name: value for name in names if (value := given.pop(name, None)) is not None}
         ours = {name: _CHECKS.get(name, _as_given)(name, value) for name, value in ours.items()}
         ours["solver_opts"] = given | solver_verbose | ours.get("solver_opts", {})
@@ -90,7 +92,7 @@ class Options:
     def for_side_solve(self) -> "Options":
         """The same solver and the same clock, without what steers the search itself."""
         kept = ("solver", "solver_opts", "compile_opts", "time_limit", "start")
-        return Options(**{name: getattr(self, name) for name in kept})
+        return Options(**{name: getattr(self, name) for name in kept}, is_side_solve=True)
 
     def limits(self, sign: int) -> Limits:
         target = -inf if self.target is None else sign * self.target
@@ -98,14 +100,14 @@ class Options:
         return Limits(*counts, target, self.deadline, *chosen_gaps(self.solver_opts))
 
     def rule(self, goal: Goal, sign: int, first: float | None = None) -> Rule:
-        """The step rule. `first` is a first level to use if the user gave none."""
+        """The step rule. `first` is a first level, which overrides the user's."""
 
         def level(value: float | None) -> float | None:
             found = inf if value is None else goal.level(sign * value)
             return found if abs(found) < inf else None
 
         low, high = (level(value) for value in (self.low, self.high)[::sign])
-        t0 = first if self.t0 is None else level(self.t0)
+        t0 = level(self.t0) if first is None else first
         hints = Hints(t0, -inf if low is None else low, inf if high is None else high)
         return RULES[self.algorithm](hints, self)
 

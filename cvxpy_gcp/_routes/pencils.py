@@ -5,6 +5,7 @@ from math import inf, isfinite, nan
 
 import cvxpy as cp
 
+from .._base.internals import restore, snapshot
 from .._compile.instance import Compilation, Instance
 from .._compile.limits import covered_range
 from .._conic.choice import Shape
@@ -21,13 +22,13 @@ from .._solution.optimum import Optimum
 from .._solution.report import Step
 from .._solution.result import Result, conclude
 from .._theta.oracle import ConicOracle
-from . import caveats
+from . import caveats, closure
+from .interval import STOPPED
 from .journal import Journal
 from .options import Options
 
 PAPERS_REACH = 10.0  # closed widths within which the paper's last tangent must have its root
-_NO_LEVEL = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE)
-_BY_USER = (Reason.INTERRUPTED, Reason.CALLBACK, Reason.TIME_LIMIT, Reason.MAX_ITERS)
+NO_LEVEL = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE)
 
 
 class PencilRoute:
@@ -45,8 +46,7 @@ class PencilRoute:
     def instance(self, options: Options) -> Instance:
         if self._compilation is None or self._compilation.options != options.compile_opts:
             self._compilation = Compilation(self.model, options.compile_opts)
-        imposes_b = self.model.is_strict or options.b_in_cone is not False
-        return self._compilation.instance(options.eps, imposes_b)
+        return self._compilation.instance(options.eps)
 
     def oracle(self, instance: Instance, options: Options) -> ConicOracle:
         pencil = instance.pencil
@@ -54,21 +54,48 @@ class PencilRoute:
         solvers = Solvers(options.solver, options.solver_opts, shape, options.deadline)
         xi = instance.given_xi() if options.algorithm == "paper" else None
         return ConicOracle(
-            pencil, instance.scaled, solvers, instance.goal, instance.floor, instance.check, xi
+            pencil,
+            instance.scaled,
+            solvers,
+            instance.goal,
+            (instance.floor, instance.ceiling),
+            instance.check,
+            xi,
         )
 
     def solve(self, options: Options, journal: Journal) -> Result:
         instance = self.instance(options)
         result = self._solve(instance, options, journal)
         (low, high), rewrites = covered_range(self.model), self.model.statement.rewrites
-        if high < inf and result.status in _NO_LEVEL and self._has_points(options, journal):
+        if high < inf and result.status in NO_LEVEL and self._has_points(options, journal):
             raise cp.error.DQCPError(_UNCOVERED.format("none of them is feasible", rewrites[-1]))
-        if low > -inf and result.upper < inf and result.lower <= instance.outer.value(low):
-            raise cp.error.DQCPError(
-                _UNCOVERED.format("the best of them is feasible", rewrites[-1])
-            )
-        result.warnings += caveats.about_entrywise_matrices(instance)
+        if low > -inf and result.lower <= instance.outer.value(low):
+            if result.upper < inf:
+                raise cp.error.DQCPError(
+                    _UNCOVERED.format("the best of them is feasible", rewrites[-1])
+                )
+            result.lower = -inf  # nothing is known of the levels that were not searched
+        result.assumptions += tuple(self.model.assumptions)
+        if result.status in cp.settings.SOLUTION_PRESENT:
+            self._leave_zero_denominators(result, options, journal)
         return result
+
+    def _leave_zero_denominators(self, result: Result, options: Options, journal: Journal) -> None:
+        if options.is_side_solve or not (
+            denominators := closure.vanishing_denominators(self.model)
+        ):
+            return
+        solution = snapshot(self.model.statement.variables)
+        route = PencilRoute(lower(Statement.of(closure.widest(self.model, denominators))))
+        if (
+            not (found := route.solve_aside(options, journal)).upper < 0
+            and found.reason not in STOPPED
+        ):
+            raise closure.refusal(denominators)
+        if found.upper < 0:
+            closure.step_inside(self.model, solution, result)
+        else:
+            restore(solution)
 
     def _has_points(self, options: Options, journal: Journal) -> bool:
         """Do the convex constraints alone, as far as can be shown?"""
@@ -78,46 +105,47 @@ class PencilRoute:
             != cp.INFEASIBLE
         )
 
-    def solve_aside(self, options: Options, journal: Journal | None) -> Result:
-        """For a convex problem of our own. Its solves count in the journal, as side solves."""
-        with Journal(options := options.for_side_solve(), sign=1) as own:
+    def solve_quietly(self, options: Options) -> tuple[Result, list[Step]]:
+        """For a convex problem of our own, until the sign of its optimum is known."""
+        options = replace(
+            options.for_side_solve(), callback=lambda step: step.lower > 0 or step.upper < 0
+        )
+        with Journal(options, sign=1) as own:
             result = self.solve(options, own)
         result.raise_if_interrupted()
+        return result, own.steps
+
+    def solve_aside(self, options: Options, journal: Journal | None) -> Result:
+        """Likewise, but its solves count in the journal, as side solves."""
+        result, steps = self.solve_quietly(options)
         if journal is not None:
-            for step in own.steps:
+            for step in steps:
                 solve = step.status, step.solver, step.seconds
                 journal.add(Step(nan, nan, nan, "certificate", -inf, inf, *solve))
         return result
 
     def _solve(self, instance: Instance, options: Options, journal: Journal) -> Result:
-        """With b in K; and without it, if that leaves no level and the user has not chosen."""
-        result, oracle = self._search(instance, options, journal)
-        if options.b_in_cone is not None or self.model.is_strict:
-            return result
-        if result.upper < inf or result.reason in _BY_USER or not oracle.may_need_free_b:
-            if rows := oracle.left_cone:
-                result.warnings.append(caveats.IMPOSED.format(caveats.holders(instance, rows)))
-            return result
-        solves_left = max(options.max_iters - len(journal.steps), 1)
-        options = replace(options, b_in_cone=False, max_iters=solves_left)
-        written, _ = self._search(self.instance(options), options, journal)
-        if written.upper == inf and written.reason not in _BY_USER:
-            return result
-        holders = caveats.holders(instance, oracle.left_cone)
-        written.warnings.append(caveats.AS_WRITTEN.format(holders))
-        return written
+        return self.search(instance, options, journal)[0]
 
-    def _search(
-        self, instance: Instance, options: Options, journal: Journal
+    def search(
+        self,
+        instance: Instance,
+        options: Options,
+        journal: Journal,
+        is_monotone: bool = True,
+        first: float | None = None,
     ) -> tuple[Result, ConicOracle]:
+        """`first` is a level to start from, whatever the options say."""
         oracle, sign = self.oracle(instance, options), self.model.sign
         limits = options.limits(sign)
         oracle.may_give_up, oracle.needs_no_bound = options.b_in_cone is None, limits.target == inf
         oracle.proofs.may_skip = options.algorithm == "auto"
         if options.t0 is not None or (options.warm_start and self._last):
             oracle.precision.end_rough_solves()  # the start is near the optimum
-        rule = options.rule(instance.goal, sign, self._first_level(instance, oracle, options))
-        bracket = Bracket(instance.goal, instance.floor, instance.ceiling)
+        if first is None and options.t0 is None:
+            first = self._first_level(instance, oracle, options)
+        rule = options.rule(instance.goal, sign, first)
+        bracket = Bracket(instance.goal, instance.floor, instance.ceiling, is_monotone)
         reason = search(oracle, rule, bracket, limits, journal)
         return self._conclude(instance, oracle, bracket, reason, _describe(instance, rule)), oracle
 
@@ -145,14 +173,14 @@ class PencilRoute:
             assert z is not None
             self._last = optimum = Optimum.find(instance, oracle, z, level)
             result.residual = residual
-            if result.status == cp.OPTIMAL and optimum.multipliers is not None:
+            if optimum.multipliers is not None:
                 result.duals, result.prediction = dual_values(optimum), optimum
         return result
 
     def _first_level(
         self, instance: Instance, oracle: ConicOracle, options: Options
     ) -> float | None:
-        if options.warm_start and options.t0 is None and self._last:
+        if options.warm_start and self._last:
             return self._last.warm_start(instance, oracle)
         start = max(instance.floor, 0.0)
         is_unreachable = instance.pencil.bends and instance.pencil.levels(start).min() == -inf

@@ -1,24 +1,39 @@
 """Proves the signs that the rules ask for: from bounds and stated inequalities, then by solving."""
 
+from collections import defaultdict
 from collections.abc import Hashable
+from contextlib import suppress
+from functools import cached_property
 from math import inf
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.unary_operators import NegExpression
 
-from .._base.internals import parameter_value, store_value, stored_value
-from .._base.trees import fingerprint, is_atom, nodes, trend, unmarked
+from .._base import atoms
+from .._base.internals import stored_value, values_kept
+from .._base.trees import (
+    fingerprint,
+    fixed_exponent,
+    is_atom,
+    nodes,
+    own_domain,
+    signed,
+    trend,
+    unmarked,
+    varying,
+)
 from .._base.types import Array
 from .._compile.ranges import AffineRanges
 from .._declare.checks import MissingValueError
-from .._declare.membership import dense
+from .._declare.membership import Membership, dense
 from .._declare.statement import Statement
 from .._display.brief import brief
 from .._lower.dqcp import UnknownAtomError
 from .._lower.lower import lower
 from .._lower.model import Model
 from .._search.goal import ZERO
+from .._solution.result import Result
+from ..cones import Semidefinite
 from .journal import Journal
 from .options import Options
 from .pencils import PencilRoute
@@ -29,24 +44,37 @@ class SignProver:
 
     def __init__(self, statement: Statement, options: Options, journal: Journal | None) -> None:
         self._statement = statement
-        self._constraints = [c for c in statement.constraints if _is_usable(c)]
-        self._parameters = [p for c in self._constraints for p in c.parameters()]
         self._asked: dict[int, tuple[cp.Expression, bool, int]] = {}
         self._ranges: AffineRanges | None = None
         self._routes: dict[Hashable, tuple[PencilRoute, cp.Parameter]] = {}
-        self._start(options, journal)
+        self.restart(options, journal)
 
-    def _start(self, options: Options, journal: Journal | None) -> None:
-        self._options, self._journal = options, journal
+    def restart(self, options: Options, journal: Journal | None) -> None:
+        """Forget all that rests on the parameters' values."""
+        if self._ranges is not None:
+            self._ranges.forget()
+        self._options, self._journal, self._solves_left = options, journal, inf
         self.assumptions: list[str] = []
         self.points: dict[Hashable, dict[int, str]] = {}  # where an expression has either sign
-        self._stated: dict[Hashable, list[tuple[int, cp.Expression]]] = {}
+
+    @cached_property
+    def _constraints(self) -> list[cp.Constraint]:
+        return [c for c in self._statement.constraints if _is_usable(c)]
+
+    @cached_property
+    def _parameters(self) -> list[cp.Parameter]:
+        return [parameter for c in self._constraints for parameter in c.parameters()]
+
+    @cached_property
+    def _stated(self) -> dict[Hashable, list[tuple[int, cp.Expression]]]:
+        found = defaultdict(list)
         for constraint in self._constraints:
             for side, expression, bound in _inequalities(constraint):
-                self._stated.setdefault(fingerprint(expression), []).append((side, bound))
+                found[fingerprint(expression)].append((side, bound))
+        return found
 
     def sign(self, expression: cp.Expression, may_solve: bool) -> tuple[int, str]:
-        if any(parameter_value(p) is None for p in [*expression.parameters(), *self._parameters]):
+        if not _are_set([*expression.parameters(), *self._parameters]):
             raise MissingValueError(
                 f"The sign of {brief(expression)} needs the parameters' values."
             )
@@ -55,11 +83,14 @@ class SignProver:
             self._asked[id(expression)] = expression, may_solve, found[0]
         return found
 
+    def is_nonneg(self, expression: cp.Expression, most_solves: int) -> bool:
+        """Is it proved to be? If a solve shows that it is not, `points` says where."""
+        self._solves_left = most_solves
+        return any(np.all(self._least(expression, 1, effort) >= 0) for effort in range(3))
+
     def still_holds(self, options: Options, journal: Journal | None) -> bool:
         """Do the parameters' present values give the same signs?"""
-        self._start(options, journal)
-        if self._ranges is not None:
-            self._ranges.forget()
+        self.restart(options, journal)
         return all(
             self._sign(e, may_solve)[0] == sign for e, may_solve, sign in self._asked.values()
         )
@@ -88,69 +119,92 @@ class SignProver:
         if expression.is_affine():
             least = np.maximum(least, self._affine().least(expression, side))
         elif is_atom(expression):
-            least = np.maximum(least, self._by_monotonicity(expression, side, 1))
-        is_convex = expression.is_convex() if side > 0 else expression.is_concave()
+            least = np.maximum(least, self._from_arguments(expression, side, 1))
         if effort < 2 or np.all(least >= 0):
             return least
-        if is_convex:
+        if signed(expression, side).is_convex():
             return self._by_solving(expression, side, least)
-        return np.maximum(least, self._by_monotonicity(expression, side, 2))
+        if is_atom(expression):
+            least = np.maximum(least, self._from_arguments(expression, side, 2))
+        if expression.size == 1 and least < 0 and signed(expression, side).is_quasiconvex():
+            with suppress(cp.error.DQCPError, UnknownAtomError):
+                return self._by_solving(expression, side, least)
+        return least
 
-    def _by_monotonicity(self, atom: cp.Expression, side: int, effort: int) -> Array:
-        if isinstance(atom, cp.lambda_max) and side < 0 and atom.args[0].is_affine():
-            matrix = atom.args[0]  # lambda_min(M) is -lambda_max(-M)
-            matrix = matrix.args[0] if isinstance(matrix, NegExpression) else -matrix
-            return np.array(self._affine().least_eigenvalue(matrix))
-        corners = []
+    def _from_arguments(self, atom: cp.Expression, side: int, effort: int) -> Array:
+        if isinstance(atom, atoms.LambdaMax) and side < 0 and atom.args[0].is_affine():
+            matrix = -atom.args[0]  # lambda_min(M) is -lambda_max(-M)
+            real = Membership(matrix, Semidefinite()).real(matrix)
+            return np.array(self._affine().least_eigenvalue(real))
+        least = self._at_worst_corner(atom, side, effort)
+        is_product = isinstance(atom, atoms.Multiply | atoms.Quotient) and 1 in varying(atom)
+        if is_product and not np.all(least >= 0):
+            first, second = (self._sign(factor, may_solve=effort > 1)[0] for factor in atom.args)
+            least = np.maximum(least, 0.0 if first * second == side else -inf)
+        return least
+
+    def _at_worst_corner(self, atom: cp.Expression, side: int, effort: int) -> Array:
+        """Of a monotone atom. Outside its domain, its value there would mean nothing."""
+        unknown, corners = np.full(atom.shape, -inf), []
+        is_even = isinstance(atom, atoms.Abs) or fixed_exponent(atom) in (2, 4)
         for k, argument in enumerate(atom.args):
-            direction = side * trend(atom, k)
             if argument.is_constant():
                 corners.append(dense(argument.value))
-            elif direction:
+            elif direction := side * trend(atom, k):
                 corners.append(direction * self._least(argument, direction, effort))
-            elif isinstance(atom, cp.abs | cp.Power) and side < 0:  # even, so largest at an end
+            elif is_even and side < 0:  # it is largest at an end
                 corners.append(-np.minimum(*(self._least(argument, s, 1) for s in (1, -1))))
             else:
-                return np.full(atom.shape, -inf)
+                return unknown
         with np.errstate(all="ignore"):
-            return np.nan_to_num(
-                side * dense(atom.numeric(corners)), nan=-inf, neginf=-inf, posinf=-inf
-            )
+            value = side * dense(atom.numeric(corners))
+        if own_domain(atom) and not _is_in_domain(atom, corners):
+            return unknown
+        return np.where(np.isfinite(value), value, -inf)
 
     def _by_solving(self, expression: cp.Expression, side: int, least: Array) -> Array:
         """One solve for each entry that the earlier ones have not settled."""
+        if side in self.points.get(fingerprint(expression), ()):
+            return least
         route, weights = self._route(expression, side)
-        least, variables = least.ravel("F").copy(), route.model.statement.variables
-        before = [stored_value(variable) for variable in variables]
-        try:
-            while (open_entries := np.flatnonzero(least < 0)).size:
+        least = least.ravel("F").copy()
+        with values_kept(route.model.statement.variables):
+            while (open_entries := np.flatnonzero(least < 0)).size and self._solves_left > 0:
                 k = open_entries[least[open_entries].argmin()]
                 weights.value = np.eye(1, expression.size, k)[0]
+                self._solves_left -= 1
                 result = route.solve_aside(self._options, self._journal)
-                is_touching = result.upper >= 0 and -ZERO * max(result.upper, 1) <= result.lower < 0
-                if result.lower < 0 and not is_touching:
-                    if result.upper < 0:
-                        self.points.setdefault(fingerprint(expression), {})[side] = _place(
-                            expression, result.upper
-                        )
+                if not self._accepts(result, expression, side):
                     break
-                self.assumptions += result.assumptions
-                self.assumptions += [_TOUCHES.format(brief(expression), result.lower)] * is_touching
                 least[k] = max(result.lower, 0)
                 if expression.is_affine() and expression.size > 1 and result.lower < inf:
                     self._affine().learn(expression, side, k, result.lower)
                     least = np.maximum(least, self._affine().least(expression, side).ravel("F"))
-        finally:
-            for variable, value in zip(variables, before):
-                store_value(variable, value)
         return least.reshape(expression.shape, order="F")
+
+    def _accepts(self, result: Result, expression: cp.Expression, side: int) -> bool:
+        """Does the least of side * expression prove its sign? Notes what that rests on."""
+        is_touching = result.upper >= 0 and -ZERO * max(result.upper, 1) <= result.lower < 0
+        if result.lower >= 0 or is_touching:
+            self.assumptions += result.assumptions
+            if is_touching:
+                self.assumptions.append(_TOUCHES.format(brief(expression), result.lower))
+            return True
+        if result.upper < 0:
+            places = self.points.setdefault(fingerprint(expression), {})
+            places[side] = _place(expression, result.upper)
+        return False
+
+    @property
+    def uses_all_constraints(self) -> bool:
+        return len(self._constraints) == len(self._statement.constraints)
 
     def _route(self, expression: cp.Expression, side: int) -> tuple[PencilRoute, cp.Parameter]:
         if (key := (fingerprint(expression), side)) not in self._routes:
             weights = cp.Parameter(expression.size, nonneg=True)
             objective = weights @ cp.vec(side * expression, order="F")
             if expression.size == 1:  # which keeps the problem DPP
-                objective = cp.sum(side * expression)
+                objective = signed(expression, side)
             problem = cp.Problem(cp.Minimize(objective), self._constraints)
             self._routes[key] = PencilRoute(lower(Statement.of(problem))), weights
         return self._routes[key]
@@ -164,10 +218,15 @@ class SignProver:
                 a
                 for node in curved
                 for a in node.args
-                if a.is_affine() and a.is_real() and a.variables()
+                if a.is_affine() and a.is_real() and a.variables() and _are_set(a.parameters())
             ]
             self._ranges = AffineRanges(self._constraints, wanted)
         return self._ranges
+
+
+def _are_set(parameters: list[cp.Parameter]) -> bool:
+    """A callback follows others, which are asked about in their turn."""
+    return all(isinstance(p, cp.CallbackParam) or stored_value(p) is not None for p in parameters)
 
 
 def _is_usable(constraint: cp.Constraint) -> bool:
@@ -177,6 +236,12 @@ def _is_usable(constraint: cp.Constraint) -> bool:
         return isinstance(lower(Statement.of(cp.Problem(cp.Minimize(0), [constraint]))), Model)
     except (cp.error.DQCPError, UnknownAtomError):
         return False
+
+
+def _is_in_domain(atom: cp.Expression, values: list[Array]) -> bool:
+    huge = np.finfo(float).max
+    there = atom.copy([cp.Constant(np.clip(value, -huge, huge)) for value in values])
+    return all(np.max(constraint.violation()) <= 0 for constraint in own_domain(there))
 
 
 def _inequalities(constraint: cp.Constraint) -> list[tuple[int, cp.Expression, cp.Expression]]:

@@ -32,7 +32,7 @@ class SublevelRoute(Oracle):
         self._atom, self._options, self._has_point = atom, Options(), False
 
     def solve(self, options: Options, journal: Journal) -> Result:
-        self._options, self._has_point = options.for_side_solve(), False
+        self._options, self._has_point = options, False
         is_nonneg = signed(self._objective, self._sign).is_nonneg()
         bracket = Bracket(Goal(options.eps), floor=0.0 if is_nonneg else -inf)
         rule = replace(options, algorithm="bisection").rule(bracket.goal, self._sign)
@@ -40,8 +40,7 @@ class SublevelRoute(Oracle):
         name = f"bisection on the sublevel sets of {self._atom}, which has no Newton rule"
         if bracket.best is None:
             return conclude(reason, bracket, name, None)
-        for variable, stored in zip(self._variables, bracket.best.point.z):
-            internals.store_value(variable, stored)
+        internals.restore(bracket.best.point.z)
         result = conclude(reason, bracket, name, objective_value(self._objective, self._sign))
         return replace(result, residual=residual(self._constraints))
 
@@ -54,11 +53,9 @@ class SublevelRoute(Oracle):
         relaxed = [c.expr <= r if isinstance(c, Inequality) else c for c in bound]
         # Until there is a point, the constraints are tried alone.
         constraints = self._convex(self._constraints) + (relaxed if self._has_point else [])
-        with Journal(self._options, sign=1) as journal:
-            route = PencilRoute(lowered(Statement.of(cp.Problem(cp.Minimize(r), constraints))))
-            found = route.solve(self._options, journal)
-        found.raise_if_interrupted()
-        seconds, solver = sum(step.seconds for step in journal.steps), journal.steps[-1].solver
+        route = PencilRoute(lowered(Statement.of(cp.Problem(cp.Minimize(r), constraints))))
+        found, steps = route.solve_quietly(self._options)
+        seconds, solver = sum(step.seconds for step in steps), steps[-1].solver
         evidence = Evidence(level, found.value, status=found.status, solver=solver, seconds=seconds)
         if found.lower > 0:
             proof = Bound(level if self._has_point else inf, found.assumptions)
@@ -66,10 +63,7 @@ class SublevelRoute(Oracle):
         if found.status not in cp.settings.SOLUTION_PRESENT or not self._is_feasible():
             return replace(evidence, failed=True)
         evidence, self._has_point = replace(evidence, aside=not self._has_point), True
-        values = np.empty(len(self._variables), object)
-        for k, variable in enumerate(self._variables):
-            values[k] = internals.stored_value(variable)
-        point = Point(values, objective_value(objective, self._sign))
+        point = Point(internals.snapshot(self._variables), objective_value(objective, self._sign))
         return replace(evidence, upper=point.level, point=point)
 
     def _convex(self, constraints: list[cp.Constraint]) -> list[cp.Constraint]:

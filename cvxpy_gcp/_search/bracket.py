@@ -11,10 +11,15 @@ class Bracket:
     """Bounds that move only on evidence, within the hard limits `floor` and `ceiling`.
 
     Superseded evidence is kept, because a later check may void the evidence that replaced it.
+    If the problem is monotone, a level that is ruled out rules out all below it. Otherwise its
+    feasible levels are only an interval, and that follows once a higher one has a point.
     """
 
-    def __init__(self, goal: Goal, floor: float = -inf, ceiling: float = inf) -> None:
+    def __init__(
+        self, goal: Goal, floor: float = -inf, ceiling: float = inf, is_monotone: bool = True
+    ) -> None:
         self.goal, self.floor, self.ceiling = goal, floor, ceiling
+        self.is_monotone = is_monotone
         self._proofs: list[Evidence] = []
         self._points: list[Evidence] = []
         self._positive: list[float] = []
@@ -30,6 +35,16 @@ class Bracket:
         return max([self.floor, *(proof.lower for proof in self._proofs)])
 
     @property
+    def is_one_sided(self) -> bool:
+        """Is it known that the feasible levels lie above those that were ruled out?"""
+        return self.is_monotone or self.best is not None or self.lower == inf
+
+    @property
+    def proved(self) -> float:
+        """The lower bound to report."""
+        return self.lower if self.is_one_sided else self.floor
+
+    @property
     def believed(self) -> float:
         """A level below the optimum by its theta, proved or not. It only steers the search."""
         upper = self.upper
@@ -38,8 +53,8 @@ class Bracket:
 
     @property
     def proof(self) -> Evidence | None:
-        """The evidence for `lower`, unless that is the floor."""
-        return next((proof for proof in self._proofs if proof.lower == self.lower), None)
+        """The evidence for `proved`, unless that is the floor."""
+        return next((proof for proof in self._proofs if proof.lower == self.proved), None)
 
     @property
     def upper(self) -> float:

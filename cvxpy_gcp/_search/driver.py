@@ -102,7 +102,12 @@ class _Search:
         """An answer: optimal, infeasible or unbounded."""
         bracket = self.bracket
         bottomless = bracket.goal.value(bracket.floor) == -inf
-        if bracket.lower == inf or bracket.lower > bracket.ceiling:
+        is_exhausted = bracket.lower == inf or bracket.lower > bracket.ceiling
+        if not bracket.is_one_sided and (
+            is_exhausted or (evidence.is_below and evidence.slope > 0)
+        ):
+            return Reason.ALL_INFEASIBLE  # on this side
+        if is_exhausted:
             return Reason.INFEASIBLE if bracket.best is None else None
         if bottomless and bracket.upper == -inf:
             return Reason.UNBOUNDED

@@ -22,7 +22,7 @@ class Reason(Enum):
     SOLVER_FAILED = "the solver failed again and again"
     INFEASIBLE = "no level is feasible"
     UNBOUNDED = "every level is feasible"
-    ALL_INFEASIBLE = "every level tried was infeasible, far beyond the scale of the data"
+    ALL_INFEASIBLE = "no level that was tried is feasible, and there is no certificate"
     ALL_FEASIBLE = "every level tried was feasible, far beyond the scale of the data"
 
 

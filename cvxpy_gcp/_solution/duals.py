@@ -2,15 +2,15 @@
 
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
+from .._base.internals import values_kept
 from .._base.trees import holds
 from .._base.types import Array
 from .._compile.assemble import fixed_levels
 from .._compile.limits import interval
 from .._declare import native
-from .._declare.membership import dense
+from .._declare.residual import objective_value
 from .._declare.statement import Alias, Statement
 from .._lower.model import Branch
 from .._lower.wrappers import Chain
@@ -18,6 +18,7 @@ from ..cones import Nonnegative
 from .optimum import Multipliers, Optimum
 
 STEP = 1e-5  # of a central difference, as a share of the value
+KINK = 1e-2  # of that difference: a second one this large shows that there is no derivative
 
 
 def dual_values(optimum: Optimum) -> dict[int, Any]:
@@ -46,34 +47,32 @@ def _as_written(duals: dict[int, Any], statement: Statement) -> dict[int, Any]:
         found = [duals.get(part.id) for part in parts]
         duals[source.id] = None if any(dual is None for dual in found) else dual_from(found)
     for alias in reversed(statement.aliases):
-        duals[alias.source.id] = _of_alias(alias, duals, statement)
+        if alias.equation is not None:
+            duals[alias.equation.id] = _of_alias(alias, duals, statement)
     return duals
 
 
 def _of_alias(alias: Alias, duals: dict[int, Any], statement: Statement) -> Any:
-    """The multiplier that makes the Lagrangian stationary in the variable that was eliminated."""
-    variable, centre = alias.variable, alias.variable.value
-    others = [c for c in statement.written if c is not alias.source and holds(c, variable)]
-    if not all(
-        hasattr(c, "expr")
-        and np.shape(duals.get(c.id, ())) in (c.shape, ())
-        and duals.get(c.id) is not None
-        for c in others
-    ):
-        return None
+    """The multiplier that makes the Lagrangian stationary in a scalar that was eliminated."""
+    variable, equation = alias.variable, alias.equation
+    assert equation is not None
+    holders = [c for c in [*statement.written, *alias.bounds] if holds(c, variable)]
+    written = next((c for c in holders if c.id == equation.id), equation)
+    others = [c for c in holders if c is not written]
 
     def parts(value: Any) -> Array:
         variable.save_value(value)
-        rest = statement.sign * np.sum(statement.written_objective.value)
-        for c in others:
-            side = -1 if isinstance(c, cp.PSD | cp.NonNeg) else 1
-            rest += side * np.sum(np.real(np.conj(duals[c.id]) * dense(c.expr.value)))
-        return np.array([rest, np.sum(alias.source.expr.value)])
+        terms = [native.lagrangian_term(c, duals.get(c.id)) for c in others]
+        rest = objective_value(statement.written_objective, statement.sign)
+        return np.array([rest + np.sum(np.array(terms, float)), np.sum(written.expr.value)])
 
+    centre = variable.value
     step = STEP * (np.abs(centre).max() or 1)
-    rest, own = parts(centre + step) - parts(centre - step)
-    variable.save_value(centre)
-    return np.full(alias.source.shape, -rest / own)[()]
+    with values_kept([variable]):
+        below, at, above = (parts(centre + side * step) for side in (-1, 0, 1))
+    (rest, own), kink = above - below, (above - 2 * at + below)[0]
+    is_smooth = abs(kink) <= KINK * abs(rest) + np.finfo(float).eps * 10 * abs(at[0])
+    return np.full(written.shape, -rest / own)[()] if variable.size == 1 and is_smooth else None
 
 
 def _in_own_shape(branch: Branch, rows: Array) -> Array:

@@ -44,6 +44,7 @@ class Result:
     residual: float = nan
     assumptions: tuple[str, ...] = ()
     rewrites: tuple[str, ...] = ()
+    rests_on_a_level: bool = False  # the bound comes from ruling out one level, and not from limits
 
     def raise_if_interrupted(self) -> None:
         if self.reason is Reason.INTERRUPTED:
@@ -55,12 +56,13 @@ def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None)
     result = _status(reason, bracket, search, value)
     records = bracket.proof and bracket.proof.bound, bracket.best and bracket.best.point
     result.assumptions = tuple(note for record in records if record for note in record.assumptions)
+    result.rests_on_a_level = bracket.floor < bracket.proved < inf
     return result
 
 
 def _status(reason: Reason, bracket: Bracket, search: str, value: float | None) -> Result:
     goal = bracket.goal
-    lower = goal.value(bracket.lower)
+    lower = goal.value(bracket.proved)
     if reason in _PROOFS:
         status, end = _PROOFS[reason]
         if reason is Reason.ALL_INFEASIBLE:

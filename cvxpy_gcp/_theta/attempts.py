@@ -78,7 +78,8 @@ def _impose_b(plan: Plan, trouble: Trouble) -> Plan | None:
     pencil, flaw = trouble.pencil, trouble.flaw
     if pencil.is_strict and len(pencil.integers) and flaw is Flaw.SINGULAR:
         return replace(plan, b_margin=INTEGER_MARGIN)
-    has_left = flaw is Flaw.OUTSIDE_DOMAIN or (pencil.is_strict and trouble.is_unbounded)
+    may_have_left = pencil.is_strict and trouble.is_unbounded and not pencil.has_constant_b
+    has_left = flaw is Flaw.OUTSIDE_DOMAIN or may_have_left
     return replace(plan, b_margin=0.0) if has_left and plan.b_margin is None else None
 
 

@@ -9,7 +9,6 @@ from math import inf
 import numpy as np
 
 from .._conic.program import Outcome, Program, Reply
-from .._data.blocks import by_row, depths
 from .._data.pencil import Pencil
 from .._search.evidence import Evidence
 from .._verify import Bound, Flaw, Point, Prices, on_trust
@@ -25,6 +24,7 @@ from .programs import (
     horizon_program,
     vanishing_program,
 )
+from .proofs import with_margin
 from .views import Solve
 from .witnesses import least_b
 
@@ -54,7 +54,6 @@ class Extremes:
         self._failures: Counter[Question] = Counter()
         self._settled: set[Question] = set()
         self.has_vanishing_b = False
-        self.is_empty = False  # the constraints admit no point, whatever b is
 
     def note(self, evidence: Evidence, form: Form) -> None:
         """Count the signs: a tangent that is flat, or that keeps pointing far beyond its level."""
@@ -96,13 +95,12 @@ class Extremes:
         """For a subproblem that the solver calls infeasible."""
         setting, scheme, program, reply = solve[:4]
         if len(self._pencil.integers):
+            trusted = with_margin(on_trust(inf, evidence.solver), scheme)
             is_natural = np.abs(scheme.xi)[setting.frame.xi > 0].min(initial=1) > CLEAR
-            return _infeasible(evidence, on_trust(inf, evidence.solver)) if is_natural else None
+            return _infeasible(evidence, trusted) if is_natural else None
         if reply.dual is not None:
             found = self._certificates.infeasibility(setting, scheme, program, reply.dual)
             if found:
-                is_plain = scheme.margin is None and scheme.form is Form.AFFINE
-                self.is_empty = is_plain and bool(self._pencil.support.all())
                 return _infeasible(evidence, found)
         if not solve.is_tightened and (scheme.form is not Form.MEAN or self._pencil.is_strict):
             self._doubted = setting, scheme, program
@@ -177,10 +175,3 @@ class Extremes:
 
 def _infeasible(evidence: Evidence, bound: Bound) -> Evidence:
     return replace(evidence, theta=inf, lower=inf, bound=bound)
-
-
-def is_plainly_in_cone(pencil: Pencil) -> bool:
-    """Do the variables' bounds alone keep b in its cone?"""
-    is_scalar = by_row(pencil.cones, lambda cone: cone.dim == 1)
-    is_known = is_scalar | pencil.is_rigid | pencil.has_constant_b
-    return bool(is_known.all() and depths(pencil.cones, least_b(pencil)).min() >= 0)

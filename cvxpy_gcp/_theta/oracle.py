@@ -16,7 +16,7 @@ from .._verify import Flaw, Point
 from .attempts import Trouble, next_attempt
 from .candidates import Candidates
 from .certificates import Certificates
-from .extremes import Extremes, is_plainly_in_cone
+from .extremes import Extremes
 from .interior import VANISHED, Face, interior_question, vanished_rows
 from .poser import Poser
 from .precision import SIDE_SOLVE, Precision
@@ -41,12 +41,13 @@ class ConicOracle(Oracle):
         scaled: Scaled,
         solvers: Solvers,
         goal: Goal,
-        floor: float,
+        levels: tuple[float, float],
         check: Callable[[Point], float],
         xi: Array | None = None,
     ) -> None:
         self._pencil, self._scaled, self._solvers, self._goal = scaled.pencil, scaled, solvers, goal
         self.poser, self.certificates = Poser(scaled.pencil, xi), Certificates(pencil, scaled)
+        floor, self._ceiling = levels
         self._candidates = Candidates(pencil, scaled, goal, floor)
         self._records = Records(self._candidates, self.certificates, scaled, goal, check)
         self.proofs = Proofs(self.certificates, goal, may_carry=xi is None)
@@ -92,13 +93,6 @@ class ConicOracle(Oracle):
     def tangents(self) -> list[Reading]:
         """All that may give the optimum's multipliers."""
         return self.readings + self.proofs.closing
-
-    @property
-    def may_need_free_b(self) -> bool:
-        """Could a level be feasible once b is free to leave its cone?"""
-        if self.left_cone or not self._pencil.holds_b.any() or self.extremes.is_empty:
-            return bool(self.left_cone)
-        return not is_plainly_in_cone(self._pencil)
 
     def papers_point(self, reach: float) -> Array | None:
         """The last iterate, if it is at a root. The paper's tests also hold where theta is flat."""
@@ -187,7 +181,8 @@ class ConicOracle(Oracle):
         flaw = point if isinstance(point, Flaw) else None
         self._is_in_x = flaw is not Flaw.OUTSIDE_X
         if isinstance(point, Point):
-            evidence = records.added(evidence, point)
+            if point.level <= self._ceiling + self._goal.width(point.level):
+                evidence = records.added(evidence, point)
             if reading.dual is None and point.level != level:  # Newton's step is then Dinkelbach's
                 slope = -reading.theta / (point.level - level)
         if pole := records.pole(reading):

@@ -6,6 +6,7 @@ from .._search.evidence import Evidence
 from .._search.goal import Goal
 from .._verify import Bound, Point, on_trust
 from .certificates import Certificates
+from .programs import Scheme
 from .reading import CLEAR, Reading
 
 FINE = 1e-3  # of the closed width: a step may lie right at the root
@@ -38,7 +39,7 @@ class Proofs:
         self, reading: Reading, evidence: Evidence, lower: float, upper: float, best: Point | None
     ) -> Bound | None:
         if trusted := _trusted(reading, evidence.solver):
-            return trusted
+            return with_margin(trusted, reading.scheme)
         # Where b may vanish, the judge needs a first bound to rule that out.
         has_point = upper < inf or (reading.setting.pencil.is_strict and evidence.upper < inf)
         is_bracketed, upper = has_point and lower > -inf, min(upper, evidence.upper)
@@ -78,6 +79,14 @@ class Proofs:
         bound, moved = self._certificates.carried(below, level, width, best)
         self.closing = [moved] if bound else self.closing
         return bound
+
+
+def with_margin(bound: Bound, scheme: Scheme) -> Bound:
+    """A solver's word is about the program that it saw."""
+    if not scheme.margin:
+        return bound
+    note = f"The denominators were kept above {scheme.margin:g} of their natural size."
+    return bound._replace(assumptions=(*bound.assumptions, note))
 
 
 def _trusted(reading: Reading, solver: str) -> Bound | None:

@@ -28,6 +28,7 @@ if its level tends to one at which the objective has a pole.
 
 from .bounds import Bound, Certificate, Refuter, Witness, on_trust
 from .box import enclosing_box
+from .implied import Implications
 from .points import TOLERANCE, Examiner, Flaw, Point, Prices, Thin
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "Certificate",
     "Examiner",
     "Flaw",
+    "Implications",
     "Point",
     "Prices",
     "Refuter",

@@ -70,12 +70,11 @@ class Refuter:
         if (sums := self._sums(certificate)) is None:
             return None
         (d, margin, slope), proved = sums, max(nextafter(level, inf), pencil.next_step(level))
-        notes = () if pencil.holds_b[~pencil.is_rigid].all() else (_INTERVAL,)
         for share in (1.0, 0.5, 0.0):  # d'z >= share * <v, b>, and strictly if b is interior
             most = _most(d.plus(margin, -share), box)
             if most < 0 or (most == 0 and share < 1 and pencil.is_strict and margin.terms.any()):
                 self._has_bound = True
-                return Bound(proved, notes)
+                return Bound(proved)
         prices, room = _prices(d, box), margin.values.copy()
         room[-1] += (constant := max(-d.values[-1] - ROUNDING * d.terms[-1], 0))
         weighs_b = pencil.is_strict or self._weighs_every_b(certificate.v)
@@ -99,7 +98,7 @@ class Refuter:
         room += slope * max((room @ z) / (slope @ z), 0) if slope @ z else 0
         size = cover * sizes[:-1].max(initial=0) / (abs(z[-1]) or sizes[-1])
         note = _COVER.format(min(size, np.finfo(float).max))
-        return Bound(proved, (*notes, note), (prices, room, z * is_settled))
+        return Bound(proved, (note,), (prices, room, z * is_settled))
 
     @np.errstate(all="ignore")
     def infeasibility(self, certificate: Certificate, w: Array, sizes: Array) -> Bound | None:
@@ -109,12 +108,12 @@ class Refuter:
         if found is None or not inside_dual(pencil.constraints, w):
             return None
         d = self._pull(self._b, y, pencil.factors.envelope(y))
-        if d.terms.any() and (pencil.bends or _INTERVAL in found.assumptions):
+        if d.terms.any() and (pencil.bends or not pencil.holds_b[~pencil.is_rigid].all()):
             return None
         d = d.plus(self._pull(self._x, w, pencil.x_factors.envelope(w)))
         if not (_prices(d, self._box_of_x) <= CANCELLED * d.terms).all():
             return None
-        return Bound(inf, tuple(note for note in found.assumptions if note != _INTERVAL))
+        return Bound(inf, found.assumptions)
 
     @np.errstate(all="ignore")
     def thinness(self, certificate: Certificate) -> Thin | None:
@@ -206,7 +205,6 @@ def _prices(d: Sums, box: Box) -> Array:
     return np.maximum(np.maximum(up, down), 0)
 
 
-_INTERVAL = "The feasible levels are an interval, which was not checked."
 _COVER = (
     "The constraints do not bound the variables closely, so the proof covers the points "
     "within about {:.0e} of those that were seen."

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from enum import Enum, auto
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Thin(NamedTuple):
 class Point(NamedTuple):
     """z = (x, 1) meets `level`."""
 
-    z: Array
+    z: Any  # an array; or, from a route that compiles no pencil, the variables' values
     level: float
     assumptions: tuple[str, ...] = ()
 
@@ -82,7 +82,10 @@ class Examiner:
             x_misses = np.maximum(x_misses, 2 * ROUNDING * x.terms * ~is_clear)
         if x_misses is None or not (x_worth := prices.x @ x_misses) <= prices.allowance:
             return Flaw.OUTSIDE_X
-        if pencil.is_strict and not inside(pencil.cones, self._inset(b), -ROUNDING).all():
+        if (
+            pencil.is_ratio.any()
+            and not inside(pencil.cones, self._inset(b), -ROUNDING)[pencil.is_ratio].all()
+        ):
             return Flaw.SINGULAR
         # An interior b needs no tolerance, and a nearly singular one would make much of it.
         is_exact = self.is_exact & (thin is None or pencil.is_strict or ~thin.pencil)

@@ -80,7 +80,7 @@ def decay_rate(
     problem = GeneralizedConeProblem(
         cp.Minimize(t), [bound, SOS(V - sum(xi**2 for xi in system.x))]
     )
-    if not (report := settings.solve(problem, is_level=True)) or V.value is None:
+    if not (report := settings.solve(problem, is_level=True, b_in_cone=True)) or V.value is None:
         raise ValueError(
             f"No Lyapunov function of degree {degree} bounds the growth everywhere (the problem is "
             f"{problem.status}). Raise the degree, or use sos.region_of_attraction "

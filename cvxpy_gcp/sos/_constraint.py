@@ -23,14 +23,11 @@ from ._basis import check_size, reduced_basis, symmetry_blocks
 from ._certificate import Certificate, one
 from ._coefficients import Coefficients
 from ._construct import indeterminates
-from ._domain import Condition, conditions, multipliers
-from ._evaluation import monomials_at
+from ._domain import conditions, multipliers
 from ._exact import Part
 from ._gram import GramBlock, GramCone, ZeroCone, kernel
 from ._polynomial import Polynomial, Unequal, as_polynomial
 from ._rational import exact_terms
-
-ATTAINED = 1e-4  # of its terms: how closely a polynomial must vanish at a point read from moments
 
 
 class SOS(Equality, ConeConstraint):
@@ -64,6 +61,7 @@ class SOS(Equality, ConeConstraint):
 
     def __init__(self, p: Any, on: Any = None, degree: int | None = None) -> None:
         form, vector = _quadratic_form(p)
+        self._is_matrix = bool(vector[0].degree)
         self._polynomial, self._conditions = form, list(conditions(on))
         self._names, self._multipliers = multipliers(form, vector, self._conditions, degree)
         rest = form - sum(
@@ -154,25 +152,24 @@ class SOS(Equality, ConeConstraint):
         blocks = [moments[block.terms].reshape(block.matrix.shape) for block in self._blocks]
         matrix = scipy.linalg.block_diag(np.zeros((0, 0)), *blocks)
         basis = np.array(self._gram().basis, int).reshape(len(matrix), len(self._names))
+        gap = abs(np.sum(matrix * self._gram().numbers)) / (np.abs(matrix[:1, :1]).sum() or 1)
         for points in _moments.candidates(basis, matrix):
             points = points @ self._axes.directions.T if self._axes else points
-            if self._are_zeros(points):
+            points = np.array([_moments.refined(point, *self._numeric()) for point in points])
+            if _moments.are_zeros(points, *self._numeric(), gap):
                 return points[np.lexsort(points.round(6).T[::-1])]
         raise ValueError(
             f"The moments of {self} are not those of a few points at which it is zero. The bound "
             "may not be tight, or the minimizers not isolated. Raise degree=, with a domain in on=."
         )
 
-    def _are_zeros(self, points: Array) -> bool:
-        sizes = np.maximum(np.abs(points), 1)
-        for p, is_equation in [Condition(self._polynomial, True), *self._conditions]:
-            exponents, numbers = p._in(self._names), p._coefficients.value()
-            assert numbers is not None
-            values = monomials_at(points, exponents) @ numbers
-            terms = monomials_at(sizes, exponents) @ np.abs(numbers)
-            if not np.all((np.abs(values) if is_equation else -values) <= ATTAINED * terms):
-                return False
-        return True
+    def _numeric(self) -> tuple[_moments.Numeric, list[tuple[_moments.Numeric, bool]]]:
+        """The polynomial and the domain, at the variables' values."""
+
+        def numeric(p: Polynomial) -> _moments.Numeric:
+            return _moments.Numeric(p._in(self._names), np.asarray(p._coefficients.value()))
+
+        return numeric(self._polynomial), [(numeric(g), equal) for g, equal in self._conditions]
 
     def _gram(self) -> Part:
         basis = [tuple(row) for block in self._blocks for row in block.basis.tolist()]

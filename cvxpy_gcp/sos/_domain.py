@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import combinations_with_replacement
 from math import ceil
+from numbers import Real
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -53,6 +54,10 @@ def conditions(on: Any) -> Iterator[Condition]:
         yield Condition(on)
     elif hasattr(on, "_difference"):
         yield Condition(on._difference, is_equation=True)
+    elif _is_square(on) or getattr(on, "_is_matrix", False):
+        raise TypeError(
+            "A matrix in on= is ambiguous. List its entries one by one, if each is nonnegative."
+        )
     elif hasattr(on, "_polynomial") and not on._conditions:
         yield Condition(on._polynomial)
     elif isinstance(on, np.bool_ | cp.Constraint) or on is False:
@@ -65,6 +70,20 @@ def conditions(on: Any) -> Iterator[Condition]:
             yield from conditions(part)
     elif on is not None and on is not True:  # p == p says nothing
         yield Condition(as_polynomial(on))
+
+
+def _is_square(item: Any) -> bool:
+    if not isinstance(item, np.ndarray | list | tuple) or isinstance(item, Polynomial):
+        return False
+    rows = list(item) if np.iterable(item) else []
+    is_table = all(isinstance(row, np.ndarray | list | tuple) and np.iterable(row) for row in rows)
+    if not (is_table and len(rows) > 1 and all(len(row) == len(rows) for row in rows)):
+        return False
+    return all(
+        isinstance(entry, Polynomial | Real) and not hasattr(entry, "_difference")
+        for row in rows
+        for entry in row
+    )
 
 
 def multipliers(

@@ -1,13 +1,64 @@
 """Reads points from a moment matrix whose rank is flat (Henrion and Lasserre, 2005)."""
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+from scipy.optimize import minimize
 
 from .._base.types import Array
+from ._evaluation import monomials_at
 
 GAP = 1e-2  # an eigenvalue this far below the one before may be the solver's noise
+ROUNDING = 1e-9  # of its terms: how closely a polynomial's value is known at a refined point
+GAPS = 10.0  # times the solve's duality gap: how far above zero a minimum may then lie
+
+
+class Numeric(NamedTuple):
+    """A polynomial as bare arrays."""
+
+    exponents: Array
+    numbers: Array
+
+    def value(self, point: Array) -> Any:
+        return monomials_at(point, self.exponents) @ self.numbers
+
+    def terms(self, point: Array) -> Any:
+        return monomials_at(np.abs(point), self.exponents) @ np.abs(self.numbers)
+
+    def gradient(self, point: Array) -> Array:
+        lowered = np.maximum(self.exponents - np.eye(len(point), dtype=int)[:, None], 0)
+        return np.array(
+            [
+                monomials_at(point, rows) @ (self.numbers * powers)
+                for rows, powers in zip(lowered, self.exponents.T)
+            ]
+        )
+
+
+def refined(point: Array, p: Numeric, domain: list[tuple[Numeric, bool]]) -> Array:
+    """Moments give half of a solver's digits. A local search from there gives the rest."""
+    constraints = [
+        {"type": "eq" if is_equation else "ineq", "fun": g.value, "jac": g.gradient}
+        for g, is_equation in domain
+    ]
+    with np.errstate(all="ignore"):
+        found = minimize(
+            p.value, point, method="SLSQP", jac=p.gradient, constraints=constraints, tol=1e-15
+        ).x
+    is_near = np.abs(found - point).max() <= GAP**0.5 * max(np.abs(point).max(), 1)
+    return found if is_near else point
+
+
+def are_zeros(points: Array, p: Numeric, domain: list[tuple[Numeric, bool]], gap: float) -> bool:
+    """Do the points lie in the domain, and does p vanish at each, as nearly as the solve allows?"""
+    sizes = np.maximum(np.abs(points), 1)
+    for g, is_equation in domain:
+        misses = np.abs(g.value(points)) if is_equation else -g.value(points)
+        if not np.all(misses <= ROUNDING * g.terms(sizes)):
+            return False
+    return bool(np.all(p.value(points) <= GAPS * gap + ROUNDING * p.terms(sizes)))
 
 
 def candidates(basis: Array, matrix: Array) -> Iterator[Array]:

@@ -2,6 +2,7 @@
 
 A rule gets the atom and a sign such that sign * atom is quasiconvex. It returns a branch whose
 level, under the branch's own wrappers, equals sign * atom, and any convex constraints it needs.
+Those cut nothing: they hold on the atom's domain, for some values of the new variables.
 """
 
 from collections.abc import Callable
@@ -10,9 +11,9 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import DivExpression
 
-from .._base.trees import Gain, Loss, signed
+from .._base import atoms
+from .._base.trees import CoveredRatio, signed
 from .._declare.membership import Membership
 from ..cones import Nonnegative, Semidefinite
 from .curves import Curve, curve_of
@@ -32,10 +33,10 @@ def _ratio(atom: cp.Expression, sign: int) -> Lowered:
     side = 1 if denominator.is_nonneg() else -1
     a, b = signed(numerator, sign * side), signed(denominator, side)
     branch = fraction(a, b if b.shape == a.shape else cp.reshape(b, a.shape, order="F"))
-    if not isinstance(numerator, Gain | Loss):
+    if not isinstance(atom, CoveredRatio):
         return branch, []
     branch.covered = (-inf, 0.0)
-    return branch, [a <= 0]
+    return branch, [a <= 0]  # as it is at every level that is covered
 
 
 _SQUARE = Curve(np.square, np.sqrt, lambda v: 2 * v, low=0.0)
@@ -97,10 +98,11 @@ def _length(atom: cp.Expression, sign: int) -> Lowered:
 
 
 ATOMS: dict[Any, Callable[[cp.Expression, int], Lowered]] = {
-    DivExpression: _ratio,
-    cp.multiply: _product,
-    cp.dist_ratio: _dist_ratio,
-    cp.gen_lambda_max: _gen_lambda_max,
-    cp.condition_number: _condition_number,
-    cp.length: _length,
+    atoms.Quotient: _ratio,
+    CoveredRatio: _ratio,
+    atoms.Multiply: _product,
+    atoms.DistanceRatio: _dist_ratio,
+    atoms.GenLambdaMax: _gen_lambda_max,
+    atoms.ConditionNumber: _condition_number,
+    atoms.Length: _length,
 }
