@@ -16,7 +16,26 @@ from cvxpy_gcp._data.blocks import lay_out
 from cvxpy_gcp._data.entries import Entries
 from cvxpy_gcp._data.geometry import Ray, Triangle
 from cvxpy_gcp._data.pencil import Pencil
-from cvxpy_gcp._verify import Certificate, Examiner, Flaw, Point, Prices, Refuter, Thin, Witness
+from cvxpy_gcp._theta.acceptance import coverage
+from cvxpy_gcp._theta.witnesses import Witness
+from cvxpy_gcp._verify import (
+    Boxes,
+    Certificate,
+    ExposedFace,
+    Flaw,
+    Implications,
+    Point,
+    Prices,
+    Residual,
+    approaches,
+    bound_on_box,
+    bound_within_radius,
+    exposed_face,
+    infeasibility,
+    is_ray,
+    point_without_interior,
+    strict_point,
+)
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None)
 seeds = st.integers(0, 10**6)
@@ -36,9 +55,31 @@ def pencil(b, a, x, cone=None):
     return Pencil(*rows[:2], cones, rows[2], limits, width, none, [], held, ~held, units)
 
 
+def free(problem):
+    return Prices(np.zeros(problem.height), np.zeros(problem.x_height), inf)
+
+
 def judged(problem, z, level):
-    free = Prices(np.zeros(problem.height), np.zeros(problem.x_height), inf)
-    return Examiner(problem).point(np.array(z, float), [level], free)
+    return strict_point(problem, np.array(z, float), [level], free(problem))
+
+
+def residual_of(problem, level, y, w, v=None):
+    y = np.array(y, float)
+    return Residual.of(
+        problem,
+        Certificate(level, y, np.array(w, float), 0 * y if v is None else np.array(v, float)),
+    )
+
+
+def on_box(problem, *claim):
+    residual = residual_of(problem, *claim)
+    return residual and bound_on_box(residual, Boxes(problem).of_x)
+
+
+def radius_around(c, problem, *claim):
+    residual = residual_of(problem, *claim)
+    bound = bound_within_radius(residual, Boxes(problem).of_x, Implications(problem))
+    return bound.radius(np.array(c, float))
 
 
 def exact(rows, z):
@@ -95,20 +136,7 @@ def test_a_bound_on_a_box_is_unconditional_and_true(seed, error, noise):
     level = float(truth) + error * abs(float(truth))
     slope = level * b[0, 0] - a[0, 0]
     w = np.array([max(-slope, 0), max(slope, 0), 0]) * (1 + noise)
-    judge = Refuter(
-        pencil(
-            b,
-            a,
-            [
-                [
-                    1,
-                    0,
-                ],
-                [-1, high],
-            ],
-        )
-    )
-    found = judge.bound(Certificate(level, np.ones(1), w, np.zeros(1)), Witness(None, np.ones(2)))
+    found = on_box(pencil(b, a, [[1, 0], [-1, high]]), level, [1], w)
     if found:
         assert Fraction(level) < truth
     else:
@@ -117,40 +145,149 @@ def test_a_bound_on_a_box_is_unconditional_and_true(seed, error, noise):
 
 @seeded
 @given(errors)
-def test_a_dual_that_does_not_cancel_proves_nothing_of_a_free_variable(error):
-    """With any error, both rows fall without bound along some direction."""
+def test_a_dual_that_does_not_cancel_holds_only_within_its_radius(error):
+    """The level max((1 + e) x + y, -x - y) + 1 falls to 1/2 at |x| = 1 / |e|, and no nearer."""
     a = [[1 + error, 1, 1], [-1, -1, 1]]
-    claim = Certificate(0.5, np.ones(2), np.zeros(1), np.zeros(2))
-    found = Refuter(pencil([[0, 0, 1]] * 2, a, [])).bound(claim, Witness(None, np.ones(3)))
-    if found:
-        assert abs(Fraction(a[0][0]) - 1) < Fraction(1, 10**12)
-        assert "covers the points" in found.assumptions[0]
-    else:
-        assert abs(error) > 1e-14
+    problem, claim = pencil([[0, 0, 1]] * 2, a, []), (0.5, [1, 1], [0])
+    radius, slope = radius_around([0, 0, 1], problem, *claim), abs(Fraction(a[0][0]) - 1)
+    assert on_box(problem, *claim) is None
+    assert 0.5 / (float(slope) + 1e-14) < radius
+    assert Fraction(radius) * slope <= 1
+    box, witness = Boxes(problem).of_x, Witness(None, np.ones(3))
+    is_reported = coverage(residual_of(problem, *claim), box, witness, False) is not None
+    assert slope < 1e-12 if is_reported else slope > 1e-14
 
 
-def test_a_multiplier_outside_its_cone_proves_nothing():
+def test_a_radius_holds_for_every_entry_at_once():
+    """The level 1 - (x + y + z) / 300 reaches 0 where all three are 100."""
+    problem = pencil([[0, 0, 0, 1]], [[-1 / 300] * 3 + [1]], [])
+    assert radius_around([0, 0, 0, 1], problem, 0.0, [1], [0]) == pytest.approx(100)
+    assert radius_around([90, 90, 90, 1], problem, 0.0, [1], [0]) == pytest.approx(10)
+    assert radius_around([200, 200, 0, 1], problem, 0.0, [1], [0]) == 0
+
+
+def test_a_bounded_entry_is_charged_for_its_whole_way():
+    """The level 1 - x / 2 - y / 1000, with x in [0, 1], reaches 0 at y = 500."""
+    problem = pencil([[0, 0, 1]], [[-0.5, -1e-3, 1]], [[1, 0, 0], [-1, 0, 1]])
+    assert radius_around([0, 0, 1], problem, 0.0, [1], [0, 0, 0]) == pytest.approx(500)
+
+
+@pytest.mark.parametrize("claim", [([1], [-1, 0]), ([-1], [0, 0]), ([1], [0, 0], [-1])])
+def test_a_multiplier_outside_its_cone_proves_nothing(claim):
     problem = pencil([[0, 1]], [[1, 0]], [[-1, 2]])  # minimize x, where x <= 2
-    claim = Certificate(1.0, np.ones(1), np.array([-1.0, 0]), np.zeros(1))
-    assert Refuter(problem).bound(claim, Witness(None, np.ones(2))) is None
+    assert residual_of(problem, 1.0, *claim) is None
+
+
+def test_a_maximum_of_zero_rules_out_a_level_only_where_b_is_positive():
+    """On [0, 1], the ratio 2x / x is 2. But x = 0 meets t*x >= 2x at every level."""
+    closed = pencil([[1, 0]], [[2, 0]], [[1, 0], [-1, 1]])
+    ratio, claim = replace(closed, is_ratio=np.ones(1, bool)), (1.0, [1], [0, 0, 0])
+    assert on_box(ratio, *claim, [0.5]).level == pytest.approx(1)
+    assert on_box(closed, *claim, [0.5]) is None
+    assert on_box(ratio, 3.0, [0], [0, 0, 0], [0]) is None
+    assert on_box(ratio, 2.0, [0], [0, 0, 0], [1]) is None
+
+
+def is_infeasible(problem, *claim):
+    box, residual = Boxes(problem).of_x, residual_of(problem, *claim)
+    bound = bound_on_box(residual, box)
+    return bool(bound and infeasibility(bound, residual, np.zeros(problem.x_height), box))
 
 
 @seeded
 @given(errors)
 def test_infeasibility_needs_constraints_that_truly_clash(error):
     problem = pencil([[0, 1]], [[0, 0]], [[1, -1], [-1, 1 + error]])  # 1 <= x <= 1 + error
-    claim = Certificate(0.0, np.zeros(1), np.array([1.0, 1, 0]), np.zeros(1))
-    found = Refuter(problem).infeasibility(claim, np.zeros(3), np.ones(2))
+    found = is_infeasible(problem, 0.0, [0], [1, 1, 0])
     assert Fraction(1 + error) < 1 if found else error > -1e-12
+
+
+def test_a_bound_is_no_infeasibility_unless_b_is_never_positive():
+    interval = [[1, 0], [-1, 1]]
+    assert not is_infeasible(pencil([[1, 0]], [[0, 1]], interval), 0.0, [1], [0, 0, 0])
+    assert is_infeasible(pencil([[-1, 0]], [[0, 1]], interval), 0.0, [1], [0, 0, 0])
+    problem = pencil([[1, 0]], [[0, 1]], interval)
+    box, residual = Boxes(problem).of_x, residual_of(problem, 0.0, [1], [0, 0, 0])
+    assert not infeasibility(bound_on_box(residual, box), residual, -np.eye(3)[0], box)
 
 
 @seeded
 @given(errors)
 def test_a_ray_stays_feasible(error):
     problem = pencil([[0, 0, 1]], [[-1, 0, 0]], [[-1, 1, 0]])  # minimize -x, where x <= y
-    direction, start = np.array([1, 1 + error, 0]), Point(np.array([0.0, 0, 1]), 0.0)
-    is_ray = Examiner(problem).is_ray(direction, start, 0.5)
-    assert Fraction(direction[1]) >= 1 - Fraction(1, 10**14) if is_ray else error < 0
+    direction, start = np.array([1, 1 + error, 0]), np.array([0.0, 0, 1])
+    found = is_ray(problem, start, direction, 0.5)
+    assert Fraction(direction[1]) >= 1 - Fraction(1, 10**14) if found else error < 0
+
+
+def test_a_ray_gains_at_its_speed_and_leaves_b_alone():
+    start, along_x = np.array([0.0, 1]), np.array([1.0, 0])
+    falling = pencil([[0, 1]], [[-1, 0]], [])
+    assert is_ray(falling, start, along_x, 0.9)
+    assert not is_ray(falling, start, along_x, 1.1)
+    assert not is_ray(falling, start, along_x, 0.0)
+    assert not is_ray(pencil([[1, 1]], [[-1, 0]], []), start, along_x, 0.9)  # -x / (x + 1) > -1
+    through_tau = replace(pencil([[1, 0]], [[0, -1]], []), integers=np.zeros(1, int))
+    assert not is_ray(through_tau, np.ones(2), np.array([0.0, 1]), 0.5)
+
+
+def test_a_level_is_approached_only_towards_an_end_that_meets_it():
+    inverse = pencil([[1, 0]], [[0, 1]], [[1, -1]])  # 1 / x, where x >= 1
+    assert approaches(inverse, np.array([1.0, 0]), 0.0)
+    assert not approaches(inverse, np.array([2.0, 1]), 0.0)
+    assert not approaches(inverse, np.zeros(2), 0.0)
+    assert not approaches(pencil([[1, 0]], [[0, 1]], [[-1, 9]]), np.array([1.0, 0]), 0.0)
+    assert not approaches(replace(inverse, integers=np.zeros(1, int)), np.array([1.0, 0]), 0.0)
+
+
+def test_a_point_is_whole_where_it_must_be_and_has_b_in_its_cone():
+    problem = pencil([[1, 0]], [[0, -1]], [])
+    assert isinstance(judged(problem, [0.5, 1], 0.0), Point)
+    assert judged(replace(problem, integers=np.zeros(1, int)), [0.5, 1], 0.0) is Flaw.OUTSIDE_X
+    assert judged(problem, [-0.5, 1], 0.0) is Flaw.OUTSIDE_DOMAIN
+    assert judged(replace(problem, is_ratio=np.ones(1, bool)), [0, 1], 0.0) is Flaw.SINGULAR
+
+
+def test_a_free_b_that_is_negative_meets_every_level():
+    problem = pencil([[1, 0]], [[0, -1]], [])
+    is_free = replace(problem, holds_b=np.zeros(1, bool))
+    assert judged(is_free, [-0.5, 1], 0.0).level == -inf
+    assert judged(is_free, [0.5, 1], 0.0).level == 0
+    assert judged(problem, [0, 1], 0.0).level == 0
+
+
+def test_a_point_pays_for_its_tolerance():
+    """It misses x >= 1 by 5e-10, which at this price is worth a level of 5e-4 or more."""
+    problem, z = pencil([[0, 1]], [[0, 0]], [[1, -1]]), np.array([1 - 5e-10, 1])
+    prices = Prices(np.zeros(1), np.array([1e6, 0]), 1.0)
+    assert 5e-4 < strict_point(problem, z, [1e-9], prices).level < 1e-2
+    assert strict_point(problem, z, [1e-9], prices._replace(allowance=1e-4)) is Flaw.OUTSIDE_X
+
+
+def test_a_face_is_exposed_only_by_multipliers_that_cancel():
+    problem = pencil([[0, 1]], [[0, 0]], [[1, -1], [-1, 1]])  # x = 1
+    zero = np.zeros(1)
+    face = exposed_face(problem, Certificate(0.0, zero, np.array([1.0, 1, 0]), zero))
+    assert list(face.x) == [True, True, False]
+    assert exposed_face(problem, Certificate(0.0, zero, np.array([1, 1 + 1e-9, 0]), zero)) is None
+    assert exposed_face(problem, Certificate(0.0, zero, np.zeros(3), zero)) is None
+
+
+def test_without_an_interior_the_tolerance_is_rounding_unless_a_face_is_proved():
+    """The rows t + x >= 1 and t - x >= -1 leave only x = 1 at t = 0."""
+    problem = pencil([[0, 0, 1]] * 2, [[-1, 1, 0], [1, -1, 0]], [])
+    zero = np.zeros(2)
+    face = exposed_face(problem, Certificate(0.0, np.ones(2), np.zeros(1), zero))
+
+    def passes(miss, face, level=0.0):
+        z = np.array([1 + miss, 1, 1])
+        return isinstance(point_without_interior(problem, z, [level], free(problem), face), Point)
+
+    assert judged(problem, [1, 1, 1], 0.0) is Flaw.SHORT
+    assert passes(1e-14, None) and not passes(1e-10, None)
+    assert passes(1e-10, face) and not passes(1e-7, face)
+    assert not passes(1e-10, face, level=1e-12)  # the face was not proved so high
+    assert not passes(0, face, level=-1e-10)  # off the face
 
 
 @pytest.mark.parametrize("z", [[np.nan, 1], [inf, 1], [1, 0]])
@@ -165,7 +302,9 @@ def test_a_dual_that_weighs_part_of_b_proves_nothing_where_that_part_vanishes():
     assert isinstance(judged(problem, [0, 1, 1], 1.001), Point)
     vertex, y, w = np.array([1.0, 0, 1]), np.array([1.0, 0]), 1e-12 * np.eye(5)[0]
     witness = Witness(vertex, vertex, best=2.0, is_settled=True)
-    assert Refuter(problem).bound(Certificate(2 - 1e-7, y, w, 0 * y), witness) is None
+    assert on_box(problem, 2 - 1e-7, y, w) is None
+    residual = residual_of(problem, 2 - 1e-7, y, w)
+    assert coverage(residual, Boxes(problem).of_x, witness, False) is None
 
 
 def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
@@ -173,6 +312,6 @@ def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
     turn, cone = np.array([[0.6, 0.8], [-0.8, 0.6]]), Triangle.of_order(2)
     b, a = (cone.packed(turn @ np.diag([1, small]) @ turn.T)[:, None] for small in (1e-10, 3e-10))
     problem = replace(pencil(b, a, [], cone), is_ratio=np.ones(3, bool))
-    everywhere, nothing = np.ones(3, bool), (np.zeros(3), np.zeros(1))
-    thin, free = Thin(inf, everywhere, everywhere[:1], nothing), Prices(*nothing, inf)
-    assert Examiner(problem).point(np.ones(1), [2.0, 3.1], free, thin).level == 3.1
+    everywhere, nothing = np.ones(3, bool), Certificate(inf, np.zeros(3), np.zeros(1), np.zeros(3))
+    face = ExposedFace(inf, everywhere, everywhere[:1], nothing)
+    assert point_without_interior(problem, np.ones(1), [2.0, 3.1], free(problem), face).level == 3.1

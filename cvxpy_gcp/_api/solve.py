@@ -10,9 +10,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from .._base import internals
 from .._declare.checks import check_parameters
+from .._declare.membership import dense
 from .._declare.statement import sign_of
 from .._display.text import label
 from .._routes.journal import Journal
@@ -41,19 +43,17 @@ def solve(
     check_parameters(problem)
     with restored_on_error(problem), Journal(options, sign_of(problem)) as journal:
         result = state.solve(options, journal)
-    report = journal.report(result, label(problem))
+    if result.unverified and options.accept_unverified:
+        result.status, (result.value, result.residual) = cp.OPTIMAL_INACCURATE, result.unverified
+    report = journal.report(result, label(problem), _size(problem, result))
     _record(problem, result, report, time.perf_counter() - start)
     values = [copy.copy(internals.parameter_value(p)) for p in problem.parameters()]
     state.solved = Solved(problem.solver_stats, result.prediction, values)
     result.raise_if_interrupted()
-    for message in [*result.warnings, *_caveats(result.status, report, options)]:
+    for message in [*result.warnings, *_caveats(result, report, options)]:
         warnings.warn(message, UserWarning, stacklevel=_callers_depth())
     if result.status == cp.SOLVER_ERROR:
-        raise cp.SolverError(
-            f"No point was verified and infeasibility was not proved: {report.reason.value}. The "
-            f"optimum lies in [{report.lower:.7g}, {report.upper:.7g}]. Solve with verbose=True to "
-            f"see the steps, or try another solver. {_SEE}"
-        )
+        raise cp.SolverError(_failure(result, report, sign_of(problem)))
     return report.value
 
 
@@ -83,13 +83,40 @@ def _record(problem: cp.Problem, result: Result, report: Report, seconds: float)
         "extra_stats": report,
     }
     value = None if result.status == cp.SOLVER_ERROR else report.value
-    duals = result.duals if result.status == cp.OPTIMAL else {}
+    duals = result.duals if result.status in (cp.OPTIMAL, cp.INFEASIBLE) else {}
     internals.record(problem, result.status, value, duals, stats)
 
 
-def _caveats(status: str, report: Report, options: Options) -> Iterator[str]:
-    bracket = f"[{report.lower:.7g}, {report.upper:.7g}]"
-    if status in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
+def _size(problem: cp.Problem, result: Result) -> float:
+    """Of the point's largest entry, where a radius must be moved to it."""
+    if not result.side_radii or result.status not in cp.settings.SOLUTION_PRESENT:
+        return 0.0
+    values = (dense(internals.stored_value(variable)) for variable in problem.variables())
+    return max((float(np.abs(value).max(initial=0)) for value in values), default=0.0)
+
+
+def _failure(result: Result, report: Report, sign: int) -> str:
+    remedy = "Solve with verbose=True to see the steps, or try another solver."
+    if result.unverified:
+        value, residual = result.unverified
+        remedy = (
+            f"The best candidate has the value {sign * value:.7g}, and misses a constraint by "
+            f"{residual:.1g} of its terms. Pass accept_unverified=True to have it returned."
+        )
+    return (
+        f"No point was verified and infeasibility was not proved: {report.reason.value}. The "
+        f"optimum lies in [{report.lower:.7g}, {report.upper:.7g}]. {remedy} {_SEE}"
+    )
+
+
+def _caveats(result: Result, report: Report, options: Options) -> Iterator[str]:
+    status, bracket = result.status, f"[{report.lower:.7g}, {report.upper:.7g}]"
+    if result.unverified and status == cp.OPTIMAL_INACCURATE:
+        yield (
+            f"The point is not verified: it misses a constraint by {report.residual:.1g} of its "
+            f"terms, and its value bounds nothing. The optimum lies in {bracket}. {_SEE}"
+        )
+    elif status in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
         yield (
             f"The point is verified, but may not be optimal: {report.reason.value}. "
             f"The optimum lies in {bracket}. {_SEE}"

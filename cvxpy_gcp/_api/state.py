@@ -57,11 +57,10 @@ class State:
             return QuadraticRoute(self._problem()).solve(options, journal)
         choice = self.choice(options, journal)
         result = choice.route.solve(options, journal)
-        proofs = choice.prover.assumptions if choice.prover else []
-        result.rewrites, result.assumptions = (
-            choice.rewrites,
-            tuple(dict.fromkeys([*proofs, *result.assumptions])),
-        )
+        result.rewrites = choice.rewrites
+        if choice.prover:
+            result.assumptions = (*choice.prover.assumptions, *result.assumptions)
+            result.side_radii += tuple(choice.prover.radii)
         return result
 
 

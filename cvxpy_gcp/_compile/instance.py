@@ -14,8 +14,8 @@ from .._declare.residual import objective_value
 from .._lower.model import Model
 from .._lower.wrappers import Chain
 from .._search.goal import Goal
-from .._theta.scaling import scale
-from .._verify import TOLERANCE, Implications, Point, enclosing_box
+from .._theta.scaling import scale, unscaled
+from .._verify import TOLERANCE, Implications, Point
 from .assemble import Assembler
 from .compile import Compiled
 from .limits import level_range
@@ -72,7 +72,7 @@ class Instance:
         self.matrix, self.symmetry = matrix, assembler.symmetry(matrix)
         self.pencil = pencil = assembler.pencil(matrix, self.symmetry)
         is_mixed = pencil.is_ratio.any() and not pencil.is_strict
-        if is_mixed and np.all(self.implications.depth(pencil.b)[~pencil.is_ratio] > 0):
+        if is_mixed and np.all(self.implications.depth_of_b[~pencil.is_ratio] > 0):
             self.pencil = replace(pencil, is_ratio=np.ones(pencil.height, bool))
         self.scaled = scale(self.pencil)
         self.floor, self.ceiling = level_range(self.model)
@@ -84,8 +84,7 @@ class Instance:
 
     @cached_property
     def implications(self) -> Implications:
-        pencil = self.pencil
-        return Implications(pencil, enclosing_box(pencil.x, pencil.constraints, pencil.width))
+        return Implications(self.pencil)
 
     def with_free_b(self) -> "Instance":
         """The problem as it was written, in which only a ratio keeps b in its cone."""
@@ -94,6 +93,12 @@ class Instance:
         free.pencil = replace(pencil, holds_b=holds_b)
         free.scaled = replace(self.scaled, pencil=replace(self.scaled.pencil, holds_b=holds_b))
         return free
+
+    def in_plain_units(self) -> "Instance":
+        """With no scaling of ours, as a plain solve would see it."""
+        plain = copy.copy(self)
+        plain.scaled, plain.goal = unscaled(self.pencil), replace(self.goal, unit=1.0)
+        return plain
 
     def check(self, point: Point) -> float:
         """The point's level by the user's own constraints and objective; inf if it has none."""

@@ -17,7 +17,6 @@ from .._declare.statement import Statement
 from .._lower.branches import fraction
 from .._lower.cone_form import lower_fixed
 from .._lower.model import Model
-from .._verify import Implications, enclosing_box
 from ..cones import Semidefinite
 from .instance import Compilation
 
@@ -113,5 +112,4 @@ class AffineRanges:
         rows = np.concatenate([np.flatnonzero(is_ray | is_equation), np.flatnonzero(is_equation)])
         signs = np.where(np.arange(len(rows)) < (is_ray | is_equation).sum(), 1.0, -1.0)
         linear = Entries(np.arange(len(rows)), rows, signs).csr((len(rows), pencil.x_height)) @ x
-        box = enclosing_box(pencil.x, pencil.constraints, pencil.width)
-        return instance.matrix, box, linear, Implications(pencil, box)
+        return instance.matrix, instance.implications.boxes.of_x, linear, instance.implications

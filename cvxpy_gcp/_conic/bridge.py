@@ -1,7 +1,5 @@
 """Any other solver, through CVXPY. Each program is restated with its numbers as constants."""
 
-import warnings
-from math import inf
 from typing import Any
 
 import cvxpy as cp
@@ -13,6 +11,7 @@ from .._data.blocks import Block
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
 from .program import Outcome, Program, Reply, Request
 from .settings import settings_for
+from .whole import solve_whole
 
 _OUTCOMES = {
     cp.OPTIMAL: Outcome.SOLVED,
@@ -23,7 +22,7 @@ _OUTCOMES = {
     cp.UNBOUNDED_INACCURATE: Outcome.UNBOUNDED,
     cp.settings.INFEASIBLE_OR_UNBOUNDED: Outcome.UNBOUNDED,  # a floor on r tells them apart
 }
-ROUGH = 1e-7  # the accuracy of every second variant: a solver may fail only at its finest
+ROUGH = 1e-7  # a solver may fail only at its finest, so every second variant asks for this
 
 
 class Bridge:
@@ -35,7 +34,11 @@ class Bridge:
         self._solver, self._options = solver, options
 
     def solve(self, program: Program, request: Request) -> Reply:
-        accuracy = ROUGH if request.variant % 2 else request.accuracy
+        # A tree over cones stalls at fine tolerances. It begins roughly, and the digits come after.
+        is_rough = (request.variant % 2 == 0) == (
+            len(program.integers) > 0 and not program.is_linear
+        )
+        accuracy = ROUGH if is_rough else request.accuracy
         matrix, integers = sp.csr_array(program.csc()), program.integers
         matrix.eliminate_zeros()
         x = cp.Variable(program.width, integer=(integers,) if len(integers) else False)
@@ -55,40 +58,6 @@ class Bridge:
         # SCIP turns a row of one variable into a bound, and reports no dual for it.
         has_dual = self.name != cp.SCIP and all(dual is not None for dual in duals)
         return Reply(outcome, status, x.value, np.hstack(duals) if has_dual else None, claim)  # type: ignore[arg-type]
-
-
-def solve_whole(problem: cp.Problem, solver: Any, settings: dict[str, Any]) -> tuple[str, float]:
-    """The status, and the solver's own lower bound on a minimum."""
-    with warnings.catch_warnings(action="ignore"):
-        # A solver that cannot take the problem is the user's error, and not a failed solve.
-        verbose = settings.pop("verbose", False)
-        data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(settings))
-        try:
-            raw = chain.solve_via_data(problem, data, False, verbose, settings)
-            if isinstance(raw, dict) and raw.get("scip_status") == "userinterrupt":
-                raise KeyboardInterrupt  # SCIP swallows the signal
-            problem.unpack_results(raw, chain, inverse)
-        except (cp.SolverError, ArithmeticError):
-            return cp.SOLVER_ERROR, -inf
-    if problem.status not in cp.settings.SOLUTION_PRESENT or problem.value is None:
-        return problem.status, -inf
-    gap = _gap(chain.solver.name(), raw, problem.is_mixed_integer())
-    if gap is None:
-        gap = 0.0 if problem.status == cp.OPTIMAL else inf
-    return problem.status, problem.value - gap
-
-
-def _gap(solver: str, raw: Any, has_integers: bool) -> float | None:
-    """By how much the solver's point may miss the optimum, where the solver tells."""
-    if solver == cp.SCIP:
-        return raw["model"].getPrimalbound() - raw["model"].getDualbound()
-    if solver == cp.HIGHS and has_integers:
-        return raw["info"].objective_function_value - raw["info"].mip_dual_bound
-    if solver == cp.SCIPY and has_integers:
-        return raw["fun"] - raw["mip_dual_bound"]
-    if solver == cp.GUROBI and has_integers:
-        return raw["model"].ObjVal - raw["model"].ObjBound
-    return None
 
 
 class _Part:

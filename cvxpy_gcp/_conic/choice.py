@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 
-from .._data.blocks import Block
-from .._data.geometry import Origin, PowerCone, Ray, Triangle
+from .._data.blocks import Block, are_linear
+from .._data.geometry import PowerCone, Triangle
 from .schur import QICS
 
+SIMPLEX_IS_FASTER = 300  # rows, from which a kept basis makes up for the cost of calling HiGHS
 SCS_IS_FASTER = 2e5  # than Clarabel, in `Shape.squares`, if the matrices also have few variables
 CLARABEL_MEMORY_LIMIT = 6e7  # in `Shape.squares`
 QICS_MEMORY_LIMIT = 12_000  # rows of its Schur complement, which it holds four times
 WORTH_LOADING = 0.1  # seconds for one solve by Clarabel. QICS takes half a second to import
 WORTH_A_HINT = 2.0  # likewise
 AFFORDABLE = 0.3  # likewise: at the first trouble, the more accurate Clarabel then takes over
+_CONIC_INTEGER_SOLVERS = (cp.MOSEK, cp.GUROBI, cp.CPLEX, cp.COPT, cp.XPRESS, cp.SCIP)
 
 
 class Shape(NamedTuple):
@@ -29,6 +31,10 @@ class Shape(NamedTuple):
     blocks: list[Block]
     width: int
     has_integers: bool
+
+    @property
+    def is_linear(self) -> bool:
+        return are_linear(self.blocks)
 
     @property
     def dims(self) -> list[tuple[int, int]]:
@@ -68,16 +74,25 @@ class Lineup(NamedTuple):
 
     solvers: list[Any]
     is_gamble: bool = False
+    takes_turns: bool = True  # or else the others only stand in for a solver that cannot run
 
 
 def choose(solver: Any, has_options: bool, shape: Shape) -> Lineup:
     if solver is None and shape.has_integers:
-        is_linear = all(isinstance(block.geometry, Origin | Ray) for block in shape.blocks)
-        return Lineup([_integer_solver(is_linear)])
+        return Lineup(_integer_solvers(shape.is_linear), takes_turns=False)
     if solver is None and not has_options and (found := _for_large_matrices(shape)):
         return found
     _check(solver or cp.CLARABEL, shape)
     return Lineup([cp.CLARABEL, cp.SCS] if solver is None else [solver])
+
+
+def suits_simplex(solver: Any, has_options: bool, shape: Shape) -> bool:
+    """Is it to have the first try? Options without a solver's name are Clarabel's."""
+    if shape.has_integers or not shape.is_linear:
+        return False
+    if solver is None:
+        return not has_options and shape.height >= SIMPLEX_IS_FASTER
+    return bool(solver == cp.HIGHS)
 
 
 def _for_large_matrices(shape: Shape) -> Lineup | None:
@@ -108,6 +123,10 @@ def _check(solver: Any, shape: Shape) -> None:
         raise cp.SolverError(
             f"{solver} cannot take integer variables. Leave solver out, or pass solver=cp.HIGHS."
         )
+    if solver == cp.HIGHS and not shape.is_linear:
+        raise cp.SolverError(
+            "The solver HIGHS cannot solve this problem: it has cones. Leave solver out."
+        )
     if solver == QICS and _has_power_cones(shape):
         raise cp.SolverError("QICS cannot take power cones. Leave solver out.")
 
@@ -126,12 +145,12 @@ def _hint() -> None:
     )
 
 
-def _integer_solver(is_linear: bool) -> str:
+def _integer_solvers(is_linear: bool) -> list[str]:
     if is_linear:
-        return cp.HIGHS
-    for name in (cp.MOSEK, cp.GUROBI, cp.CPLEX, cp.COPT, cp.XPRESS, cp.SCIP):
-        if name in cp.installed_solvers():
-            return name
+        return [cp.HIGHS]
+    installed = cp.installed_solvers()
+    if found := [name for name in _CONIC_INTEGER_SOLVERS if name in installed]:
+        return found
     raise cp.SolverError(
         "The problem has integer variables and nonlinear cones, which HiGHS cannot take. "
         "Install a mixed-integer conic solver, such as SCIP: it is in the 'integer' extra."

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.types import Array, Sparse
-from .._data.blocks import Block, lay_out
+from .._data.blocks import Block, are_linear, lay_out
 from .._data.entries import Entries, unit_vector
-from .._data.geometry import Lorentz, Rotated
+from .._data.geometry import Lorentz, Origin, Rotated
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,21 @@ class Program:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.offset), self.width
+
+    @property
+    def is_linear(self) -> bool:
+        return are_linear(self.blocks)
+
+    def with_integers_at(self, primal: Array) -> "Program":
+        """The continuous program that is left. Only an equation of its own holds each integer."""
+        entries, whole = self.entries, np.zeros(self.width)
+        whole[self.integers] = np.round(primal[self.integers])
+        entries = entries.where(~np.isin(entries.columns, self.integers))
+        each, height = np.arange(len(self.integers)), len(self.offset)
+        entries = Entries.join([entries, Entries(height + each, self.integers, np.ones(len(each)))])
+        offset = np.append(self.rows(whole), -whole[self.integers])
+        blocks = [*self.blocks, Block(Origin(), len(each), height)]
+        return replace(self, entries=entries, offset=offset, blocks=blocks, integers=each[:0])
 
     def csc(self, sign: float = 1.0, order: Array | None = None) -> Sparse:
         """The matrix times `sign`, with its rows in `order`."""
@@ -102,3 +117,7 @@ class Request(NamedTuple):
     accuracy: float
     variant: int = 0  # of the solver's settings
     seconds: float = inf
+
+
+class UnavailableError(Exception):
+    """The solver cannot run here. The first argument is the error that shows it."""

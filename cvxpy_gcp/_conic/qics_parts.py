@@ -35,6 +35,13 @@ class Solver(qics.Solver):
             model.G = sp.csr_matrix(model.G)
             model.G_T = model.G.T.tocsr()
 
+    def retrieve_best_data(self) -> None:
+        """Its own rebinds `point.vec`, which leaves x, y and z, its views, at the last iterate."""
+        iterate = self.point.vec
+        super().retrieve_best_data()
+        iterate[:] = self.point.vec
+        self.point.vec = iterate
+
     def step_and_check(self) -> bool:
         if super().step_and_check():
             return True

@@ -17,7 +17,7 @@ from .._data.blocks import Block, is_of_kind
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Lorentz, Origin, Ray, Triangle
 from .elimination import Elimination
-from .program import Outcome, Program, Reply, Request
+from .program import Outcome, Program, Reply, Request, UnavailableError
 
 QICS = "QICS"
 FINEST = 1e-10  # normal equations give no more, and asking for it doubles the iterations
@@ -39,8 +39,11 @@ class Qics:
     first_order = False
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self._qics = require("qics", extra="large")
-        self._parts, self._options = import_module(".qics_parts", __package__), options
+        try:
+            self._qics = require("qics", extra="large")
+            self._parts, self._options = import_module(".qics_parts", __package__), options
+        except Exception as error:  # Numba fails in many ways, as when it cannot write its cache
+            raise UnavailableError(error) from error
         if unknown := set(options) - set(inspect.signature(self._qics.Solver).parameters):
             raise TypeError(
                 f"{min(unknown)} is neither an option of method='decomposed' nor of QICS. "
@@ -52,6 +55,9 @@ class Qics:
         settings = {"verbose": 0, "max_iter": MAX_ITERATIONS, "max_time": request.seconds}
         settings |= {"tol_gap": accuracy, "tol_feas": accuracy, "tol_infeas": 1e-10}
         matrix, settings = sp.csr_array(program.csc()), settings | self._options
+        is_empty = is_of_kind(program.blocks, Origin) & (abs(matrix).sum(1) == 0)
+        if (misses := is_empty * program.offset).any():  # QICS takes no row such as 0 == 1
+            return Reply(Outcome.INFEASIBLE, "pinfeas", dual=-misses)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of overflow, on its way to a status
@@ -60,6 +66,8 @@ class Qics:
                 return self._primal(program, matrix, settings)
         except (ValueError, ArithmeticError, RuntimeError, AssertionError, TypeError) as error:
             return Reply(Outcome.FAILED, type(error).__name__)  # so it ends on a singular system
+        except (ImportError, OSError) as error:  # of Numba, as it compiles
+            raise UnavailableError(error) from error
 
     def _primal(self, program: Program, matrix: Sparse, settings: dict[str, Any]) -> Reply:
         is_equation = is_of_kind(program.blocks, Origin)

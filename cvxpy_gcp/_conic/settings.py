@@ -1,4 +1,4 @@
-"""What the solvers that CVXPY calls for us are asked, each in its own words."""
+"""What the solvers are asked, each in its own words."""
 
 from math import inf
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ class _Dialect(NamedTuple):
     gaps: tuple[str, ...] = ()  # relative, then absolute
     seconds: str = ""
     nest: str = ""  # the option under which CVXPY takes a dict of the solver's own
+    of_cvxpy: tuple[str, ...] = ()  # options that steer CVXPY's interface, and stay outside it
 
 
 _DIALECTS = {
@@ -29,15 +30,38 @@ _DIALECTS = {
     cp.GUROBI: _Dialect(
         ("FeasibilityTol", "IntFeasTol"), 1e-9, ("MIPGap", "MIPGapAbs"), "TimeLimit"
     ),
+    cp.CPLEX: _Dialect(
+        ("simplex.tolerances.feasibility", "mip.tolerances.integrality"),
+        1e-9,
+        ("mip.tolerances.mipgap", "mip.tolerances.absmipgap"),
+        "timelimit",
+        "cplex_params",
+        ("reoptimize", "cplex_filename"),
+    ),
+    cp.MOSEK: _Dialect(
+        ("MSK_DPAR_MIO_TOL_FEAS", "MSK_DPAR_MIO_TOL_ABS_RELAX_INT"),
+        1e-9,
+        ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_MIO_TOL_ABS_GAP"),
+        "MSK_DPAR_OPTIMIZER_MAX_TIME",
+        "mosek_params",
+        ("eps", "save_file", "bfs", "accept_unknown"),
+    ),
+    cp.COPT: _Dialect(("FeasTol", "IntTol"), 1e-9, ("RelGap", "AbsGap"), "TimeLimit"),
+    cp.XPRESS: _Dialect(("feastol", "miptol"), 1e-9, ("miprelstop", "mipabsstop"), "timelimit"),
     cp.OSQP: _Dialect(("eps_abs", "eps_rel"), 1e-10, seconds="time_limit"),
     cp.ECOS: _Dialect(("abstol", "reltol", "feastol"), 1e-10),
     cp.CVXOPT: _Dialect(("abstol", "reltol", "feastol"), 1e-9),
 }
-_FIXED: dict[str, dict[str, Any]] = {cp.OSQP: {"max_iter": 200_000}, cp.SCIPY: {"method": "highs"}}
-_OF_CVXPY = ("verbose", "use_quad_obj")
+_FIXED: dict[str, dict[str, Any]] = {
+    cp.OSQP: {"max_iter": 200_000},
+    cp.SCIPY: {"method": "highs"},
+    # Without it, these two do not tell an infeasible problem from an unbounded one.
+    cp.GUROBI: {"reoptimize": True},
+    cp.CPLEX: {"reoptimize": True},
+}
 
 
-def settings_for(
+def flat_settings(
     solver: str, accuracy: float, seconds: float, options: dict[str, Any]
 ) -> dict[str, Any]:
     """Ours, and over them the user's options."""
@@ -47,15 +71,35 @@ def settings_for(
     if dialect.seconds and seconds < inf:
         settings[dialect.seconds] = seconds
     settings |= _flat(dialect, options)
-    outer = {name: settings.pop(name) for name in _OF_CVXPY if name in settings}
-    outer.pop("use_quad_obj", None)
+    settings.pop("use_quad_obj", None)  # it steers CVXPY's compiler
+    return settings
+
+
+def settings_for(
+    solver: str, accuracy: float, seconds: float, options: dict[str, Any]
+) -> dict[str, Any]:
+    """The same, as CVXPY takes them."""
+    dialect = _DIALECTS.get(solver, _Dialect())
+    settings = flat_settings(solver, accuracy, seconds, options)
+    outer = {
+        name: settings.pop(name) for name in ("verbose", *dialect.of_cvxpy) if name in settings
+    }
     return outer | ({dialect.nest: settings} if dialect.nest else settings)
+
+
+def gap_that_was_set(solver: str, settings: dict[str, Any], value: float) -> float:
+    """By how much an integer solver's optimum may miss; inf if we cannot set that."""
+    dialect = _DIALECTS.get(solver, _Dialect())
+    if len(dialect.gaps) < 2:
+        return inf
+    relative, absolute = (_flat(dialect, settings)[name] for name in dialect.gaps)
+    return max(relative * abs(value), absolute)
 
 
 def chosen_gaps(options: dict[str, Any]) -> tuple[float, float]:
     """The relative and the absolute gap at which the user lets a mixed-integer solver stop."""
     gaps = [0.0, 0.0]
-    for dialect in _DIALECTS.values():
+    for dialect in _DIALECTS.values() if options else ():
         for k, name in enumerate(dialect.gaps):
             gaps[k] = max(gaps[k], _flat(dialect, options).get(name, 0.0))
     return gaps[0], gaps[1]

@@ -1,17 +1,20 @@
 """The solvers of one search: what each is asked for, and when another takes over."""
 
 import time
+import warnings
 from math import inf
 from typing import Any, Protocol
 
 import cvxpy as cp
 import numpy as np
 
+from .._base.types import Array
 from .bridge import Bridge
-from .choice import Shape, choose
+from .choice import Lineup
 from .direct import Clarabel, Scs
-from .program import Outcome, Program, Reply, Request
+from .program import Outcome, Program, Reply, Request, UnavailableError
 from .schur import QICS, Qics
+from .simplex import Bases, Simplex
 
 DIVERGED = 1e25  # an entry this large is no solution of a scaled program
 FAILURES = 4  # of one solver, before the other has its turn
@@ -29,57 +32,68 @@ class Backend(Protocol):
 
 
 class Solvers:
-    """The solvers that may be used, each with several variants of its settings."""
+    """The solvers that may be used, each with several variants of its settings.
 
-    def __init__(self, solver: Any, options: dict[str, Any], shape: Shape, deadline: float) -> None:
-        (first, *others), self._is_gamble = choose(solver, bool(options), shape)
-        self._backends = [_backend(first, options), *(_backend(name, {}) for name in others)]
+    `options` are the user's, for the first of them. `bases` outlast the search.
+    """
+
+    def __init__(
+        self, lineup: Lineup, options: dict[str, Any], deadline: float, bases: Bases
+    ) -> None:
+        self._names, self._is_gamble = list(lineup.solvers), lineup.is_gamble
+        self._backends: dict[int, Backend] = {}  # by the id of the name, made when first needed
+        self._first, self._options, self._bases = self._names[0], options, bases
+        has_fallback = lineup.takes_turns and len(self._names) > 1 and not lineup.is_gamble
+        self._fallback = self._names[-1] if has_fallback else None
         self._variant = self._failures = 0
-        self._fallback = self._backends[-1] if others and not self._is_gamble else None
         self._chosen_accuracy = max((options.get(name, 0.0) for name in _TOLERANCES), default=0.0)
-        self._deadline, self._budget = deadline, LEAST_BUDGET
-        self.name, self.seconds = self._backends[0].name, 0.0  # of the last solve
+        self._budget, self._has_run = LEAST_BUDGET, False
+        self.deadline = deadline
+        self.name, self.seconds = self._backend.name, 0.0  # of the last solve
+        self.total_seconds = 0.0
+
+    @property
+    def is_simplex(self) -> bool:
+        return isinstance(self._backend, Simplex)
 
     def accuracy(self, needed: float) -> float:
         """What to ask for. An interior-point method gains digits cheaply, so it gets at least 8."""
-        if self._backends[0].first_order:
+        if self._backend.first_order:
             return max(min(needed, 1e-5), 1e-11, self._chosen_accuracy)
         return max(min(needed, 1e-8), 1e-13, self._chosen_accuracy)
 
     @property
     def is_costly(self) -> bool:
         """Is each iteration so dear that digits which a step does not need are worth saving?"""
-        return self._backends[0].name == QICS
+        return self._backend.name == QICS
 
     def solve(self, program: Program, accuracy: float) -> Reply:
         """All solves by the fall-back together have one budget."""
-        backend, start = self._backends[0], time.monotonic()
-        is_fallback = backend is self._fallback
-        seconds = min(self._deadline - start, self._budget if is_fallback else inf)
+        start, is_fallback = time.monotonic(), self._names[0] is self._fallback
+        seconds = min(self.deadline - start, self._budget if is_fallback else inf)
         request = Request(accuracy, self._variant, max(seconds, LAST_MOMENT))
         if np.isfinite(program.entries.values).all() and np.isfinite(program.offset).all():
-            reply = backend.solve(program.without_rotated_cones(), request)
+            reply = self._reply(program.without_rotated_cones(), request)
         else:
             reply = Reply(Outcome.FAILED, "overflow")
-        self.name, self.seconds = backend.name, time.monotonic() - start
+        self.name, self.seconds = self._backend.name, time.monotonic() - start
+        self.total_seconds += self.seconds
         self._budget += -self.seconds if is_fallback else SHARE * self.seconds
         if is_fallback and self._budget <= 0:
             self._swap()
-        vectors = [reply.primal] * reply.has_point + [reply.dual] * (reply.dual is not None)
-        is_finite = all(v is not None and np.abs(v).max() < DIVERGED for v in vectors)
-        if reply.has_point and not is_finite:
-            return Reply(Outcome.FAILED, f"{reply.status}, not finite")
-        if reply.dual is None or not np.isfinite(reply.dual).all():
-            return reply._replace(dual=None)
-        return reply._replace(dual=program.turned(reply.dual))
+        return _checked(reply, program)
 
     def vary(self) -> None:
         """Try other settings from now on. A solver that was a gamble is given up."""
         if self._is_gamble:
-            self._is_gamble, self._fallback = False, self._backends[0]
+            self._is_gamble, self._fallback = False, self._names[0]
             self._swap()
         else:
             self._variant += 1
+
+    def restart(self) -> None:
+        """Return to the first settings."""
+        self._variant = 0
 
     def note_failure(self) -> None:
         self._failures += 1
@@ -88,14 +102,84 @@ class Solvers:
         elif self._failures % FAILURES == 0 and self._fallback and self._budget > 0:
             self._swap()
 
+    def _reply(self, program: Program, request: Request) -> Reply:
+        try:
+            reply = self._backend.solve(program, request)
+        except UnavailableError as error:
+            self._give_way(error)
+            return self._reply(program, request)
+        is_in_time = time.monotonic() < self.deadline
+        if (
+            reply.status == cp.SOLVER_ERROR
+            and len(self._names) > 1
+            and is_in_time
+            and not self._has_run
+        ):
+            self._give_way(
+                UnavailableError(cp.SolverError("its licence may not cover the problem"))
+            )
+            return self._reply(program, request)
+        self._has_run = True
+        if len(program.integers) and reply.has_point and not program.is_linear:
+            return _with_digits(reply, program, request)
+        return reply
+
+    @property
+    def _backend(self) -> Backend:
+        name = self._names[0]
+        if id(name) not in self._backends:
+            try:
+                options = self._options if name is self._first else {}
+                self._backends[id(name)] = _backend(name, options, self._bases)
+            except UnavailableError as error:
+                self._give_way(error)
+                return self._backend
+        return self._backends[id(name)]
+
+    def _give_way(self, error: UnavailableError) -> None:
+        (cause,) = error.args
+        if len(self._names) == 1:
+            raise cause
+        warnings.warn(
+            f"{self._names[0]} cannot run, so {self._names[1]} takes over: "
+            f"{cause.__cause__ or cause}",
+            UserWarning,
+            stacklevel=1,
+        )
+        self._names, self._is_gamble, self._fallback = self._names[1:], False, None
+
     def _swap(self) -> None:
-        self._backends.reverse()
+        self._names.reverse()
         self._variant = 0
 
 
-def _backend(solver: Any, options: dict[str, Any]) -> Backend:
+def _backend(solver: Any, options: dict[str, Any], bases: Bases) -> Backend:
+    if solver == cp.HIGHS:
+        return Simplex(options, bases)
     if solver == cp.CLARABEL:
         return Clarabel(options)
     if solver == QICS:
         return Qics(options)
     return Scs(options) if solver == cp.SCS else Bridge(solver, options)
+
+
+def _with_digits(reply: Reply, program: Program, request: Request) -> Reply:
+    """A tree chooses the integers at its own tolerances. The rest comes from a continuous solve."""
+    assert reply.primal is not None
+    fine = Clarabel({}).solve(program.with_integers_at(reply.primal), request._replace(variant=1))
+    return reply._replace(primal=fine.primal) if fine.outcome is Outcome.SOLVED else reply
+
+
+def _checked(reply: Reply, program: Program) -> Reply:
+    """Without what is not finite, and with the dual in the program's own cones."""
+
+    def is_finite(vector: Array | None) -> bool:
+        return vector is not None and bool(np.abs(vector).max() < DIVERGED)
+
+    if reply.has_point and not (
+        is_finite(reply.primal) and (reply.dual is None or is_finite(reply.dual))
+    ):
+        return Reply(Outcome.FAILED, f"{reply.status}, not finite")
+    if reply.dual is None or not np.isfinite(reply.dual).all():
+        return reply._replace(dual=None)
+    return reply._replace(dual=program.turned(reply.dual))

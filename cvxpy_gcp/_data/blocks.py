@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .geometry import Geometry
+from .geometry import Geometry, Origin, Ray
 
 
 class Block(NamedTuple):
@@ -100,3 +100,7 @@ def cone_maxima(blocks: list[Block], vector: Array) -> Array:
 def is_of_kind(blocks: list[Block], kind: Any) -> Array:
     """By row, is its cone of this class?"""
     return by_row(blocks, lambda geometry: isinstance(geometry, kind))
+
+
+def are_linear(blocks: list[Block]) -> bool:
+    return all(isinstance(block.geometry, Origin | Ray) for block in blocks)

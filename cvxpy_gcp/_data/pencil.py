@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._base.types import Array
-from .blocks import Block, Factors, axis_of, cone_maxima
+from .blocks import Block, Factors, axis_of, cone_maxima, is_of_kind
 from .entries import Entries
+from .geometry import Origin, Triangle
 
 
 class Increasing(Protocol):
@@ -81,6 +82,19 @@ class Pencil:
     @cached_property
     def axis(self) -> Array:
         return axis_of(self.cones)
+
+    @cached_property
+    def is_matrix_of_x(self) -> Array:
+        """By row of X."""
+        return is_of_kind(self.constraints, Triangle)
+
+    @cached_property
+    def is_exact(self) -> Array:
+        """By row: a point must meet it with no tolerance, as that would be one on its level.
+
+        A step's value is CVXPY's own evaluation, which rounds far more than any tolerance.
+        """
+        return ~(self.is_rigid | self.is_step | is_of_kind(self.cones, Origin))
 
     @cached_property
     def is_filled(self) -> Array:

@@ -10,6 +10,7 @@ from .._base import atoms
 from .._base.trees import fixed_exponent, holds, nodes
 from .._base.types import Array
 from ..cones import Nonnegative, Semidefinite
+from .closed_forms import violation
 from .membership import ConeConstraint, Membership, dense
 from .native import memberships
 
@@ -47,7 +48,7 @@ def _violation(constraint: cp.Constraint, level: cp.Variable | None) -> float:
     if (members := memberships(constraint)) is not None:
         return max((_outside(member, constraint, level) for member in members), default=0.0)
     size = max(np.max(dense(_evaluated(argument)[1])) for argument in constraint.args)
-    return _share(np.atleast_1d(constraint.violation()), size)
+    return _share(np.atleast_1d(violation(constraint)), size)
 
 
 def _excess(expression: cp.Expression, source: cp.Constraint, level: cp.Variable | None) -> float:

@@ -1,6 +1,7 @@
 """Progress bars, for a terminal or a notebook."""
 
 import sys
+from io import StringIO
 from typing import Any
 
 from tqdm import tqdm
@@ -10,5 +11,8 @@ QUIET_SECONDS = 2.0  # a short run shows nothing
 
 def bar(**options: Any) -> Any:
     """A bar of plain text. One inside another, such as a search's in a sweep, leaves no trace."""
-    stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # which a notebook shows red
-    return tqdm(**{"delay": QUIET_SECONDS, "file": stream, "leave": None} | options)
+    is_notebook = "ipykernel" in sys.modules
+    stream = sys.stdout if is_notebook else sys.stderr  # which a notebook shows in red
+    is_watched = stream is not None and (is_notebook or getattr(stream, "isatty", bool)())
+    shown = {"delay": QUIET_SECONDS, "file": stream, "leave": None} | options
+    return tqdm(**shown) if is_watched else tqdm(file=StringIO(), disable=True)

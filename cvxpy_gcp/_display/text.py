@@ -1,6 +1,6 @@
 """Reports and steps as plain text."""
 
-from math import isnan
+from math import floor, isnan, log10
 from typing import Any
 
 import cvxpy as cp
@@ -48,11 +48,23 @@ def notes(report: Any) -> list[str]:
 def outcome(report: Any) -> tuple[str, str]:
     """The bracket, and how the search ended."""
     residual = "" if isnan(report.residual) else f" Residual: {report.residual:.1g}."
-    count, seconds = len(report.steps), sum(step.seconds for step in report.steps)
+    count, solving = len(report.steps), sum(step.seconds for step in report.steps)
+    solves = "1 solve" if count == 1 else f"{count} solves"
+    reason = report.reason.value[0].upper() + report.reason.value[1:]
     return (
         f"{report.lower:.9g} <= {report.objective} <= {report.upper:.9g}",
-        f"{report.reason.value[0].upper()}{report.reason.value[1:]}, after {count} "
-        f"solve{'s' * (count != 1)} in {seconds:.3g} s (search: {report.search}).{residual}",
+        f"{reason}, after {solves} in {report._seconds:.3g} s, of which the solvers took "
+        f"{solving:.3g} s (search: {report.search}).{residual}",
+    )
+
+
+def about_radius(radius: float) -> str:
+    """Its figure is rounded down, so that the sentence is true."""
+    decade = 10.0 ** floor(log10(radius)) if radius > 1e-300 else 0.0
+    rounded = floor(radius / decade) * decade if decade else 0.0
+    return (
+        "The constraints do not bound the variables closely, so the proof covers the points whose "
+        f"entries are within {rounded:.0e} of the solution's."
     )
 
 

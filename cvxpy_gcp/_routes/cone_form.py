@@ -52,6 +52,7 @@ class ConeFormRoute(PencilRoute):
             result = self.search(instance, options, journal)[0]
             result.assumptions = (INTERVAL, *result.assumptions)
         result.assumptions += tuple(self._prover.assumptions)
+        result.side_radii += tuple(self._prover.radii)
         result.warnings += caveats.about_entrywise_matrices(instance)
         return result
 
@@ -91,7 +92,7 @@ class ConeFormRoute(PencilRoute):
                 written.warnings.append(_BEATEN.format(holders))
                 return written
         restore(point)
-        if better is not None or oracle.left_cone or self._has_negative_b():
+        if better is not None or oracle.has_seen_b_outside or self._has_negative_b():
             result.warnings.append(_LEAVES.format(holders))
         return result
 
@@ -143,9 +144,8 @@ class _AsWritten(IntervalSearch):
         return Bracket(instance.goal, instance.floor, instance.ceiling, is_monotone=False)
 
     def oracle(self) -> Oracle:
-        oracle = self._route.oracle(self._instance, replace(self.options, algorithm="auto"))
-        oracle.needs_no_bound = True
-        return oracle
+        options = replace(self.options, algorithm="auto")
+        return self._route.oracle(self._instance, options, needs_bound=False)
 
     def search(self, first: float | None) -> Result:
         options = self.remaining_options()

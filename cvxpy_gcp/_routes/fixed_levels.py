@@ -22,8 +22,8 @@ from .._lower.wrappers import Chain
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Oracle
-from .._solution.result import Result, conclude
-from .._verify import TOLERANCE, Bound, Point
+from .._solution.result import Result, SideBound, conclude
+from .._verify import TOLERANCE, Point
 from .interval import IntervalSearch
 from .journal import Journal
 from .options import Options
@@ -73,7 +73,7 @@ class _Search(IntervalSearch, Oracle):
             is_decided = evidence.bound is not None or evidence.point is not None
             return evidence if is_decided else self._feasibility(evidence)
         except FloatingPointError:
-            return Evidence(level, inf, lower=level, bound=Bound(level), status="undefined")
+            return Evidence(level, inf, lower=level, bound=SideBound(level), status="undefined")
         except (cp.error.DQCPError, UnknownAtomError):
             return Evidence(level, failed=True, status="not convex")
 
@@ -132,5 +132,6 @@ class _Search(IntervalSearch, Oracle):
 
 def _ruled_out(evidence: Evidence, found: Result) -> Evidence:
     theta = inf if found.lower == inf else evidence.theta
-    bound = Bound(evidence.level, found.assumptions)
-    return replace(evidence, theta=theta, lower=evidence.level, bound=bound)
+    return replace(
+        evidence, theta=theta, lower=evidence.level, bound=found.as_bound(evidence.level)
+    )

@@ -1,7 +1,7 @@
 """Follows a search: keeps its steps in the user's sense, prints them, and calls the callback."""
 
 import time
-from math import isfinite, nan, ulp
+from math import inf, isfinite, nan, ulp
 from typing import Any
 
 from .._display import progress, text
@@ -55,7 +55,11 @@ class Journal:
         lower, upper = float(min(lower, upper)), float(upper)
         return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
 
-    def report(self, result: Result, objective: str) -> Report:
+    def report(self, result: Result, objective: str, size: float = 0.0) -> Report:
+        """`size` is that of the point's largest entry."""
+        radius = min([result.radius.length, *(own.around(size) for own in result.side_radii)])
+        radius = radius if result.lower > -inf else inf
+        notes = [*result.assumptions, *([text.about_radius(radius)] if radius < inf else [])]
         report = Report(
             *self.bounds(result.lower, result.upper),
             float(self._sign * result.value),
@@ -64,8 +68,10 @@ class Journal:
             result.search,
             objective,
             result.residual,
-            result.assumptions,
+            tuple(dict.fromkeys(notes)),
             result.rewrites,
+            radius,
+            time.monotonic() - self._options.start,
         )
         if self._options.verbose:
             print(report)

@@ -52,6 +52,7 @@ class Options:
     callback: Callable[[Step], Any] | None = None
     time_limit: float = inf
     b_in_cone: bool | None = None
+    accept_unverified: bool = False
     is_side_solve: bool = False
     start: float = field(default_factory=time.monotonic)
     solver_opts: dict[str, Any] = field(default_factory=dict)
@@ -187,7 +188,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "t0": _finite,
     "algorithm": _algorithm,
     "callback": _callback,
-    "b_in_cone": _flag,
+    **dict.fromkeys(("b_in_cone", "accept_unverified"), _flag),
     "solver": _solver,
     "solver_opts": _dictionary,
 }

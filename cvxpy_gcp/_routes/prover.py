@@ -1,5 +1,6 @@
 """Proves the signs that the rules ask for: from bounds and stated inequalities, then by solving."""
 
+import time
 from collections import defaultdict
 from collections.abc import Hashable
 from contextlib import suppress
@@ -32,7 +33,7 @@ from .._lower.dqcp import UnknownAtomError
 from .._lower.lower import lower
 from .._lower.model import Model
 from .._search.goal import ZERO
-from .._solution.result import Result
+from .._solution.result import Radius, Result
 from ..cones import Semidefinite
 from .journal import Journal
 from .options import Options
@@ -55,6 +56,7 @@ class SignProver:
             self._ranges.forget()
         self._options, self._journal, self._solves_left = options, journal, inf
         self.assumptions: list[str] = []
+        self.radii: list[Radius] = []
         self.points: dict[Hashable, dict[int, str]] = {}  # where an expression has either sign
 
     @cached_property
@@ -79,6 +81,11 @@ class SignProver:
                 f"The sign of {brief(expression)} needs the parameters' values."
             )
         found = self._sign(expression, may_solve)
+        if not found[0] and time.monotonic() >= self._options.deadline:
+            raise cp.SolverError(
+                f"time_limit was reached while the sign of {brief(expression)} was being proved. "
+                "Raise it, or state that sign as a constraint."
+            )
         if found[0]:
             self._asked[id(expression)] = expression, may_solve, found[0]
         return found
@@ -187,6 +194,7 @@ class SignProver:
         is_touching = result.upper >= 0 and -ZERO * max(result.upper, 1) <= result.lower < 0
         if result.lower >= 0 or is_touching:
             self.assumptions += result.assumptions
+            self.radii += result.radii
             if is_touching:
                 self.assumptions.append(_TOUCHES.format(brief(expression), result.lower))
             return True

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base.internals import takes_cones
 from .._base.trees import signed
-from .._conic.bridge import solve_whole
 from .._conic.settings import settings_for
+from .._conic.whole import solve_whole
 from .._declare.residual import objective_value, residual
 from .._declare.statement import sign_of
 from .._search.bracket import Bracket

@@ -17,7 +17,7 @@ from .._search.driver import search
 from .._search.evidence import Evidence, Oracle
 from .._search.goal import Goal
 from .._solution.result import Result, conclude
-from .._verify import TOLERANCE, Bound, Point
+from .._verify import TOLERANCE, Point
 from .journal import Journal
 from .options import Options
 from .pencils import PencilRoute
@@ -58,7 +58,7 @@ class SublevelRoute(Oracle):
         seconds, solver = sum(step.seconds for step in steps), steps[-1].solver
         evidence = Evidence(level, found.value, status=found.status, solver=solver, seconds=seconds)
         if found.lower > 0:
-            proof = Bound(level if self._has_point else inf, found.assumptions)
+            proof = found.as_bound(level if self._has_point else inf)
             return replace(evidence, lower=proof.level, bound=proof)
         if found.status not in cp.settings.SOLUTION_PRESENT or not self._is_feasible():
             return replace(evidence, failed=True)

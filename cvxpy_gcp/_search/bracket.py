@@ -75,6 +75,12 @@ class Bracket:
         is_tiny = abs(goal.value(level)) < ABSOLUTE
         return goal.width(level, is_tiny and goal.value(self.lower) <= 0 <= goal.value(self.upper))
 
+    def with_goal(self, goal: Goal) -> "Bracket":
+        """With the same evidence, and no beliefs."""
+        bracket = Bracket(goal, self.floor, self.ceiling, self.is_monotone)
+        bracket._proofs, bracket._points = list(self._proofs), list(self._points)
+        return bracket
+
     def absorb(self, evidence: Evidence) -> None:
         if evidence.lower > -inf:
             self._proofs.append(evidence)

@@ -16,6 +16,10 @@ CLOSER_LOOKS = 6  # solves spent on the digits of a tiny optimum that is known n
 MAX_MISSES_IN_A_ROW = 8
 MAX_MISSES = 20
 MAX_NEAR_ZERO = 40  # solves that chase the noise around an optimum of zero, without a bound
+BACK_OFF = 30.0  # closed widths below the best point, at which a looser bound is first sought
+BACK_OFF_STEPS = 5  # from there to the size of the level or of its unit, in equal ratios
+LATE = 0.6  # of the time or the solves that are allowed: the rest must do for backing off
+FEW_SOLVES = 20  # a user who allows no more than this wants them all for the search
 
 Observer = Callable[[Evidence, str, Bracket], bool]
 
@@ -53,8 +57,10 @@ class _Search:
         self.oracle, self.rule, self.bracket = oracle, rule, bracket
         self.limits, self.observe = limits, observe
         self.progress = Progress(bracket)
+        self.start = time.monotonic()
         self.solves = self.open_solves = self.misses = 0
         self.closer_looks = self.near_zero = 0
+        self.back_offs = 0  # steps that have been tried
 
     def run(self) -> Reason:
         bracket, evidence = self.bracket, None
@@ -65,98 +71,157 @@ class _Search:
             evidence = self.oracle.probe(level, bracket.lower, bracket.upper)
             self._learn(evidence)
             stop = self.observe(evidence, "certificate" if evidence.aside else kind, bracket)
-            if reason := self._verdict(evidence) or self._limit(evidence, stop):
+            if reason := self._verdict(evidence) or self._users_limit(stop):
+                return reason
+            if reason := self._defeat(evidence):
+                return self._back_off() or reason
+            if self._is_running_out() and (reason := self._back_off()):
                 return reason
 
     def _learn(self, evidence: Evidence) -> None:
         bracket, progress = self.bracket, self.progress
         lower, upper = bracket.believed, bracket.upper
         bracket.absorb(self.rule.read(evidence, bracket))
-        is_decisive = bracket.is_closed or bracket.is_narrow or bracket.upper < self._horizon(-1)
+        is_decisive = bracket.is_closed or bracket.is_narrow or bracket.upper < -self._horizon
         if is_decisive or self._reached_target():
             bracket.confirm(self.oracle)
         self.solves += 1
-        self.open_solves += not isfinite(bracket.upper - bracket.lower)
-        self.near_zero += bracket.lower == -inf and abs(self._value()) < ABSOLUTE
-        if not evidence.aside and bracket.lower < inf:
-            missed = not self._taught(evidence, lower, upper)
-            progress.history.append(evidence)
-            progress.misses = progress.misses + 1 if missed else 0
-            self.misses += missed
+        if not isfinite(bracket.upper - bracket.lower):
+            self.open_solves += 1
+        if bracket.lower == -inf and abs(self._value()) < ABSOLUTE:
+            self.near_zero += 1
+        if evidence.aside or bracket.lower == inf:
+            return
+        if self._taught(evidence, lower, upper):
+            progress.misses = 0
+        else:
+            progress.misses, self.misses = progress.misses + 1, self.misses + 1
+        progress.history.append(evidence)
 
     def _taught(self, evidence: Evidence, lower: float, upper: float) -> bool:
         """Did the solve move the bracket as far as its level, or point clearly somewhere else?"""
-        bracket, level = self.bracket, evidence.level
+        bracket, level, history = self.bracket, evidence.level, self.progress.history
+        is_repeat = any(seen.level == level for seen in history[-3:])
         if not self.rule.needs_closed_bracket:
-            is_repeat = any(seen.level == level for seen in self.progress.history[-3:])
             return not (isnan(evidence.theta) or is_repeat)
-        width = bracket.width(level)
-        is_new = all(seen.level < level - 1e-3 * width for seen in self._below_optimum())
-        raised = bracket.believed > lower and bracket.believed >= level - width and is_new
+        width, believed = bracket.width(level), bracket.believed
+        below = (seen.level for seen in history if seen.is_below and seen.level <= believed)
+        is_new = all(seen < level - 1e-3 * width for seen in below)
+        raised = believed > lower and believed >= level - width and is_new
         lowered = bracket.upper < upper - 0.01 * width and bracket.upper <= level + width
-        points_down = evidence.root < level - 2 * width and evidence.root > bracket.lower + width
-        points_up = level + 0.1 * abs(level) + width < evidence.root
-        return raised or lowered or points_down or (points_up and not evidence.failed)
+        points_down = bracket.lower + width < evidence.root < level - 2 * width
+        points_up = level + 0.1 * abs(level) + width < evidence.root and not evidence.failed
+        return raised or lowered or ((points_down or points_up) and not is_repeat)
 
     def _verdict(self, evidence: Evidence) -> Reason | None:
-        """An answer: optimal, infeasible or unbounded."""
-        bracket = self.bracket
-        bottomless = bracket.goal.value(bracket.floor) == -inf
-        is_exhausted = bracket.lower == inf or bracket.lower > bracket.ceiling
-        if not bracket.is_one_sided and (
-            is_exhausted or (evidence.is_below and evidence.slope > 0)
-        ):
-            return Reason.ALL_INFEASIBLE  # on this side
-        if is_exhausted:
-            return Reason.INFEASIBLE if bracket.best is None else None
-        if bottomless and bracket.upper == -inf:
+        """An answer, proved or not."""
+        if reason := self._no_level(evidence):
+            return reason
+        if self._is_bottomless and self.bracket.upper == -inf:
             return Reason.UNBOUNDED
         if not evidence.aside and self.rule.is_done(self.progress):
             return Reason.STEP_TEST
-        if bracket.is_closed and (self.rule.needs_closed_bracket or bracket.upper == bracket.floor):
-            looks = 1 if bracket.goal.value(bracket.lower) <= 0 <= self._value() else CLOSER_LOOKS
-            may_hide_digits = bracket.goal.may_hide_digits(bracket.lower, bracket.upper)
-            if self.closer_looks >= looks or not may_hide_digits:
-                return Reason.CONVERGED
-            self.closer_looks += 1
-        is_far_out = bracket.believed == -inf and bracket.upper < -FAR * bracket.goal.unit
-        is_stuck = is_far_out and self.progress.misses and self.misses >= 3
-        if bottomless and (bracket.upper < self._horizon(-1) or self._value() == -inf or is_stuck):
-            has_question = self.oracle.has_question(bracket.lower, bracket.upper)
-            return None if has_question else Reason.ALL_FEASIBLE
-        if bracket.best is None and bracket.lower > self._horizon(+1):
-            return None if self.oracle.has_question(bracket.lower, inf) else Reason.ALL_INFEASIBLE
-        return None
+        if self._is_closed() and not self._takes_a_closer_look():
+            return Reason.CONVERGED
+        return self._beyond_horizon()
 
-    def _limit(self, evidence: Evidence, stop: bool) -> Reason | None:
-        """A reason to give up without an answer."""
+    def _no_level(self, evidence: Evidence) -> Reason | None:
+        bracket = self.bracket
+        is_exhausted = bracket.lower == inf or bracket.lower > bracket.ceiling
+        if bracket.is_one_sided:
+            return Reason.INFEASIBLE if is_exhausted and bracket.best is None else None
+        points_back = evidence.is_below and evidence.slope > 0
+        return Reason.ALL_INFEASIBLE if is_exhausted or points_back else None  # on this side
+
+    def _is_closed(self) -> bool:
+        """A rule with its own stopping test goes on, unless there is no lower level to try."""
+        bracket = self.bracket
+        return bracket.is_closed and (
+            self.rule.needs_closed_bracket or bracket.upper == bracket.floor
+        )
+
+    def _takes_a_closer_look(self) -> bool:
+        """A bracket may be closed only for being near zero. More solves may then find digits."""
+        bracket = self.bracket
+        may_be_zero = bracket.goal.value(bracket.lower) <= 0 <= self._value()
+        if self.closer_looks >= (1 if may_be_zero else CLOSER_LOOKS):
+            return False
+        if not bracket.goal.may_hide_digits(bracket.lower, bracket.upper):
+            return False
+        self.closer_looks += 1
+        return True
+
+    def _beyond_horizon(self) -> Reason | None:
+        """The search has left the data's scale, and the oracle has no side solve left to try."""
+        bracket = self.bracket
+        is_far_out = bracket.believed == -inf and bracket.upper < -FAR * bracket.goal.unit
+        is_stuck = is_far_out and self.progress.misses > 0 and self.misses >= 3
+        has_fallen = bracket.upper < -self._horizon or self._value() == -inf or is_stuck
+        if self._is_bottomless and has_fallen:
+            reason = Reason.ALL_FEASIBLE
+        elif bracket.best is None and bracket.lower > self._horizon:
+            reason = Reason.ALL_INFEASIBLE
+        else:
+            return None
+        return None if self.oracle.has_question(bracket.lower, bracket.upper) else reason
+
+    def _users_limit(self, stop: bool) -> Reason | None:
+        bracket, limits = self.bracket, self.limits
         if self._reached_target():
             return Reason.TARGET
         if stop:
             return Reason.CALLBACK
-        if time.monotonic() >= self.limits.deadline:
+        if time.monotonic() >= limits.deadline:
             return Reason.TIME_LIMIT
-        gap = max(self.limits.absolute_gap, self.limits.relative_gap * abs(self._value()))
-        if gap and self._value() - self.bracket.goal.value(self.bracket.lower) <= gap < inf:
+        gap = max(limits.absolute_gap, limits.relative_gap * abs(self._value()))
+        if gap and self._value() - bracket.goal.value(bracket.lower) <= gap < inf:
             return Reason.STALLED
-        if self.bracket.best is None and self.bracket.believed > HORIZON * self._horizon(+1):
+        if self.solves >= limits.max_iters:
+            return Reason.CONVERGED if bracket.is_closed else Reason.MAX_ITERS
+        if (
+            not isfinite(bracket.upper - bracket.lower)
+            and self.open_solves >= limits.max_open_iters
+        ):
+            return Reason.NO_INTERVAL
+        return None
+
+    def _defeat(self, evidence: Evidence) -> Reason | None:
+        """The solves teach nothing any more."""
+        if self.bracket.best is None and self.bracket.believed > HORIZON * self._horizon:
             return Reason.STALLED
         is_lost = self.progress.misses >= MAX_MISSES_IN_A_ROW or self.misses >= MAX_MISSES
         if evidence.is_last or is_lost or self.near_zero >= MAX_NEAR_ZERO:
             return Reason.SOLVER_FAILED if evidence.failed else Reason.STALLED
-        if self.solves >= self.limits.max_iters:
-            return Reason.CONVERGED if self.bracket.is_closed else Reason.MAX_ITERS
-        is_open = not isfinite(self.bracket.upper - self.bracket.lower)
-        if is_open and self.open_solves >= self.limits.max_open_iters:
-            return Reason.NO_INTERVAL
         return None
 
-    def _below_optimum(self) -> list[Evidence]:
-        return [
-            seen
-            for seen in self.progress.history
-            if seen.is_below and seen.level <= self.bracket.believed
-        ]
+    def _is_running_out(self) -> bool:
+        """Of time or of solves, with a point and no bound."""
+        limits, now = self.limits, time.monotonic()
+        is_late = now - self.start > LATE * (limits.deadline - self.start)
+        most = min(limits.max_iters, limits.max_open_iters)
+        has_few_left = self.solves >= max(LATE * most, FEW_SOLVES)
+        return (is_late or has_few_left) and self.bracket.lower == -inf
+
+    def _back_off(self) -> Reason | None:
+        """Prove a looser bound, ever farther below the best point. Returns any reason to stop."""
+        bracket = self.bracket
+        bracket.confirm(self.oracle)
+        while self.back_offs < BACK_OFF_STEPS and isfinite(bracket.upper):
+            nearest = BACK_OFF * bracket.width(bracket.upper)
+            farthest = max(abs(bracket.upper), bracket.goal.unit, nearest)
+            distance = nearest * (farthest / nearest) ** (self.back_offs / (BACK_OFF_STEPS - 1))
+            self.back_offs += 1
+            if not bracket.lower < bracket.upper - 2 * distance:
+                break
+            level = bracket.upper - distance
+            for evidence in self.oracle.refutations(level):
+                self.solves += 1
+                bracket.absorb(evidence)
+                if reason := self._users_limit(self.observe(evidence, "back-off", bracket)):
+                    return reason
+                if bracket.lower > level:
+                    break
+        return None
 
     def _value(self) -> float:
         return self.bracket.goal.value(self.bracket.upper) if self.bracket.best else inf
@@ -164,5 +229,10 @@ class _Search:
     def _reached_target(self) -> bool:
         return self.bracket.best is not None and self._value() <= self.limits.target > -inf
 
-    def _horizon(self, side: float) -> float:
-        return side * HORIZON * self.bracket.goal.unit
+    @property
+    def _is_bottomless(self) -> bool:
+        return self.bracket.goal.value(self.bracket.floor) == -inf
+
+    @property
+    def _horizon(self) -> float:
+        return HORIZON * self.bracket.goal.unit

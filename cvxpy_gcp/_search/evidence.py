@@ -1,6 +1,7 @@
 """What one solve tells the search, and who can be asked for it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 from math import inf, isfinite, nan
@@ -38,6 +39,7 @@ class Evidence:
     upper: float = inf  # the level of `point`; -inf if every level is met
     bound: Any = None  # the judge's record of `lower`
     point: Any = None  # and of `upper`
+    coverage: Any = None  # the points for which `bound` is worth having, if not for all
     aside: bool = False  # the solve went to a certificate, and left the level untried
     is_linear: bool = False  # theta is known to be, so its tangent holds however far it points
     failed: bool = False
@@ -78,6 +80,10 @@ class Oracle(ABC):
     def upholds(self, proof: Evidence, best: Evidence) -> bool:
         """Does the proof of a lower bound cover points as large as the best one?"""
         return True
+
+    def refutations(self, level: float) -> Iterator[Evidence]:
+        """Solves whose only aim is to rule out `level`, which is well below the best point."""
+        return iter(())
 
     def has_question(self, lower: float, upper: float) -> bool:
         """The search is about to give up. Is there a side solve left that may find a proof?"""

@@ -8,6 +8,7 @@ from .._base.internals import values_kept
 from .._base.trees import holds
 from .._base.types import Array
 from .._compile.assemble import fixed_levels
+from .._compile.instance import Instance
 from .._compile.limits import interval
 from .._declare import native
 from .._declare.residual import objective_value
@@ -40,6 +41,13 @@ def dual_values(optimum: Optimum) -> dict[int, Any]:
             parts = [_in_own_shape(branch, by_branch[id(branch)]) for branch in branches]
             duals[source.id] = native.dual_from(source, parts)
     return _as_written(duals, instance.model.statement)
+
+
+def farkas_duals(instance: Instance, w: Array) -> dict[int, Any]:
+    """The certificate that a convex problem is infeasible, scaled so that its constant is -1."""
+    pencil = instance.pencil
+    w = w / (abs(pencil.x.pull(w, pencil.width)[-1]) or 1)
+    return instance.assembler.compiled.duals(np.zeros(pencil.width), w)
 
 
 def _as_written(duals: dict[int, Any], statement: Statement) -> dict[int, Any]:

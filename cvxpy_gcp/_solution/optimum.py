@@ -17,9 +17,10 @@ from .._compile.limits import level_range
 from .._data.pencil import Pencil
 from .._lower.wrappers import Chain
 from .._search.goal import RELATIVE
+from .._theta.brief import WarmStart
 from .._theta.oracle import ConicOracle
 from .._theta.programs import Form
-from .._theta.reading import CLEAR, Reading
+from .._theta.reading import CLEAR, Reading, certificate_of
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,11 @@ class Optimum:
         if instance.is_stepwise or len(pencil.integers):
             pass
         elif reading is not None:
-            multipliers = _multipliers(instance, oracle, reading, z, level)
+            multipliers = _multipliers(instance, reading, z, level)
         elif level - instance.floor <= instance.goal.width(level):
             zeros = np.zeros(pencil.height)
             multipliers = Multipliers(zeros, np.zeros(pencil.x_height), zeros, is_on_floor=True)
-        return cls(instance, level, z, oracle.poser.plan.form, multipliers)
+        return cls(instance, level, z, oracle.form, multipliers)
 
     def fits(self, pencil: Pencil) -> bool:
         shapes = {(p.width, p.height, p.x_height) for p in (pencil, self.instance.pencil)}
@@ -107,12 +108,16 @@ class Optimum:
             self.multipliers.pencil * np.where(np.isfinite(levels), levels, 0) + self.multipliers.b
         )
 
-    def warm_start(self, instance: Instance, oracle: ConicOracle) -> float:
-        """Centre the oracle on this optimum, and return a first level. No bound carries over."""
-        if self.fits(instance.pencil):
-            scaled, multipliers = instance.scaled, self.multipliers
-            dual = None if multipliers is None else multipliers.pencil / scaled.rows
-            oracle.poser.start_from(self.z / scaled.columns, dual, self.form)
+    def warm_start(self, instance: Instance) -> WarmStart | None:
+        """For other data. No bound carries over."""
+        if not self.fits(instance.pencil):
+            return None
+        scaled, multipliers = instance.scaled, self.multipliers
+        dual = None if multipliers is None else multipliers.pencil / scaled.rows
+        return WarmStart(self.z / scaled.columns, dual, self.form)
+
+    def predicted_level(self, instance: Instance) -> float:
+        """A first level for other data."""
         old = self.predict(self.instance.pencil, self.instance.floor)
         change = self.predict(instance.pencil, instance.floor) - old
         size = max(abs(self.level), instance.goal.unit)
@@ -140,11 +145,11 @@ def _nearest_tangent(readings: list[Reading], level: float, width: float) -> Rea
 
 
 def _multipliers(
-    instance: Instance, oracle: ConicOracle, reading: Reading, z: Array, level: float
+    instance: Instance, reading: Reading, z: Array, level: float
 ) -> Multipliers | None:
     assert reading.dual is not None
     pencil, scheme = instance.pencil, reading.scheme._replace(form=Form.AFFINE)  # without eta
-    _, y, w, v = oracle.certificates.certificate(reading.setting, scheme, reading.dual)
+    _, y, w, v = certificate_of(instance.scaled, reading.setting, scheme, reading.dual)
     slope = y @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, pencil.height))
     if not slope > 0:
         return None

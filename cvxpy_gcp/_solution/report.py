@@ -1,7 +1,7 @@
 """The record of a search."""
 
-from dataclasses import dataclass
-from math import nan
+from dataclasses import dataclass, field
+from math import inf, nan
 from typing import Any
 
 from .._display import html, plots, text
@@ -21,7 +21,7 @@ class Step:
         NaN where the solve gave none.
     kind : str
         How the level was chosen: "start", "newton", "dinkelbach", "closing", "bisection",
-        "expansion" or "retry"; or "certificate" for a side solve.
+        "expansion", "retry" or "back-off"; or "certificate" for a side solve.
     lower, upper : float
         The bracket after this solve. `bracket` gives the pair.
     status, solver : str
@@ -77,6 +77,9 @@ class Report:
         All that the bracket rests on besides arithmetic.
     rewrites : tuple of str
         How the problem was restated before it was solved.
+    radius : float
+        No point whose entries are all within this distance of the returned point's beats the
+        proved bound. Infinite if the bound is unconditional. Without a point, it is from zero.
 
     Examples
     --------
@@ -95,6 +98,8 @@ class Report:
     residual: float = nan
     assumptions: tuple[str, ...] = ()
     rewrites: tuple[str, ...] = ()
+    radius: float = inf
+    _seconds: float = field(default=nan, compare=False)  # of the whole solve
 
     def plot(self, ax: Any = None) -> Any:
         """Plot theta with its tangents, and the bracket's width by step. Needs the `plot` extra.

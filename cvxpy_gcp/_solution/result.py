@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import inf, nan
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import cvxpy as cp
 
@@ -28,6 +28,32 @@ class Prediction(Protocol):
         """A quick gradient, which may miss some of the parameter's uses; or None."""
 
 
+class Radius(NamedTuple):
+    """Within which a bound holds, around a point whose largest entry has this size."""
+
+    length: float = inf
+    size: float = 0.0
+
+    def around(self, size: float) -> float:
+        """For any other point, of that size."""
+        return max(self.length - self.size - size, 0.0)
+
+
+class SideBound(NamedTuple):
+    """A level that was ruled out by the bound of another problem."""
+
+    level: float
+    assumptions: tuple[str, ...] = ()
+    radii: tuple[Radius, ...] = ()
+
+
+class Unverified(NamedTuple):
+    """The candidate that the variables hold, where no point has passed the judge."""
+
+    value: float
+    residual: float
+
+
 @dataclass
 class Result:
     """Values are of sign * objective. If there is a point, the variables hold it."""
@@ -44,7 +70,19 @@ class Result:
     residual: float = nan
     assumptions: tuple[str, ...] = ()
     rewrites: tuple[str, ...] = ()
+    radius: Radius = Radius()  # around the point, or the origin  # noqa: RUF009
+    side_radii: tuple[Radius, ...] = ()  # of bounds from other problems that this one rests on
+    unverified: Unverified | None = None
     rests_on_a_level: bool = False  # the bound comes from ruling out one level, and not from limits
+
+    @property
+    def radii(self) -> tuple[Radius, ...]:
+        """All, for a problem that rests on this one."""
+        return (self.radius, *self.side_radii)
+
+    def as_bound(self, level: float) -> SideBound:
+        """For a problem of which this one was the subproblem at that level."""
+        return SideBound(level, self.assumptions, self.radii)
 
     def raise_if_interrupted(self) -> None:
         if self.reason is Reason.INTERRUPTED:
@@ -56,6 +94,8 @@ def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None)
     result = _status(reason, bracket, search, value)
     records = bracket.proof and bracket.proof.bound, bracket.best and bracket.best.point
     result.assumptions = tuple(note for record in records if record for note in record.assumptions)
+    if bracket.proof and isinstance(bracket.proof.bound, SideBound):
+        result.side_radii = bracket.proof.bound.radii
     result.rests_on_a_level = bracket.floor < bracket.proved < inf
     return result
 

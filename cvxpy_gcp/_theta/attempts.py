@@ -30,6 +30,7 @@ class Plan:
     has_room: bool = True  # for those margins
     on_face: bool = False  # rows that the constraints force to zero are equations
     questions: int = 0  # side solves for an interior that are due, or done
+    is_warm: bool = False  # the frame began at the optimum of an earlier search
     stalls: int = 0  # attempts that were only another try
 
     @property
@@ -65,11 +66,17 @@ class Trouble:
         return not len(self.pencil.integers)
 
 
-def first_plan(pencil: Pencil, is_adaptive: bool) -> Plan:
+def first_plan(pencil: Pencil, is_adaptive: bool, is_simplex: bool) -> Plan:
     """Integers cannot be scaled by tau, and a b that may leave its cone offers no eta."""
+    if len(pencil.integers):
+        return Plan((Form.AFFINE,), margins=0)
+    if (
+        is_simplex
+    ):  # with tau = 1, bounds on the variables stay bounds, and a vertex needs no penalty
+        return Plan((Form.AFFINE,), has_penalty=False)
     is_free = pencil.holds_b.all() and pencil.support.any() and not pencil.has_constant_b
-    if len(pencil.integers) or not (is_adaptive and is_free):
-        return Plan((Form.AFFINE,), margins=0 if len(pencil.integers) else 1)
+    if not (is_adaptive and is_free):
+        return Plan((Form.AFFINE,))
     return Plan((Form.MEAN, *[Form.DEFINITE] * pencil.is_strict, Form.AFFINE))
 
 
@@ -86,6 +93,12 @@ def _impose_b(plan: Plan, trouble: Trouble) -> Plan | None:
 def _floor(plan: Plan, trouble: Trouble) -> Plan | None:
     """Above the optimum, a floor on r turns a ray into a point."""
     return replace(plan, has_floor=True) if trouble.is_unbounded else None
+
+
+def _cold(plan: Plan, trouble: Trouble) -> Plan | None:
+    """The old optimum may be of quite another size than the new."""
+    is_misled = trouble.has_failed or trouble.flaw is not None
+    return replace(plan, is_warm=False) if is_misled else None
 
 
 def _definite(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -164,6 +177,7 @@ def _again(plan: Plan, trouble: Trouble) -> Plan | None:
 ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
     "b in cone": _impose_b,
     "floor": _floor,
+    "cold start": _cold,
     "definite b": _definite,
     "tau = 1": _affine,
     "restraint": _restraint,

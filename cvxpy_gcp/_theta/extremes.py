@@ -8,11 +8,11 @@ from math import inf
 
 import numpy as np
 
+from .._base.types import Array
 from .._conic.program import Outcome, Program, Reply
-from .._data.pencil import Pencil
 from .._search.evidence import Evidence
-from .._verify import Bound, Flaw, Point, Prices, on_trust
-from .candidates import Candidates
+from .._verify import Bound, Point, Prices, is_ray, on_trust, strict_point
+from .brief import Brief
 from .certificates import Certificates
 from .frame import Frame
 from .programs import (
@@ -25,8 +25,8 @@ from .programs import (
     vanishing_program,
 )
 from .proofs import with_margin
+from .versions import NOISE, Versions
 from .views import Solve
-from .witnesses import least_b
 
 SIGNS = 4  # of a flat theta, before a side solve is worth its cost
 FLAT = 1e3  # a tangent whose root is this many times the level's size away
@@ -46,8 +46,9 @@ class Question(Enum):
 class Extremes:
     """Asks each question once, and only after the solves have given cause."""
 
-    def __init__(self, pencil: Pencil, candidates: Candidates, certificates: Certificates) -> None:
-        self._pencil, self._candidates, self._certificates = pencil, candidates, certificates
+    def __init__(self, brief: Brief, versions: Versions, certificates: Certificates) -> None:
+        self._brief, self._pencil = brief, brief.scaled.pencil
+        self._versions, self._certificates = versions, certificates
         self._flat_above = self._flat_below = 0
         self._infeasible_level = inf
         self._doubted: tuple[Setting, Scheme, Program] | None = None  # said to be infeasible
@@ -60,13 +61,14 @@ class Extremes:
         size = max(abs(evidence.level), float(self._pencil.units.max()))
         if evidence.stride < 0.5 * size or evidence.failed or evidence.aside:
             return
-        is_flat = not evidence.stride < FLAT * size
+        is_flat = not (evidence.stride < FLAT * size or evidence.is_linear)
         if evidence.theta > evidence.error:
             is_proved_far = evidence.lower > FLAT * size / 10
-            self._flat_below += SIGNS if is_proved_far and is_flat else 1 + is_flat
+            self._flat_below += SIGNS if is_proved_far and is_flat else 2 if is_flat else 1
             self._infeasible_level = min(self._infeasible_level, evidence.level)
             return
-        self._flat_below += 2 * (self._flat_below > 0 and is_flat)
+        if self._flat_below and is_flat:
+            self._flat_below += 2
         # With tau = 1, theta is -inf above the optimum of any homogeneous problem.
         is_telling = form is Form.MEAN or evidence.upper == inf or self._pencil.has_constant_b
         self._flat_above += 2 if is_flat and is_telling else 1
@@ -89,7 +91,7 @@ class Extremes:
 
     @cached_property
     def _b_may_vanish(self) -> bool:
-        return bool(least_b(self._pencil).max() <= 0)
+        return bool(self._brief.implications.least_of_b.max() <= 0)
 
     def refuted(self, solve: Solve, evidence: Evidence) -> Evidence | None:
         """For a subproblem that the solver calls infeasible."""
@@ -135,23 +137,33 @@ class Extremes:
         if question in (Question.EMPTY, Question.HORIZON):
             bound = self._refutation(question, program, reply, evidence.solver)
             return _infeasible(evidence, bound) if bound else evidence
-        setting, pencil = self._setting(0.0), self._pencil
-        z, judge = setting.point(reply.primal), self._candidates.judge
-        if question is Question.DIRECTION and len(pencil.integers):
-            z = np.append(reply.primal[1:], 0.0)
+        z = self._setting(0.0).point(reply.primal)
+        if question is Question.VANISHING:
+            found = self._with_vanishing_b(z)
+            self.has_vanishing_b = found is not None
+        else:
+            has_integers = len(self._pencil.integers) > 0
+            found = self._along_a_ray(np.append(reply.primal[1:], 0.0) if has_integers else z, best)
+        return evidence if found is None else replace(evidence, upper=-inf, point=found)
+
+    def _with_vanishing_b(self, z: Array) -> Point | None:
+        pencil = self._brief.pencil
         free = Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
-        found: Point | Flaw | None
-        for candidate in self._candidates.limits(z, question is Question.VANISHING, pencil.b):
-            if question is Question.VANISHING:
-                found = judge.point(candidate, [-inf], free)
-            else:
-                speeds = self._candidates.speeds(candidate, best) if best else []
-                is_ray = best and any(judge.is_ray(candidate, best, speed) for speed in speeds)
-                found = best._replace(level=-inf) if best and is_ray else None
-            if isinstance(found, Point):
-                self.has_vanishing_b = question is Question.VANISHING
-                return replace(evidence, upper=-inf, point=found)
-        return evidence
+        for candidate in self._versions.limits(z, True, self._pencil.b):
+            if isinstance(found := strict_point(pencil, candidate, [-inf], free), Point):
+                return found
+        return None
+
+    def _along_a_ray(self, z: Array, best: Point | None) -> Point | None:
+        if best is None:
+            return None
+        pencil, rows = self._brief.pencil, self._brief.scaled.rows
+        of_b = np.abs(rows * pencil.b.times(best.z, pencil.height)).max() or 1
+        for ray in self._versions.limits(z, False, self._pencil.b):
+            speed = np.abs(rows * pencil.a.times(ray, pencil.height)).max() / of_b
+            if any(is_ray(pencil, best.z, ray, share * speed) for share in NOISE):
+                return best._replace(level=-inf)
+        return None
 
     def _refutation(
         self, question: Question, program: Program, reply: Reply, solver: str

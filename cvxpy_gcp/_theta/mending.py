@@ -5,7 +5,7 @@ import numpy as np
 from .._base.types import Array
 from .._data.entries import Entries
 from .._data.geometry import Lorentz, PowerCone, Rotated
-from .._data.least_squares import shortest_step
+from .._data.least_squares import ShortestStep
 from .._data.pencil import Pencil
 
 ROUNDS = 4  # each adds the constraints that the last move crossed
@@ -55,7 +55,7 @@ def projected(pencil: Pencil, equations: Entries, z: Array) -> Array:
         return z
     if np.prod(shape) <= DENSE:
         return z - sizes * np.linalg.lstsq(moves.dense(shape), residual, SINGULAR)[0]
-    return z - sizes * shortest_step(moves, len(z), residual, np.full(len(kept), SINGULAR))
+    return z - sizes * ShortestStep(moves, len(z), np.full(len(kept), SINGULAR))(residual)
 
 
 def implied_zeros(pencil: Pencil, equations: Entries) -> Entries:

@@ -10,8 +10,8 @@ from .._conic.program import Program
 from .._data.blocks import Factors, axis_of, by_row, is_of_kind
 from .._data.entries import unit_vector
 from .._data.geometry import Triangle
-from .._data.pencil import Pencil
 from .attempts import Plan, first_plan
+from .brief import Brief
 from .frame import CLAMP, LENS_CLAMP, Frame
 from .lens import Lens
 from .programs import INTEGER_ZOOM, Form, Scheme, Setting
@@ -37,15 +37,20 @@ FOLLOW = 0.3  # the least share of the frame's b that the part which the dual we
 class Poser:
     """With `xi` given, theta is the paper's. Else the frame follows the iterates."""
 
-    def __init__(self, pencil: Pencil, xi: Array | None) -> None:
-        self.pencil, self.is_adaptive = pencil, xi is None
-        self.frame = Frame.initial(pencil) if xi is None else Frame.fixed(pencil, xi)
-        self.plan = first_plan(pencil, self.is_adaptive)
+    def __init__(self, brief: Brief, is_simplex: bool) -> None:
+        self.pencil = pencil = brief.scaled.pencil
+        self.is_adaptive, self._is_simplex = brief.xi is None, is_simplex
+        self.frame = Frame.initial(pencil) if brief.xi is None else Frame.fixed(pencil, brief.xi)
+        self.plan = first_plan(pencil, self.is_adaptive, is_simplex)
         self.face = np.zeros(pencil.height + pencil.x_height, bool)  # rows that are forced to zero
         self._last: Reading | None = None
+        if brief.start and self.is_adaptive and brief.start.form in self.plan.forms:
+            z, dual, form = brief.start
+            self.plan = replace(self.plan.in_form(form), is_warm=True)
+            self._centre(z, None if dual is None else dual * self.frame.sizes, WARM_CAUTION)
 
     def adopt(self, plan: Plan) -> None:
-        if plan.form is not self.plan.form:
+        if plan.form is not self.plan.form or (self.plan.is_warm and not plan.is_warm):
             self.frame, self._last = Frame.initial(self.pencil), None
         self.plan = plan
 
@@ -64,12 +69,6 @@ class Poser:
         self.face |= zeros
         on_face = self.is_adaptive and bool(self.face.any())
         self.plan = replace(self.plan, margins=0, has_room=False, on_face=on_face)
-
-    def start_from(self, z: Array, dual: Array | None, form: Form) -> None:
-        """Begin at an earlier solve's point, with its dual in this pencil's units."""
-        if self.is_adaptive and form in self.plan.forms:
-            self.plan = self.plan.in_form(form)
-            self._centre(z, None if dual is None else dual * self.frame.sizes, WARM_CAUTION)
 
     def follow(self, reading: Reading) -> None:
         is_usable = reading.scheme.form is self.plan.form and np.abs(reading.z).max() < HUGE
@@ -92,8 +91,17 @@ class Poser:
         is_untouched = ~(self.pencil.support | self.pencil.is_rigid) & setting.is_live
         xi = xi + share * self.pencil.axis * is_untouched
         margin = 1.0 if plan.form is Form.DEFINITE else plan.b_margin
-        normal, floor = self._normal(setting), self._floor(setting, gap)
+        normal, floor = self._normal(setting, plan.form), self._floor(setting, gap)
         return Scheme(plan.form, xi, normal, floor, margin, share), worth
+
+    def feasibility_schemes(self, setting: Setting) -> list[Scheme]:
+        """Without r in any row: with tau = 1, and under the normalization if there is one."""
+        pencil, tau = self.pencil, unit_vector(-1, self.pencil.width)
+        is_free = pencil.holds_b.all() and not pencil.has_constant_b
+        plain = Scheme(Form.AFFINE, np.zeros(pencil.height), tau, 1.0, 0.0 if is_free else None)
+        if Form.MEAN not in self.plan.forms:
+            return [plain]
+        return [plain, plain._replace(form=Form.MEAN, normal=self._normal(setting, Form.MEAN))]
 
     def lens(
         self, setting: Setting, scheme: Scheme, program: Program, for_qics: bool
@@ -144,9 +152,9 @@ class Poser:
             return 0.0
         return self.plan.penalty * (LENS_PENALTY if self.plan.has_lens else PENALTY)
 
-    def _normal(self, setting: Setting) -> Array:
+    def _normal(self, setting: Setting, form: Form) -> Array:
         tau = unit_vector(-1, self.pencil.width)
-        if self.plan.form is not Form.MEAN:
+        if form is not Form.MEAN:
             return tau
         normal = setting.b.pull(self.frame.eta, self.pencil.width)
         return normal + tau * TAU_WEIGHT / self.frame.columns[-1] * (not self.pencil.is_strict)
@@ -157,7 +165,7 @@ class Poser:
         if not self.is_adaptive:
             return None
         is_convex = pencil.has_constant_b and not self.plan.relaxes_all
-        if len(pencil.integers) or self.plan.form is Form.MEAN or is_convex:
+        if len(pencil.integers) or self.plan.form is Form.MEAN or is_convex or self._is_simplex:
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1
             return DEEP_FLOOR * zoom if self.plan.has_floor else None
         return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)
@@ -168,7 +176,10 @@ class Poser:
         clamp = LENS_CLAMP if self.plan.has_lens else CLAMP
         units = self._last.setting.units if self._last else pencil.units
         self.frame = frame = old.centred(pencil, z, dual, caution, clamp, units)
-        if form is Form.DEFINITE:  # b is held above the frame, which must therefore stand still
+        if self._is_simplex:
+            growth = (frame.sizes / old.sizes).max()  # tiny costs would fall below its tolerances
+            self.frame = replace(frame, sizes=frame.sizes / growth, columns=old.columns)
+        elif form is Form.DEFINITE:  # b is held above the frame, which must therefore stand still
             self.frame = replace(old, columns=frame.columns, zoom=frame.zoom)
         elif form is Form.AFFINE and dual is not None:
             # Where the solutions are unbounded, each iterate is larger than its frame. Following

@@ -1,11 +1,13 @@
 """The lower end of the bracket: which dual to take to the judge, and for which level."""
 
 from math import inf, isfinite, nan, nextafter
+from typing import NamedTuple
 
 from .._search.evidence import Evidence
-from .._search.goal import Goal
 from .._verify import Bound, Point, on_trust
-from .certificates import Certificates
+from .brief import Brief
+from .certificates import Certificates, Proof
+from .effort import Effort
 from .programs import Scheme
 from .reading import CLEAR, Reading
 
@@ -15,17 +17,25 @@ CLOSING = 0.95  # closed widths below the best point: a bound there ends the sea
 AMPLE = 4.0  # times the bracket: so much the subproblem may gain above the optimum
 
 
+class Ends(NamedTuple):
+    """The bracket before a solve, and the best point after it."""
+
+    lower: float
+    upper: float
+    best: Point | None
+
+
 class Proofs:
     """Keeps the last solve below the optimum, whose dual may yet close the bracket."""
 
-    def __init__(self, certificates: Certificates, goal: Goal, may_carry: bool) -> None:
-        self._certificates, self._goal, self._may_carry = certificates, goal, may_carry
+    def __init__(self, brief: Brief, certificates: Certificates, may_carry: bool) -> None:
+        self._certificates, self._goal, self._may_carry = certificates, brief.goal, may_carry
+        self._may_skip = not brief.proves_every_level
         self._below: Reading | None = None
         self._root = self._reach = nan  # of its tangent: as it is, and allowing for its error
-        self.needs_digits = False  # no box has helped, so a dual must cancel to rounding
-        self.may_skip = False  # the proofs of steps from far below
-        self.closing: list[Reading] = []  # the dual that was carried, if the judge took it
         self._carried: tuple[Reading, float] | None = None
+        self.needs_digits = False  # no box has helped, so a dual must cancel to rounding
+        self.closing: list[Reading] = []  # the dual that was carried, if the judge took it
 
     def gap(self, level: float, lower: float) -> float:
         """How far the level may be above the optimum. Asking for more would inflate the point."""
@@ -35,29 +45,21 @@ class Proofs:
         gap = AMPLE * (level - (believed if lower < believed < level else lower))
         return min(gap, max(2 * abs(level - self._root), self._goal.width(level)))
 
-    def bound(
-        self, reading: Reading, evidence: Evidence, lower: float, upper: float, best: Point | None
-    ) -> Bound | None:
+    def proof(
+        self, reading: Reading, evidence: Evidence, ends: Ends, effort: Effort
+    ) -> Proof | None:
+        """The best that this solve gives: by its own dual, or by an earlier one and its point."""
         if trusted := _trusted(reading, evidence.solver):
-            return with_margin(trusted, reading.scheme)
-        # Where b may vanish, the judge needs a first bound to rule that out.
-        has_point = upper < inf or (reading.setting.pencil.is_strict and evidence.upper < inf)
-        is_bracketed, upper = has_point and lower > -inf, min(upper, evidence.upper)
-        found, root = None, evidence.root if isfinite(evidence.root) else evidence.level
-        is_below = reading.theta > 0 and evidence.level < upper
-        is_smooth = isfinite(evidence.root) and not reading.setting.pencil.is_stepwise
-        is_idle = (
-            self.may_skip and is_smooth and is_bracketed and self.is_far_below(evidence, upper)
-        )
-        if reading.dual is not None and ((is_below and not is_idle) or reading.gain):
-            may_be_zero = abs(root * evidence.slope) <= CLEAR * evidence.error
-            width = self._goal.width(root, may_be_zero) * (FINE if self._goal.stepwise else 1)
-            found = self._certificates.bound(reading, width, best)
-            self.needs_digits = found is None or found.doubt is not None
+            return Proof(with_margin(trusted, reading.scheme))
+        own = None
+        if self._is_worth_proving(reading, evidence, ends):
+            own = self._certificates.bound(reading, self._width(evidence), ends.best, effort)
+            self.needs_digits = own is None or own.coverage is not None
         if reading.is_positive and reading.dual is not None and evidence.slope < 0:
             self._below, self._root = reading, evidence.root
             self._reach = evidence.root - CLEAR * evidence.error / evidence.slope
-        return self._closing(max(lower, found.level if found else lower), upper, best) or found
+        lower = max(ends.lower, own.bound.level) if own else ends.lower
+        return self._closing(Ends(lower, min(ends.upper, evidence.upper), ends.best), effort) or own
 
     def is_far_below(self, evidence: Evidence, upper: float) -> bool:
         """Its tangent shows the way, and a bound from it would soon be overtaken."""
@@ -65,20 +67,43 @@ class Proofs:
         is_far = not evidence.stride < CLEAR * width and upper - evidence.level > CLEAR * width
         return is_far and evidence.theta > CLEAR * evidence.error
 
-    def _closing(self, lower: float, upper: float, best: Point | None) -> Bound | None:
+    def _is_worth_proving(self, reading: Reading, evidence: Evidence, ends: Ends) -> bool:
+        if reading.dual is None:
+            return False
+        if reading.gain:  # theta is linear, so its dual reaches the optimum from any level
+            return True
+        pencil, upper = reading.setting.pencil, min(ends.upper, evidence.upper)
+        if not (reading.theta > 0 and evidence.level < upper):
+            return False
+        # Where b may vanish, a first bound is needed to rule that out.
+        has_point = ends.upper < inf or (pencil.is_strict and evidence.upper < inf)
+        is_bracketed = has_point and ends.lower > -inf
+        is_smooth = isfinite(evidence.root) and not pencil.is_stepwise
+        return not (
+            self._may_skip and is_bracketed and is_smooth and self.is_far_below(evidence, upper)
+        )
+
+    def _width(self, evidence: Evidence) -> float:
+        """Of a closed bracket at the tangent's root."""
+        root = evidence.root if isfinite(evidence.root) else evidence.level
+        may_be_zero = abs(root * evidence.slope) <= CLEAR * evidence.error
+        return self._goal.width(root, may_be_zero) * (FINE if self._goal.stepwise else 1)
+
+    def _closing(self, ends: Ends, effort: Effort) -> Proof | None:
         """From the dual below, if its tangent points at the best point."""
-        below, width = self._below, self._goal.width(upper)
+        (lower, upper, best), below = ends, self._below
         if below is None or best is None or not self._may_carry or (below, upper) == self._carried:
             return None
+        width = self._goal.width(upper)
         level = upper - CLOSING * width
         is_near = abs(level - below.setting.level) < CARRY * max(abs(upper), self._goal.unit)
         is_tried = abs(level - below.setting.level) < width / 2 and lower < below.setting.level
         if is_tried or not (is_near and lower < level < self._reach):
             return None
         self._carried = below, upper
-        bound, moved = self._certificates.carried(below, level, width, best)
-        self.closing = [moved] if bound else self.closing
-        return bound
+        proof, moved = self._certificates.carried(below, level, width, best, effort)
+        self.closing = [moved] if proof else self.closing
+        return proof
 
 
 def with_margin(bound: Bound, scheme: Scheme) -> Bound:

@@ -9,7 +9,9 @@ import numpy as np
 from .._base.types import Array
 from .._conic.program import Program, Reply
 from .._data.blocks import depths
-from .programs import INTEGER_ZOOM, Scheme, Setting
+from .._verify import Certificate
+from .programs import INTEGER_ZOOM, Form, Scheme, Setting
+from .scaling import Scaled
 
 TRUSTED_ERROR = 2e-9  # of a solver that gives no duals: twice the tolerance that it is set
 DIRECTION = 1e-6  # with tau this far below the other entries, an iterate is a direction
@@ -114,3 +116,16 @@ def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
         return None
     gain = normal @ normal / overlap
     return gain if np.all(np.abs(gain * weighted - normal) <= 1e-14 * np.abs(normal)) else None
+
+
+def certificate_of(scaled: Scaled, setting: Setting, scheme: Scheme, dual: Array) -> Certificate:
+    """The dual of a level program, in the user's units."""
+    pencil = setting.pencil
+    stop = pencil.height + pencil.x_height
+    y, w, rest = dual[: pencil.height], dual[pencil.height : stop], dual[stop:]
+    v = np.zeros(pencil.height) if scheme.margin is None else rest[: pencil.height]
+    if scheme.form is Form.MEAN:
+        v = v + max(rest[-1 - (scheme.floor is not None)], 0) * setting.frame.eta
+    y = y * setting.is_live * scaled.rows / setting.divisors
+    w, v = w * setting.x_weights * scaled.x_rows, v * scaled.rows / setting.frame.sizes
+    return Certificate(setting.level, y, w, v)

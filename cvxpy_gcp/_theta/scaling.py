@@ -25,6 +25,10 @@ class Scaled:
     x_rows: Array
 
 
+def unscaled(pencil: Pencil) -> Scaled:
+    return Scaled(pencil, np.ones(pencil.width), np.ones(pencil.height), np.ones(pencil.x_height))
+
+
 def scale(pencil: Pencil) -> Scaled:
     x = _without_big_m(pencil) if len(pencil.integers) else pencil.x
     rows, columns, units = natural_units(pencil, x, Factors(pencil.cones + pencil.constraints))

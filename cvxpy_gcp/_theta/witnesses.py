@@ -2,13 +2,14 @@
 
 from functools import cached_property
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
 from .._data.blocks import by_row, cone_maxima, depths
 from .._data.pencil import Pencil
-from .._verify import Point, Witness, enclosing_box
+from .._verify import Implications, Point
 from .programs import Setting
 from .reading import Reading
 from .scaling import Scaled
@@ -20,10 +21,20 @@ OTHER_FACE = 100.0  # how much larger a point on another face may be: no iterate
 NEGLIGIBLE = 0.01  # of the median entry, in the frame's units: the size of one that is zero
 
 
+class Witness(NamedTuple):
+    """What the points look like: an iterate z, and by how much each entry might differ."""
+
+    z: Array | None
+    sizes: Array
+    best: float = inf  # the level of the best point
+    is_settled: bool = False  # z is that point, and the certificate's level is next to its own
+
+
 class Witnesses:
     """Takes the sizes from the iterates, in the user's units."""
 
-    def __init__(self, scaled: Scaled) -> None:
+    def __init__(self, scaled: Scaled, implications: Implications) -> None:
+        self._implications = implications
         self._pencil, self._columns = scaled.pencil, scaled.columns
 
     def of(self, reading: Reading, level: float, width: float, best: Point | None) -> Witness:
@@ -32,16 +43,22 @@ class Witnesses:
         if is_settled := best is not None and best.level - level <= SETTLED * width:
             assert best is not None
             z = best.z / columns
-        units = reading.setting.frame.columns
+        sizes = self._sizes_around(z, reading.setting.frame.columns)
+        return Witness(columns * z, sizes, best.level if best else inf, is_settled)
+
+    def around(self, setting: Setting, best: Point | None) -> Witness:
+        """Where the solve has no iterate."""
+        if best is None:
+            return Witness(None, self._columns * setting.frame.columns)
+        sizes = self._sizes_around(best.z / self._columns, setting.frame.columns)
+        return Witness(best.z, sizes, best.level)
+
+    def _sizes_around(self, z: Array, units: Array) -> Array:
         sizes = np.abs(z) + NEGLIGIBLE * units * np.sort(np.abs(z / units))[len(z) // 2]
         if len(loose := self._may_vanish) and self._is_on_a_face(z):
             sizes[loose] = OTHER_FACE * sizes[loose].max()
-        sizes = np.minimum(sizes, np.maximum(_leeway(self._pencil, z), sizes / OFFSET))
-        return Witness(columns * z, columns * sizes, best.level if best else inf, is_settled)
-
-    def sizes(self, setting: Setting) -> Array:
-        """Where there is no iterate."""
-        return self._columns * setting.frame.columns
+        leeway = np.maximum(_leeway(self._pencil, z), sizes / OFFSET)
+        return self._columns * np.minimum(sizes, leeway)
 
     def _is_on_a_face(self, z: Array) -> bool:
         pencil = self._pencil
@@ -58,17 +75,8 @@ class Witnesses:
         pencil, (rows, columns, _) = self._pencil, self._pencil.b
         if pencil.is_strict or pencil.has_constant_b:
             return columns[:0]
-        is_open = (~(least_b(pencil) > 0) & (pencil.axis > 0))[rows]
+        is_open = (~(self._implications.least_of_b > 0) & (pencil.axis > 0))[rows]
         return np.unique(columns[columns < pencil.width - 1]) if is_open.any() else columns[:0]
-
-
-def least_b(pencil: Pencil) -> Array:
-    """By row, from the variables' bounds alone."""
-    low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
-    rows, columns, values = pencil.b
-    return np.bincount(
-        rows, np.minimum(values * low[columns], values * high[columns]), pencil.height
-    )
 
 
 def _leeway(pencil: Pencil, z: Array) -> Array:

@@ -1,5 +1,6 @@
 """Bounds on the variables that follow from the rows, by interval arithmetic."""
 
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -8,10 +9,48 @@ from .._base.types import Array
 from .._data.blocks import Block
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Rotated, Triangle
-from .cones import EPSILON
+from .._data.pencil import Pencil
+from .rounding import EPSILON
 
 Box = tuple[Array, Array]
 MAX_PASSES = 12  # each pass carries a bound across one more constraint
+
+
+class Boxes:
+    """The boxes of one pencil, each computed once."""
+
+    def __init__(self, pencil: Pencil) -> None:
+        self._pencil = pencil
+        self._level, self._box = -inf, (np.zeros(0), np.zeros(0))
+
+    @cached_property
+    def of_x(self) -> Box:
+        return enclosing_box(self._pencil.x, self._pencil.constraints, self._pencil.width)
+
+    def at(self, level: float, ahead: float = inf) -> Box:
+        """For the points that meet `level`. `ahead` is the highest that will be asked for next.
+
+        With b in K, such a point meets every higher level too, so the box of one of those serves.
+        """
+        if not self._pencil.holds_b.all():
+            if level != self._level:
+                self._level, self._box = level, self._enclosing(level)
+        elif level > self._level:
+            self._level = max(level, ahead) if ahead < inf else level
+            self._box = self._enclosing(self._level)
+        return self._box
+
+    def _enclosing(self, level: float) -> Box:
+        pencil = self._pencil
+        levels, height = pencil.levels(level), pencil.x_height
+        is_live = np.isfinite(levels)
+        parts = (
+            pencil.b.scaled(np.where(is_live, levels, 0)),
+            pencil.a.scaled(np.where(is_live, -1, 0)),
+        )
+        matrix = Entries.join([pencil.x, *(part.shifted(height) for part in parts)])
+        shifted = [block._replace(start=block.start + height) for block in pencil.cones]
+        return enclosing_box(matrix, pencil.constraints + shifted, pencil.width)
 
 
 @np.errstate(all="ignore")

@@ -1,52 +1,11 @@
 """Membership of cones, for rows that are known only up to a share of their terms."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import Block
-from .._data.entries import Entries
+from .._data.blocks import Block, axis_of
 from .._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Ray, Rotated, Triangle
-
-EPSILON = float(np.finfo(float).eps)
-ROUNDING = 3 * EPSILON  # six roundings: two in compiling, and those of a product, sum and level
-CANCELLED = 1e-13  # of its terms: what a few hundred roundings leave of a sum that is zero
-
-
-class Sums(NamedTuple):
-    """Rows, with an error of at most ROUNDING times their `terms`."""
-
-    values: Array
-    terms: Array
-
-    @classmethod
-    def of(cls, matrix: Entries, vector: Array, height: int) -> "Sums":
-        """The products' leading bits add up exactly (Rump, Ogita and Oishi, 2008)."""
-        rows, products = matrix.rows, matrix.values * vector[matrix.columns]
-        terms = np.bincount(rows, np.abs(products), height) + 0.0
-        pivots = np.ldexp(2.0, np.frexp(terms)[1])[rows]
-        leading = (products + pivots) - pivots
-        values = np.bincount(rows, leading, height) + np.bincount(rows, products - leading, height)
-        return cls(values + 0.0, terms)
-
-    def plus(self, other: "Sums", factor: Array | float = 1.0) -> "Sums":
-        return Sums(self.values + factor * other.values, self.terms + np.abs(factor) * other.terms)
-
-
-def exactly(matrix: Entries, vector: Array, height: int) -> Array:
-    """The rows without rounding in their products: halves of floats multiply exactly (Dekker)."""
-
-    def halves(v: Array) -> tuple[Array, Array]:
-        high = (scaled := v * (2**27 + 1)) - (scaled - v)
-        return high, v - high
-
-    parts = [
-        matrix._replace(values=u * v[matrix.columns])
-        for u in halves(matrix.values)
-        for v in halves(vector)
-    ]
-    return Sums.of(Entries.join(parts), np.ones(len(vector)), height).values
+from .rounding import EPSILON, ROUNDING, Sums
 
 
 def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
@@ -56,6 +15,12 @@ def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
         holds = _holds(block.geometry, block.of(rows.values), block.of(rows.terms), block.of(play))
         block.of(found)[:] = holds[:, None]
     return found & np.isfinite(rows.terms)
+
+
+def interior(blocks: list[Block], rows: Sums) -> Array:
+    """By row, is its cone's interior met, whatever the rounding? Zero must not pass."""
+    inset = rows.values - np.finfo(float).tiny * axis_of(blocks)
+    return inside(blocks, Sums(inset, rows.terms), -ROUNDING)
 
 
 def inside_dual(blocks: list[Block], dual: Array) -> bool:

@@ -12,16 +12,24 @@ from .._data.blocks import Block
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Triangle
 from .._data.pencil import Pencil
-from .box import Box
+from .box import Boxes
 
 SAME = 1e-14  # of their size: coefficients this close differ by the rounding of compiling them
 
 
 class Implications:
-    """For every z = (x, 1) that meets X, which `box` encloses."""
+    """For every z = (x, 1) that meets X."""
 
-    def __init__(self, pencil: Pencil, box: Box) -> None:
-        self._pencil, self._box = pencil, box
+    def __init__(self, pencil: Pencil) -> None:
+        self._pencil, self.boxes = pencil, Boxes(pencil)
+
+    @cached_property
+    def least_of_b(self) -> Array:
+        return self.least(self._pencil.b, self._pencil.height)
+
+    @cached_property
+    def depth_of_b(self) -> Array:
+        return self.depth(self._pencil.b)
 
     def keeps_b_in_cone(self, floor: float) -> Array:
         """By row: is b in K at every point whose level t is at least `floor`?
@@ -30,7 +38,7 @@ class Implications:
         cannot be zero, which an interior a rules out.
         """
         pencil = self._pencil
-        is_kept, least = self.depth(pencil.b) >= 0, pencil.levels(floor)
+        is_kept, least = self.depth_of_b >= 0, pencil.levels(floor)
         if is_kept.all() or not np.any(least >= 0):
             return is_kept
         of_a = self.depth(pencil.a)
@@ -53,7 +61,7 @@ class Implications:
 
     def least(self, matrix: Entries, height: int) -> Array:
         """Of each row, over the box."""
-        (low, high), (rows, columns, values) = self._box, matrix.where(matrix.values != 0)
+        (low, high), (rows, columns, values) = self.boxes.of_x, matrix.where(matrix.values != 0)
         parts = np.minimum(values * low[columns], values * high[columns])
         sums, terms = (np.bincount(rows, p, height) + 0.0 for p in (parts, np.abs(parts)))
         return np.where(np.isfinite(sums) & (np.abs(sums) <= SAME * terms), 0.0, sums)
@@ -97,7 +105,7 @@ class Implications:
         Any other is put in the middle, and can lower the least eigenvalue only by its matrix's norm
         times half of the interval.
         """
-        (low, high), columns = self._box, sp.csc_array(matrix)
+        (low, high), columns = self.boxes.of_x, sp.csc_array(matrix)
         corner, swing = np.zeros(len(low)), 0.0
         corner[-1] = 1
         for k in np.flatnonzero(np.diff(columns.indptr)[:-1]):

@@ -1,4 +1,4 @@
-"""Points and rays, which give upper bounds and unboundedness."""
+"""Points, which give upper bounds."""
 
 from collections.abc import Iterable
 from enum import Enum, auto
@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import Block, by_row, is_of_kind
-from .._data.geometry import Origin, Triangle
+from .._data.blocks import Block, by_row
 from .._data.pencil import Pencil
-from .cones import CANCELLED, ROUNDING, Sums, inside
+from .cones import inside, interior
+from .multipliers import ExposedFace
+from .rays import meets_lower_levels
+from .rounding import CANCELLED, ROUNDING, Rows, Sums
 
 TOLERANCE = 1e-9  # the documented promise, as a share of a constraint's terms at the point
-SWAMPED = 1e6  # at a level this many times a's terms, the tolerance would begin to hide a
-_SHARES = (1e-13, 1e-11, 1e-10, TOLERANCE)  # a miss is priced as the least of these that mends it
+SWAMPED = 1e6  # at a level this many times a's terms, a tolerance would begin to hide a
+_SHARES = (1e-14, CANCELLED, 1e-11, 1e-10, TOLERANCE)  # a miss counts as the least that covers it
 
 
 class Flaw(Enum):
@@ -28,20 +30,14 @@ class Flaw(Enum):
 
 
 class Prices(NamedTuple):
-    """What a miss of each row is worth, as a level, and the most that all may be worth."""
+    """What a miss of each row is worth, as a level, and the most that all may be worth.
+
+    They can only count against a point: it passes on its tolerances, and then pays for using them.
+    """
 
     pencil: Array
     x: Array
     allowance: float
-
-
-class Thin(NamedTuple):
-    """By row, the cones in which no point up to `level` is strictly inside."""
-
-    level: float
-    pencil: Array
-    x: Array
-    multipliers: tuple[Array, Array]  # that show it, of the pencil and of X
 
 
 class Point(NamedTuple):
@@ -52,131 +48,127 @@ class Point(NamedTuple):
     assumptions: tuple[str, ...] = ()
 
 
-class Examiner:
-    """Judges points and rays."""
+class _Tolerances(NamedTuple):
+    """By row, the share of its terms by which it may miss. A negative one must be left to spare."""
 
-    def __init__(self, pencil: Pencil) -> None:
-        self._pencil = pencil
-        self.is_matrix = is_of_kind(pencil.constraints, Triangle)
-        is_equation = is_of_kind(pencil.cones, Origin)
-        # A step's value is CVXPY's own evaluation, which rounds far more than TOLERANCE.
-        self.is_exact = ~(pencil.is_rigid | pencil.is_step | is_equation)
-
-    @np.errstate(all="ignore")
-    def point(
-        self, z: Array, levels: Iterable[float], prices: Prices, thin: Thin | None = None
-    ) -> Point | Flaw:
-        """The point at the first of `levels` that it meets.
-
-        No point could pass exactly in a thin cone. It gets the tolerance of the scalar constraints,
-        and the point says so.
-        """
-        pencil, whole = self._pencil, z[self._pencil.integers]
-        if not (np.isfinite(z).all() and z[-1] == 1 and (whole == np.round(whole)).all()):
-            return Flaw.OUTSIDE_X
-        x, b, a = self._rows(z)
-        limits = np.where(self.is_matrix & (thin is None or ~thin.x), ROUNDING, TOLERANCE)
-        x_misses = _misses(pencil.constraints, x, limits)
-        if x_misses is not None and self.is_matrix.any():  # a huge matrix's rounding is no trifle
-            is_clear = ~self.is_matrix | inside(pencil.constraints, x, -ROUNDING)
-            x_misses = np.maximum(x_misses, 2 * ROUNDING * x.terms * ~is_clear)
-        if x_misses is None or not (x_worth := prices.x @ x_misses) <= prices.allowance:
-            return Flaw.OUTSIDE_X
-        if (
-            pencil.is_ratio.any()
-            and not inside(pencil.cones, self._inset(b), -ROUNDING)[pencil.is_ratio].all()
-        ):
-            return Flaw.SINGULAR
-        # An interior b needs no tolerance, and a nearly singular one would make much of it.
-        is_exact = self.is_exact & (thin is None or pencil.is_strict or ~thin.pencil)
-        limits = np.where(is_exact, -ROUNDING, TOLERANCE)
-        for level in (t for t in levels if thin is None or self._is_on_face(thin, t, x, b, a)):
-            misses = self._level_misses(b, a, level, limits)
-            if misses is not None and x_worth + prices.pencil @ misses <= prices.allowance:
-                break
-        else:
-            return Flaw.SHORT
-        if not (pencil.is_strict or inside(pencil.cones, b, TOLERANCE)[pencil.holds_b].all()):
-            return Flaw.OUTSIDE_DOMAIN
-        if not (pencil.bends or (pencil.holds_b & ~pencil.is_rigid).any() or pencil.is_rigid.all()):
-            is_falling = inside(pencil.cones, Sums(-b.values, b.terms), -ROUNDING).all()
-            level = -inf if is_falling else level  # -b is in K, so it meets all lower levels too
-        worth = float(x_worth + prices.pencil @ misses)
-        notes = () if thin is None else (_NO_INTERIOR,)
-        return Point(z, level if pencil.is_stepwise else level + worth, notes)
-
-    @np.errstate(all="ignore")
-    def is_ray(self, direction: Array, point: Point, speed: float) -> bool:
-        """Does the level fall by `speed` for each step from the point along the direction?"""
-        pencil = self._pencil
-        x, b, a = self._rows(direction)
-        gain = Sums(-a.values, a.terms).plus(self._rows(point.z)[1], -speed)
-        return bool(
-            speed > 0
-            and (direction[-1] == 0 or not len(pencil.integers))
-            and inside(pencil.constraints, x, ROUNDING).all()
-            and (np.abs(b.values) <= ROUNDING * b.terms).all()
-            and inside(pencil.cones, gain, np.where(pencil.is_rigid, ROUNDING, -ROUNDING)).all()
-        )
-
-    @np.errstate(all="ignore")
-    def approaches(self, end: Array, level: float) -> bool:
-        """Does the level of any point tend to `level`, or less, on its way to a point or a ray?"""
-        pencil, (x, b, a) = self._pencil, self._rows(end)
-        levels = pencil.levels(level)
-        rows = Sums(-a.values, a.terms).plus(b, np.where(levels < inf, levels, np.nan))
-        parts = (pencil.constraints, x, ROUNDING), (pencil.cones, rows, ROUNDING)
-        is_convex = not len(pencil.integers)
-        return is_convex and all(
-            inside(*part).all() for part in (*parts, (pencil.cones, self._inset(b), -ROUNDING))
-        )
-
-    def _rows(self, z: Array) -> tuple[Sums, Sums, Sums]:
-        pencil = self._pencil
-        b, a = Sums.of(pencil.b, z, pencil.height), Sums.of(pencil.a, z, pencil.height)
-        return Sums.of(pencil.x, z, pencil.x_height), b, a
-
-    def _is_on_face(self, thin: Thin, level: float, x: Sums, b: Sums, a: Sums) -> bool:
-        """The multipliers may weigh no miss: it would show that the level has no point at all."""
-        (y, w), levels = thin.multipliers, self._pencil.levels(level)
-        rows = Sums(-a.values, a.terms).plus(b, np.where(np.isfinite(levels), levels, 0))
-        is_slack = by_row(self._pencil.constraints, lambda cone: cone.dim == 1)
-        is_slack &= x.values > TOLERANCE * x.terms
-        terms = np.abs(y) @ rows.terms + np.abs(w) @ x.terms
-        weighed = y @ rows.values + (w * ~is_slack) @ x.values
-        is_seen = abs(level) * b.terms.max() <= SWAMPED * a.terms.max()
-        return bool(level <= thin.level and is_seen and weighed >= -10 * CANCELLED * terms)
-
-    def _inset(self, b: Sums) -> Sums:
-        """Moved toward the boundary by the least float, so that zero does not pass as interior."""
-        return Sums(b.values - np.finfo(float).tiny * self._pencil.axis, b.terms)
-
-    def _level_misses(self, b: Sums, a: Sums, level: float, limits: Array) -> Array | None:
-        pencil = self._pencil
-        levels = pencil.levels(level)
-        if not (np.abs(b.values) <= ROUNDING * b.terms)[levels == -inf].all():
-            return None  # only b = 0 meets every level
-        rows = Sums(-a.values, a.terms).plus(b, np.where(np.isfinite(levels), levels, 0))
-        rows = Sums(rows.values * (levels < inf), rows.terms * (levels < inf))
-        return _misses(pencil.cones, rows, limits if level > -inf else np.abs(limits))
+    pencil: Array
+    x: Array
 
 
-def _misses(blocks: list[Block], rows: Sums, limits: Array) -> Array | None:
-    """By row, how far it must move beyond rounding; None if that is over `limits` of its terms."""
-    is_met, shares = inside(blocks, rows, np.minimum(limits, ROUNDING)), np.zeros(len(limits))
-    if is_met.all():
-        return shares
-    if (limits[~is_met] < TOLERANCE).any():
-        return None
+def strict_point(pencil: Pencil, z: Array, levels: Iterable[float], prices: Prices) -> Point | Flaw:
+    """z meets the first of `levels` that passes, exactly, and X to within the documented promise.
+
+    Each row of t*b - a is summed with an error below ROUNDING times its terms. If every vector
+    that close to the sums lies in K, so does the true one. A matrix inequality of X may miss by
+    rounding alone, and any other constraint by TOLERANCE.
+    """
+    of_pencil = np.where(pencil.is_exact, -ROUNDING, TOLERANCE)
+    of_x = np.where(pencil.is_matrix_of_x, ROUNDING, TOLERANCE)
+    return _point(pencil, z, Rows.at(pencil, z), levels, _Tolerances(of_pencil, of_x), prices)
+
+
+def point_without_interior(
+    pencil: Pencil, z: Array, levels: Iterable[float], prices: Prices, face: ExposedFace | None
+) -> Point | Flaw:
+    """z meets the first of `levels` that passes, for data that differ in their last digits.
+
+    On the boundary of a cone no point can pass exactly. So its rows may miss by CANCELLED times
+    their terms, which such a change of the data would mend. In a cone that `face` proves to have no
+    point inside, they may miss by TOLERANCE, but only along the face. A ratio or an eigenvalue gets
+    no tolerance: its b is inside K, and a nearly singular one would make much of it.
+    """
+    rows = Rows.at(pencil, z)
+    of_pencil, of_x = np.full(pencil.height, CANCELLED), np.full(pencil.x_height, CANCELLED)
+    if not pencil.is_strict:
+        levels = [t for t in levels if abs(t) * rows.b.terms.max() <= SWAMPED * rows.a.terms.max()]
+    if face is not None:
+        levels = [level for level in levels if _is_along(face, pencil, rows, level)]
+        of_pencil, of_x = (np.where(own, TOLERANCE, CANCELLED) for own in (face.pencil, face.x))
+    tolerances = _Tolerances(
+        np.where(pencil.is_exact, np.where(pencil.is_ratio, -ROUNDING, of_pencil), TOLERANCE),
+        np.where(pencil.is_matrix_of_x, of_x, TOLERANCE),
+    )
+    if isinstance(found := _point(pencil, z, rows, levels, tolerances, prices), Flaw):
+        return found
+    return found._replace(assumptions=(_NO_INTERIOR.format(TOLERANCE if face else CANCELLED),))
+
+
+@np.errstate(all="ignore")
+def _point(
+    pencil: Pencil,
+    z: Array,
+    rows: Rows,
+    levels: Iterable[float],
+    tolerances: _Tolerances,
+    prices: Prices,
+) -> Point | Flaw:
+    """What the misses are worth is added to the level."""
+    whole = z[pencil.integers]
+    if not (np.isfinite(z).all() and z[-1] == 1 and np.all(whole == np.round(whole))):
+        return Flaw.OUTSIDE_X
+    of_x = _worth_of_x(pencil, rows.x, tolerances.x, prices.x)
+    if not of_x <= prices.allowance or of_x == inf:
+        return Flaw.OUTSIDE_X
+    if pencil.is_ratio.any() and not interior(pencil.cones, rows.b)[pencil.is_ratio].all():
+        return Flaw.SINGULAR
+    for level in levels:
+        worth = of_x + _worth_at(level, pencil, rows, tolerances.pencil, prices.pencil)
+        if worth <= prices.allowance and worth < inf:
+            break
+    else:
+        return Flaw.SHORT
+    if not (pencil.is_strict or inside(pencil.cones, rows.b, TOLERANCE)[pencil.holds_b].all()):
+        return Flaw.OUTSIDE_DOMAIN
+    if meets_lower_levels(pencil, rows):
+        return Point(z, -inf)
+    return Point(z, level if pencil.is_stepwise else level + worth)
+
+
+def _worth_of_x(pencil: Pencil, x: Sums, tolerances: Array, prices: Array) -> float:
+    """Of its misses; inf if one is beyond its tolerance."""
+    if (misses := _misses(pencil.constraints, x, tolerances)) is None:
+        return inf
+    if pencil.is_matrix_of_x.any():  # a huge matrix's rounding is no trifle
+        may_miss = pencil.is_matrix_of_x & ~inside(pencil.constraints, x, -ROUNDING)
+        misses = np.maximum(misses, np.where(may_miss, 2 * ROUNDING * x.terms, 0))
+    return float(prices @ misses)
+
+
+def _worth_at(level: float, pencil: Pencil, rows: Rows, tolerances: Array, prices: Array) -> float:
+    """Likewise, of the pencil's. A row holds always at a level of inf, and at -inf if b = 0."""
+    levels = pencil.levels(level)
+    if not rows.b.is_zero[levels == -inf].all():
+        return inf
+    slack = Sums(*(np.where(levels < inf, part, 0) for part in rows.slack(levels)))
+    misses = _misses(pencil.cones, slack, tolerances if level > -inf else np.abs(tolerances))
+    return inf if misses is None else float(prices @ misses)
+
+
+def _misses(blocks: list[Block], rows: Sums, tolerances: Array) -> Array | None:
+    """By row, how far it must move beyond rounding; None if that is over its tolerance."""
+    is_met = inside(blocks, rows, np.minimum(tolerances, ROUNDING))
+    shares = np.zeros(len(tolerances))
     for share in _SHARES:
+        if is_met.all() or np.any(tolerances[~is_met] < share):
+            break
         shares[~is_met] = share
         is_met |= inside(blocks, rows, share)
-        if is_met.all():
-            return shares * rows.terms
-    return None
+    return shares * rows.terms if is_met.all() else None
+
+
+@np.errstate(all="ignore")
+def _is_along(face: ExposedFace, pencil: Pencil, rows: Rows, level: float) -> bool:
+    """The face's multipliers may weigh no miss: that would show the level to have no point."""
+    (_, y, w, _), x, slack = face.certificate, rows.x, rows.slack(pencil.levels(level))
+    is_loose = by_row(pencil.constraints, lambda cone: cone.dim == 1) & (
+        x.values > TOLERANCE * x.terms
+    )
+    weighed = y @ slack.values + np.where(is_loose, 0, w) @ x.values
+    terms = np.abs(y) @ slack.terms + np.abs(w) @ x.terms
+    return bool(level <= face.level and weighed >= -10 * CANCELLED * terms)
 
 
 _NO_INTERIOR = (
     "The constraints leave no interior, so the point meets its level and its matrix inequalities "
-    f"only to {TOLERANCE:g} of their terms."
+    "only to {:g} of their terms."
 )

@@ -1,0 +1,101 @@
+"""From the end of a search on a pencil to its result. The user's variables get the point."""
+
+from dataclasses import replace
+from math import inf, isfinite
+
+import cvxpy as cp
+import numpy as np
+
+from .._base.types import Array
+from .._search.evidence import Reason
+from .._solution.duals import dual_values, farkas_duals
+from .._solution.optimum import Optimum
+from .._solution.result import Radius, Result, Unverified, conclude
+from . import caveats
+from .journal import Journal
+from .stages import Ending
+
+PAPERS_REACH = 10.0  # closed widths within which the paper's last tangent must have its root
+_BY_THE_PAPER = "The value rests on the paper's two stopping tests, and not on the bracket."
+
+
+def concluded(ending: Ending) -> tuple[Result, Optimum | None]:
+    instance, oracle, bracket, reason, _ = ending
+    if reason is Reason.STEP_TEST and (z := oracle.papers_point(PAPERS_REACH)) is not None:
+        level = oracle.readings[-1].setting.level
+        result = _by_the_paper(ending, z, level)
+    elif bracket.best and isfinite(level := bracket.upper):
+        result = _with_point(ending, z := bracket.best.point.z, level)
+    else:
+        return _without_point(ending), None
+    result.radius = _radius(ending, z)
+    if result.status not in cp.settings.SOLUTION_PRESENT:
+        return result, None
+    optimum = Optimum.find(instance, oracle, z, level)
+    if optimum.multipliers is not None:
+        result.duals, result.prediction = dual_values(optimum), optimum
+    return result, optimum
+
+
+def _by_the_paper(ending: Ending, z: Array, level: float) -> Result:
+    bracket, (value, residual) = ending.bracket, ending.instance.assign(z, level)
+    result = conclude(ending.reason, bracket, _name(ending), value)
+    return replace(
+        result,
+        status=cp.OPTIMAL,
+        reason=ending.reason,
+        value=value,
+        lower=bracket.goal.value(bracket.proved),
+        upper=Journal.upper_value(bracket),
+        residual=residual,
+        assumptions=(*result.assumptions, _BY_THE_PAPER),
+    )
+
+
+def _with_point(ending: Ending, z: Array, level: float) -> Result:
+    bracket, reason = ending.bracket, ending.reason
+    value, residual = ending.instance.assign(z, level)
+    is_steep = bracket.is_narrow and bracket.goal.value(bracket.lower) == -inf
+    if is_steep and (reason is Reason.STALLED or value == -inf):
+        reason = Reason.ALL_FEASIBLE  # as with log(x - 1) on x >= 1
+    result = conclude(reason, bracket, _name(ending), value)
+    return (
+        replace(result, residual=residual)
+        if result.status in cp.settings.SOLUTION_PRESENT
+        else result
+    )
+
+
+def _without_point(ending: Ending) -> Result:
+    instance, oracle, bracket, reason, _ = ending
+    result = conclude(reason, bracket, _name(ending), None)
+    origin = np.append(np.zeros(instance.pencil.width - 1), 1.0)
+    result.radius = _radius(ending, origin)
+    if oracle.has_vanishing_b and instance.model.has_pencils:
+        result.warnings.append(caveats.NO_NORMALIZATION)
+    certificate = bracket.proof and bracket.proof.bound and bracket.proof.bound.certificate
+    if result.status == cp.INFEASIBLE and certificate and instance.model.statement.is_convex:
+        result.duals = farkas_duals(instance, certificate.w)
+    if result.status == cp.SOLVER_ERROR and (point := oracle.unverified_point()):
+        value, residual = instance.assign(point.z, point.level)
+        if isfinite(value):
+            result.unverified, result.radius = Unverified(value, residual), _radius(ending, point.z)
+    return result
+
+
+def _radius(ending: Ending, z: Array) -> Radius:
+    proof = ending.bracket.proof
+    if not (proof and proof.bound and proof.bound.radius):
+        return Radius()
+    return Radius(proof.bound.radius(z), float(np.abs(z[:-1]).max(initial=0)))
+
+
+def _name(ending: Ending) -> str:
+    instance = ending.instance
+    if ending.rule != "Newton":
+        return ending.rule
+    if instance.model.statement.is_convex:
+        return "convex"
+    if instance.is_stepwise:
+        return "discrete"
+    return "Dinkelbach" if len(instance.pencil.integers) else ending.rule

@@ -1,0 +1,116 @@
+"""What a set of multipliers adds up to. Every lower bound starts from this lemma.
+
+Let y and v lie in the dual cone of K, and w in that of C. Define
+
+    g = (t*B - A)'y + X'w,    m = B'v,    d = g + m.
+
+If z meets the level t, then g'z >= 0, as each of its two parts pairs a cone with its dual. If b is
+in K too, then d'z >= m'z = <v, b> >= 0. And then z meets t if it meets any lower level.
+"""
+
+from dataclasses import dataclass
+from math import fsum, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._data.blocks import Factors, cone_maxima
+from .._data.entries import Entries
+from .._data.pencil import Pencil
+from .box import Box
+from .cones import inside_dual
+from .rounding import CANCELLED, ROUNDING, Sums, exactly
+
+
+class Certificate(NamedTuple):
+    """Multipliers that claim to rule out `level`: y of the pencil, w of X and v of b in K."""
+
+    level: float
+    y: Array
+    w: Array
+    v: Array
+
+
+@dataclass(frozen=True)
+class Residual:
+    """The lemma's vectors, for multipliers that lie in their cones."""
+
+    pencil: Pencil
+    certificate: Certificate  # without weight where the lemma would not hold
+    levels: Array  # t, by row
+    g: Sums
+    m: Sums
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, pencil: Pencil, certificate: Certificate) -> "Residual | None":
+        """None if a multiplier is outside its cone."""
+        level, y, w, v = certificate
+        is_live = np.isfinite(levels := pencil.levels(level))
+        levels = np.where(is_live, levels, 0)
+        y, v = np.where(is_live, y, 0), np.where(pencil.holds_b & pencil.support, v, 0)
+        duals = (pencil.cones, y), (pencil.cones, v), (pencil.constraints, w)
+        if not all(inside_dual(*pair) for pair in duals):
+            return None
+        of_b = pulled(pencil.b, levels * y, pencil.factors, pencil.width)
+        of_a = pulled(pencil.a, y, pencil.factors, pencil.width)
+        g = of_b.plus(of_a.negated()).plus(pulled(pencil.x, w, pencil.x_factors, pencil.width))
+        m = pulled(pencil.b, v, pencil.factors, pencil.width)
+        return cls(pencil, Certificate(level, y, w, v), levels, g, m)
+
+    @property
+    def d(self) -> Sums:
+        return self.g.plus(self.m)
+
+    @np.errstate(all="ignore")
+    def most_of_g(self, z: Array) -> float:
+        """An upper bound on g'z, from z's own rows: far from the origin, g'z cancels to noise."""
+        pencil, (_, y, w, _) = self.pencil, self.certificate
+        b, a = exactly(pencil.b, z, len(y)), exactly(pencil.a, z, len(y))
+        rows = np.concatenate([self.levels * b, -a, exactly(pencil.x, z, len(w))])
+        sizes = np.concatenate([*[pencil.factors.envelope(y)] * 2, pencil.x_factors.envelope(w)])
+        products = np.concatenate([y, y, w]) * rows
+        if not np.isfinite(products.sum()):
+            return inf
+        return fsum(products) + ROUNDING * float(sizes @ np.abs(rows))
+
+
+def pulled(matrix: Entries, dual: Array, factors: Factors, width: int) -> Sums:
+    """M'dual. A dual is in its cone only up to the rounding of its diagonal, which counts too."""
+    transposed = matrix.transposed()
+    values = Sums.of(transposed, dual, width).values
+    return Sums(values, transposed.terms(factors.envelope(dual), width))
+
+
+def rates(vector: Sums, box: Box) -> Array:
+    """By entry of z, the most that a unit of its size adds to vector'z. Its sign may be known."""
+    (low, high), rounding = box, ROUNDING * vector.terms
+    upward = np.where(high > 0, vector.values + rounding, 0)
+    downward = np.where(low < 0, rounding - vector.values, 0)
+    return np.maximum(np.maximum(upward, downward), 0)
+
+
+class ExposedFace(NamedTuple):
+    """By row, the cones in which no point up to `level` is strictly inside."""
+
+    level: float
+    pencil: Array
+    x: Array
+    certificate: Certificate
+
+
+def exposed_face(pencil: Pencil, certificate: Certificate) -> ExposedFace | None:
+    """If g = 0, no point that meets t is inside a cone whose multiplier is not zero.
+
+    The lemma's two parts are not negative, and their sum g'z is zero. So each slack is orthogonal
+    to its multiplier, which a point of the interior never is. This is a step of facial reduction.
+    """
+    residual = Residual.of(pencil, certificate)
+    if residual is None or not residual.g.terms.any():
+        return None
+    if not np.all(np.abs(residual.g.values) <= CANCELLED * residual.g.terms):
+        return None
+    level, y, w, _ = residual.certificate
+    of_y, of_w = cone_maxima(pencil.cones, np.abs(y)), cone_maxima(pencil.constraints, np.abs(w))
+    return ExposedFace(level if y.any() else inf, of_y > 0, of_w > 0, residual.certificate)

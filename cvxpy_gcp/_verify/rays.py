@@ -1,0 +1,50 @@
+"""Ways in which the level can fall without end, or down to a pole of the objective."""
+
+import numpy as np
+
+from .._base.types import Array
+from .._data.pencil import Pencil
+from .cones import inside, interior
+from .rounding import ROUNDING, Rows
+
+
+@np.errstate(all="ignore")
+def is_ray(pencil: Pencil, z: Array, direction: Array, speed: float) -> bool:
+    """If z meets t, then z + k*r meets t - k*speed for every k > 0, so the problem is unbounded.
+
+    Let the direction r have Xr in C, Br = 0 and -Ar - speed*Bz in K. The slack of z + k*r at that
+    level is the slack of z at t, plus k times the last of these. A positive last entry of r only
+    rescales the point, which integers do not allow.
+    """
+    x, b, a = Rows.at(pencil, direction)
+    gain = a.negated().plus(Rows.at(pencil, z).b, -speed)
+    keeps_integers = direction[-1] == 0 or not len(pencil.integers)
+    stays_in_x = inside(pencil.constraints, x, ROUNDING).all()
+    gains = inside(pencil.cones, gain, np.where(pencil.is_rigid, ROUNDING, -ROUNDING)).all()
+    return bool(speed > 0 and keeps_integers and stays_in_x and b.is_zero.all() and gains)
+
+
+@np.errstate(all="ignore")
+def approaches(pencil: Pencil, end: Array, level: float) -> bool:
+    """On the way from any point to `end`, a point or a ray, the level tends to `level` or less.
+
+    The end meets that level, and its b is inside K. So it meets any higher level with room to
+    spare, and so do the points near it. With integers, there is no such way.
+    """
+    rows, levels = Rows.at(pencil, end), pencil.levels(level)
+    if len(pencil.integers) or not np.isfinite(levels).all():
+        return False
+    is_in_x = inside(pencil.constraints, rows.x, ROUNDING).all()
+    meets_level = inside(pencil.cones, rows.slack(levels), ROUNDING).all()
+    return bool(is_in_x and meets_level and interior(pencil.cones, rows.b).all())
+
+
+def meets_lower_levels(pencil: Pencil, rows: Rows) -> bool:
+    """If -b is in K, a point that meets t meets every lower level, which adds a multiple of -b.
+
+    That is of use only where b is free to leave K, and the level enters as it is.
+    """
+    is_free = not (pencil.holds_b & ~pencil.is_rigid).any() and not pencil.is_rigid.all()
+    if pencil.bends or not is_free:
+        return False
+    return bool(inside(pencil.cones, rows.b.negated(), -ROUNDING).all())

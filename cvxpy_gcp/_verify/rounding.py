@@ -1,0 +1,73 @@
+"""Sums whose rounding error is known."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._data.entries import Entries
+from .._data.pencil import Pencil
+
+EPSILON = float(np.finfo(float).eps)
+ROUNDING = 3 * EPSILON  # six roundings: two in compiling, and those of a product, sum and level
+CANCELLED = 1e-13  # of its terms: what a few hundred roundings leave of a sum that is zero
+
+
+class Sums(NamedTuple):
+    """Rows, with an error of at most ROUNDING times their `terms`."""
+
+    values: Array
+    terms: Array
+
+    @classmethod
+    def of(cls, matrix: Entries, vector: Array, height: int) -> "Sums":
+        """The products' leading bits add up exactly (Rump, Ogita and Oishi, 2008)."""
+        rows, products = matrix.rows, matrix.values * vector[matrix.columns]
+        terms = np.bincount(rows, np.abs(products), height) + 0.0
+        pivots = np.ldexp(2.0, np.frexp(terms)[1])[rows]
+        leading = (products + pivots) - pivots
+        values = np.bincount(rows, leading, height) + np.bincount(rows, products - leading, height)
+        return cls(values + 0.0, terms)
+
+    def negated(self) -> "Sums":
+        return Sums(-self.values, self.terms)
+
+    @property
+    def is_zero(self) -> Array:
+        """By row, up to rounding."""
+        return np.abs(self.values) <= ROUNDING * self.terms
+
+    def plus(self, other: "Sums", factor: Array | float = 1.0) -> "Sums":
+        return Sums(self.values + factor * other.values, self.terms + np.abs(factor) * other.terms)
+
+
+def exactly(matrix: Entries, vector: Array, height: int) -> Array:
+    """The rows without rounding in their products: halves of floats multiply exactly (Dekker)."""
+
+    def halves(v: Array) -> tuple[Array, Array]:
+        high = (scaled := v * (2**27 + 1)) - (scaled - v)
+        return high, v - high
+
+    parts = [
+        matrix._replace(values=u * v[matrix.columns])
+        for u in halves(matrix.values)
+        for v in halves(vector)
+    ]
+    return Sums.of(Entries.join(parts), np.ones(len(vector)), height).values
+
+
+class Rows(NamedTuple):
+    """Xz, Bz and Az."""
+
+    x: Sums
+    b: Sums
+    a: Sums
+
+    @classmethod
+    def at(cls, pencil: Pencil, z: Array) -> "Rows":
+        b, a = Sums.of(pencil.b, z, pencil.height), Sums.of(pencil.a, z, pencil.height)
+        return cls(Sums.of(pencil.x, z, pencil.x_height), b, a)
+
+    def slack(self, levels: Array) -> Sums:
+        """g(t) * b - a, given g(t) by row. Where that is infinite, b is left out."""
+        return self.a.negated().plus(self.b, np.where(np.isfinite(levels), levels, 0))
