@@ -1,6 +1,7 @@
 """Warm re-solves and sweeps."""
 
 import multiprocessing
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import cvxpy as cp
@@ -110,6 +111,9 @@ def test_a_long_run_shows_progress(monkeypatch, capsys):
     gcp.sweep(problem, {budget: []})
     assert capsys.readouterr() == ("", "")
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    gcp.sweep(problem, {budget: [1, 2]})
+    assert capsys.readouterr() == ("", "")  # a log is no terminal
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     gcp.sweep(problem, {budget: [1, 2]})
     assert "2/2" in "".join(capsys.readouterr())
 

@@ -32,7 +32,7 @@ class Auto(Rule):
             and self._is_contracting(tangents[-1])
         ):
             return _aim(tangents, progress)
-        if self._should_challenge(bracket, tangents):
+        if self._should_challenge(bracket, progress.history[-1]):
             self._challenged = bracket.upper
             return _just_below(bracket)
         return self._divide(progress)
@@ -62,7 +62,7 @@ class Auto(Rule):
         self._strides.append(tangent.stride)
         return len(self._strides) < 4 or self._strides[-1] <= 0.3 * self._strides[-4]
 
-    def _should_challenge(self, bracket: Bracket, tangents: list[Evidence]) -> bool:
+    def _should_challenge(self, bracket: Bracket, last: Evidence) -> bool:
         """Is Dinkelbach's step, to just below the best point, the likeliest to gain?"""
         best = bracket.best
         if best is None or best.upper == self._challenged or bracket.believed == -inf:
@@ -70,11 +70,8 @@ class Auto(Rule):
         # At a jump of theta, a point that beats the level it was asked for is often optimal.
         is_at_a_jump = best.next_step < best.level - bracket.width(best.level)
         # A concave theta's tangent from below leads to its own point, which may be the worse.
-        last = tangents[-1] if tangents else best
-        is_concave = last.root > best.upper and abs(last.root - last.upper) < bracket.width(
-            last.root
-        )
-        return is_at_a_jump or is_concave
+        leads_to_own_point = abs(last.root - last.upper) < bracket.width(last.root)
+        return is_at_a_jump or (leads_to_own_point and last.root > best.upper)
 
     def _divide(self, progress: Progress) -> tuple[float, str]:
         bracket = progress.bracket

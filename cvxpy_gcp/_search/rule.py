@@ -110,6 +110,6 @@ def _nearby(progress: Progress) -> float:
     if last.failed and upper == inf and progress.misses > 1:  # higher levels are easier to meet
         return level + size * LEAP ** (progress.misses - 2)
     is_lost = progress.misses > 1 and room > LOST * width and not last.stride < LOST * width
-    count = progress.misses + 2 * is_lost
+    count = progress.misses + (2 if is_lost else 0)
     stride = strides[count - 1] if count <= len(strides) else 10 * size
     return level + side * min(stride, room / 2)

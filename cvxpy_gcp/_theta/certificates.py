@@ -37,6 +37,7 @@ from .tilt import Tilt
 from .witnesses import Witness, Witnesses
 
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
+CLOSING = 0.95  # closed widths below the best point: a bound there ends the search
 # Cuts for `polished`, to be tried in turn, as the dual's rank is unknown.
 INACTIVE = (Cuts(1e-11, 1e-6), Cuts(1e-13, 1e-9), Cuts(1e-9, 1e-3), Cuts(1e-15, 0.0))
 
@@ -73,15 +74,18 @@ class Certificates:
             is_polished, plain = count > 0, certificate_of(self._scaled, setting, scheme, dual)
             stride, v = self._reach(setting, scheme, program, dual, plain)
             gain = stride - (min(RESERVE * width, stride / 2) if stride >= 0 else RESERVE * width)
-            raised = plain._replace(level=plain.level + gain, v=v - gain * plain.y)
-            witness = self._witnesses.of(reading, raised.level, width, best)
-            found = self._shifted(raised, witness, is_polished)
-            if not found and gain > 0 and is_polished:  # before that, do not settle for less
-                found = self._judged(plain, self._witnesses.of(reading, plain.level, width, best))
+            gains = [gain]
+            if is_polished:  # before that, do not settle for less
+                gains += [less for less in _modest_gains(plain.level, width, best) if less < gain]
+            for gain in gains:
+                raised = plain._replace(level=plain.level + gain, v=v - gain * plain.y)
+                witness = self._witnesses.of(reading, raised.level, width, best)
+                if found := self._shifted(raised if gain else plain, witness, is_polished):
+                    return found
             is_worth_more = witness.is_settled or not self._has_bound
-            if found or (is_polished and not is_worth_more):
+            if is_polished and not is_worth_more:
                 break
-        return found
+        return None
 
     def carried(
         self, reading: Reading, level: float, width: float, best: Point, effort: Effort
@@ -206,6 +210,12 @@ class Certificates:
             )
             most = max(most, least.max())
         return (setting.units[0] / most if theta > 0 and 0 < most < inf else 0.0), plain.v
+
+
+def _modest_gains(level: float, width: float, best: Point | None) -> list[float]:
+    """The less a certificate claims, the more it has to spare: just enough to close, or nothing."""
+    closing = [best.level - CLOSING * width - level] if best else []
+    return sorted([*closing, 0.0], reverse=True)
 
 
 def _versions(

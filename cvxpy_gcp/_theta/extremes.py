@@ -61,7 +61,8 @@ class Extremes:
         size = max(abs(evidence.level), float(self._pencil.units.max()))
         if evidence.stride < 0.5 * size or evidence.failed or evidence.aside:
             return
-        is_flat = not (evidence.stride < FLAT * size or evidence.is_linear)
+        is_only_large = evidence.is_linear and self._pencil.height == 1  # an objective's value
+        is_flat = not (evidence.stride < FLAT * size or is_only_large)
         if evidence.theta > evidence.error:
             is_proved_far = evidence.lower > FLAT * size / 10
             self._flat_below += SIGNS if is_proved_far and is_flat else 2 if is_flat else 1

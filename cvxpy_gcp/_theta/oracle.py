@@ -80,7 +80,9 @@ class ConicOracle(Oracle):
         if proof.coverage is None:
             return True
         near = max(CONVERGING * max(abs(best.upper), self._goal.unit), self._goal.width(best.upper))
-        is_running = best.upper - proof.lower > near and self._records.has_run_away(best.point)
+        is_from_an_iterate = not proof.aside  # a refutation's solve had none
+        is_far = is_from_an_iterate and best.upper - proof.lower > near
+        is_running = is_far and self._records.has_run_away(best.point)
         return proof.coverage.includes(best.point.z) and not is_running
 
     def refutations(self, level: float) -> Iterator[Evidence]:

@@ -6,14 +6,13 @@ from typing import NamedTuple
 from .._search.evidence import Evidence
 from .._verify import Bound, Point, on_trust
 from .brief import Brief
-from .certificates import Certificates, Proof
+from .certificates import CLOSING, Certificates, Proof
 from .effort import Effort
 from .programs import Scheme
 from .reading import CLEAR, Reading
 
 FINE = 1e-3  # of the closed width: a step may lie right at the root
 CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
-CLOSING = 0.95  # closed widths below the best point: a bound there ends the search
 AMPLE = 4.0  # times the bracket: so much the subproblem may gain above the optimum
 
 
