@@ -64,9 +64,14 @@ class Assembler:
 
     def maps(self, symmetry: Entries) -> Maps:
         """How the pencil and X are made from the compiled rows."""
-        b, a, bends = [], [], []
+        b, a, bends, last_keys = [], [], list[Bend](), None
         for placed in self.branches:
             b.append(placed.b)
+            keys = [(w.key, w.outer, w.inner) for w in placed.branch.wrappers]
+            if keys == last_keys and bends[-1].rows.stop == placed.rows.start:
+                a.append(placed.a)
+                bends[-1] = bends[-1]._replace(rows=slice(bends[-1].rows.start, placed.rows.stop))
+                continue
             chain = Chain(placed.branch.wrappers)
             if not chain.is_identity and chain.is_affine and (slope := chain.slope(0.0)) > 0:
                 # c * a / b + d is the ratio (c * a + d * b) / b.
@@ -75,6 +80,7 @@ class Assembler:
             a.append(placed.a)
             if not chain.is_identity:
                 bends.append(Bend(placed.rows, chain))
+                last_keys = keys if all(key is not None for key, _, _ in keys) else None
         x = [self.compiled.x_map, symmetry.shifted(self._fixed_height)]
         for sublevel, placed in zip(self.model.sublevels, self.sublevels):
             x += self._at_fixed_level(sublevel, placed)

@@ -14,7 +14,7 @@ from .._declare.residual import objective_value
 from .._lower.model import Model
 from .._lower.wrappers import Chain
 from .._search.goal import Goal
-from .._theta.scaling import scale, unscaled
+from .._theta.scaling import Scaled, scale, unscaled
 from .._verify import TOLERANCE, Implications, Point
 from .assemble import Assembler
 from .compile import Compiled
@@ -74,13 +74,20 @@ class Instance:
         is_mixed = pencil.is_ratio.any() and not pencil.is_strict
         if is_mixed and np.all(self.implications.depth_of_b[~pencil.is_ratio] > 0):
             self.pencil = replace(pencil, is_ratio=np.ones(pencil.height, bool))
-        self.scaled = scale(self.pencil)
         self.floor, self.ceiling = level_range(self.model)
         self.outer = outer = Chain(self.model.outer)
         self.is_stepwise = outer.is_stepwise or self.pencil.is_stepwise
-        unit = 1.0 if self.pencil.bends else float(self.scaled.pencil.units[0])
-        self.goal = goal_for(outer, eps, unit)
+        self._eps = eps
         self._assigned: _Assigned | None = None
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        return scale(self.pencil)
+
+    @cached_property
+    def goal(self) -> Goal:
+        unit = 1.0 if self.pencil.bends else float(self.scaled.pencil.units[0])
+        return goal_for(self.outer, self._eps, unit)
 
     @cached_property
     def implications(self) -> Implications:

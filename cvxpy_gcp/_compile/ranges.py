@@ -42,7 +42,10 @@ class AffineRanges:
         """Of side * expression, by entry: over the box, with the help of any one linear row."""
         rows = side * self._rows(expression)
         least = self._over_box(rows)
-        _, _, linear, _ = self._data
+        _, _, linear, implications = self._data
+        if len(rows) == 1 and least < 0:
+            rest = implications.without_semidefinite_terms(rows[0])
+            least = np.maximum(least, self._over_box(rest[None]))
         if (unsettled := np.flatnonzero(least < 0)).size:
             facts = np.vstack(
                 [linear.toarray() if np.prod(linear.shape) < WORK else rows[:0], *self._learned]

@@ -15,7 +15,7 @@ REFINEMENTS = 2  # make up for factors that were found without pivoting
 ORTHOGONAL = 40_000  # entries of a matrix that an orthogonal factorization takes quickly
 SMALL = 300_000  # entries of matrices that are quicker to multiply as dense ones
 SPARSE = 0.02  # the share of nonzeros below which a larger one is factored as a sparse one
-COUPLED = 10  # nonzeros to a row, from which sparse factors fill in, as those of matrices do
+COUPLED = 5  # nonzeros to a typical column, from which sparse factors fill in
 CHOLESKY = 4000  # rows, up to which dense factors are then quicker
 CROWDED = 30  # nonzeros to a column, from which larger factors take minutes, and nothing stops them
 ITERATIONS = 200  # of the method that then takes their place
@@ -79,11 +79,11 @@ def _of_sparse(matrix: Sparse, damping: float, is_hard: bool) -> Callable[[Array
     height, width = matrix.shape
     if matrix.nnz > SPARSE * height * width:
         return _dense(matrix.toarray(), damping, is_hard)
-    products = np.square(np.bincount(matrix.indices, minlength=width), dtype=float).sum()
-    if height <= CHOLESKY and matrix.nnz > COUPLED * height and products < height**3:
+    crowding = np.median(np.bincount(matrix.indices, minlength=width))
+    if height <= CHOLESKY and crowding > COUPLED:
         solve = _cholesky((matrix @ matrix.T).toarray(), damping)
         return lambda target: matrix.T @ solve(target)
-    if np.median(np.bincount(matrix.indices, minlength=width)) > CROWDED:
+    if crowding > CROWDED:
         return lambda target: lsmr(matrix, target, np.sqrt(damping), 0, 0, 0, ITERATIONS)[0]
     entries = Entries.of(matrix)
     squares = np.bincount(entries.rows, entries.values**2, height)

@@ -6,7 +6,16 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.error import DCPError, DQCPError
 
-from .._base.trees import Positive, holds, known_sign, only_holds, signed, substituted, unmarked
+from .._base.trees import (
+    Positive,
+    fingerprint,
+    holds,
+    known_sign,
+    only_holds,
+    signed,
+    substituted,
+    unmarked,
+)
 from .._declare import native
 from .._declare.membership import ConeConstraint, Membership, Symmetric, dense
 from .._declare.split import NonlinearError, split
@@ -163,7 +172,7 @@ def _rising(
         _lower_holder(part, model)
     if not function.is_affine():
         model.statement.note(f"The level enters through {brief(function)}, which is monotone.")
-    return side, (inverted(wrappers),) if wrappers else ()
+    return side, (inverted(wrappers, (fingerprint(function), side)),) if wrappers else ()
 
 
 def _lower_epigraph(constraint: cp.Constraint, model: Model) -> bool:

@@ -1,5 +1,6 @@
 """Monotone functions of the level, as wrappers."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -50,7 +51,7 @@ def monotone(function: cp.Expression, sign: int, level: cp.Expression) -> Monoto
     return Monotone(tuple(wrappers), sign, domain)
 
 
-def inverted(wrappers: tuple[Wrapper, ...]) -> Wrapper:
+def inverted(wrappers: tuple[Wrapper, ...], key: Hashable) -> Wrapper:
     """From a function of the level back to the level. The function may have flat parts."""
 
     def curve() -> Curve:
@@ -67,7 +68,7 @@ def inverted(wrappers: tuple[Wrapper, ...]) -> Wrapper:
         least = Curve(least_level, chain.value, slope, has_exact_inverse=True)
         return replace(least, from_above=replace(least, value=chain.inverse))
 
-    return Wrapper(curve, 1, 1, None)
+    return Wrapper(curve, 1, 1, key)
 
 
 def number(expression: cp.Expression) -> float:

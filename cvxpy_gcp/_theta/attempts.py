@@ -70,13 +70,12 @@ def first_plan(pencil: Pencil, is_adaptive: bool, is_simplex: bool) -> Plan:
     """Integers cannot be scaled by tau, and a b that may leave its cone offers no eta."""
     if len(pencil.integers):
         return Plan((Form.AFFINE,), margins=0)
-    if (
-        is_simplex
-    ):  # with tau = 1, bounds on the variables stay bounds, and a vertex needs no penalty
+    if is_simplex:  # with tau = 1, bounds stay bounds; and a vertex needs no penalty
         return Plan((Form.AFFINE,), has_penalty=False)
-    is_free = pencil.holds_b.all() and pencil.support.any() and not pencil.has_constant_b
-    if not (is_adaptive and is_free):
+    if not (is_adaptive and pencil.support.any()) or pencil.has_constant_b:
         return Plan((Form.AFFINE,))
+    if not pencil.holds_b.all():
+        return Plan((Form.SLACK, Form.AFFINE))
     return Plan((Form.MEAN, *[Form.DEFINITE] * pencil.is_strict, Form.AFFINE))
 
 
@@ -109,8 +108,11 @@ def _definite(plan: Plan, trouble: Trouble) -> Plan | None:
 
 def _affine(plan: Plan, trouble: Trouble) -> Plan | None:
     """So can a direction. And only with tau = 1 does infeasibility cover b = 0."""
-    is_due = trouble.is_direction or trouble.is_singular or trouble.is_infeasible
-    return plan.for_good(Form.AFFINE) if is_due and plan.form is Form.MEAN else None
+    is_due = {
+        Form.MEAN: trouble.is_direction or trouble.is_singular or trouble.is_infeasible,
+        Form.SLACK: not trouble.is_unproved or plan.has_lens,
+    }
+    return plan.for_good(Form.AFFINE) if is_due.get(plan.form) else None
 
 
 def _restraint(plan: Plan, trouble: Trouble) -> Plan | None:
@@ -148,7 +150,7 @@ def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
     """Under a normalization nothing can run away, so a dual need not be blurred by a penalty."""
     if plan.has_lens or not trouble.is_continuous:
         return None
-    is_bounded = plan.form is Form.MEAN and trouble.is_unproved
+    is_bounded = plan.form.is_normalized and trouble.is_unproved
     return replace(plan, has_lens=True, has_penalty=plan.has_penalty and not is_bounded)
 
 

@@ -58,7 +58,8 @@ class Candidates:
         own = least_level(self._pencil, first, offer.hope)
         wanted = self._wanted(own, offer.hope)
         verdicts = [self._judged(first, own, wanted, offer)]
-        if not (offer.is_far and self._last):
+        is_hopeless = offer.is_far or wanted == inf
+        if not (is_hopeless and self._last):
             others = chain(versions, self._projections(offer, wanted))
             verdicts += self._until_good(verdicts[0], others, wanted, offer)
         points = [verdict for verdict in verdicts if isinstance(verdict, Point)]

@@ -223,25 +223,38 @@ def _versions(
 ) -> Iterator[tuple[Scheme, Program, Array]]:
     """The refinements of a level program's dual, each with the program that it belongs to.
 
-    The normalization's multiplier gives v along eta alone, but the judge takes any v in the cone.
-    So half of it is first set free. It lies well inside, and absorbs a residual in one step.
+    After the dual as it is comes one that is easy to refine, if there is such a one.
     """
-    dual, pencil = _without_floor(dual, scheme), setting.pencil
+    dual = _without_floor(dual, scheme)
     refinements = ((scheme, program, d) for d in _refinements(program, dual, program.cost, effort))
     yield next(refinements)
-    start, place = pencil.height + pencil.x_height, -1 - (scheme.floor is not None)
-    has_matrices = any(isinstance(block.geometry, Triangle) for block in pencil.cones)
-    if has_matrices and scheme.form is Form.MEAN and dual[place] > 0:
-        freed, half = dual.copy(), dual[place] / 2
-        freed[place] = half
-        if scheme.margin is None:
-            freed = np.insert(freed, start, np.zeros(pencil.height))
-        freed[start : start + pencil.height] += half * setting.frame.eta
-        wider = level_program(setting, with_b := scheme._replace(margin=0.0))
+    blocks = setting.pencil.constraints if scheme.form is Form.SLACK else setting.pencil.cones
+    has_matrices = any(isinstance(block.geometry, Triangle) for block in blocks)
+    if has_matrices and scheme.form.is_normalized and dual[scheme.row_of_normalization] > 0:
+        other, freed = _half_freed(setting, scheme, dual)
+        wider = program if other is scheme else level_program(setting, other)
         cost = program.cost + wider.pull(freed) - program.pull(dual)
         cost[1:-1] = 0
-        yield with_b, wider, polished(wider, freed, cost, INACTIVE[-1], effort)
+        yield other, wider, polished(wider, freed, cost, INACTIVE[-1], effort)
     yield from refinements
+
+
+def _half_freed(setting: Setting, scheme: Scheme, dual: Array) -> tuple[Scheme, Array]:
+    """The normalization's multiplier gives v, or a part of w, along one direction alone.
+
+    The judge takes any member of the cone, so half of it is set free. That half lies well inside,
+    and absorbs a residual in one step.
+    """
+    height, start = setting.pencil.height, setting.pencil.height + setting.pencil.x_height
+    freed, half = dual.copy(), dual[scheme.row_of_normalization] / 2
+    freed[scheme.row_of_normalization] = half
+    if scheme.form is Form.SLACK:
+        freed[height:start] += half * setting.slack_weights
+        return scheme, freed
+    if scheme.margin is None:
+        freed = np.insert(freed, start, np.zeros(height))
+    freed[start : start + height] += half * setting.frame.eta
+    return scheme._replace(margin=0.0), freed
 
 
 def _refinements(

@@ -71,7 +71,7 @@ class Extremes:
         if self._flat_below and is_flat:
             self._flat_below += 2
         # With tau = 1, theta is -inf above the optimum of any homogeneous problem.
-        is_telling = form is Form.MEAN or evidence.upper == inf or self._pencil.has_constant_b
+        is_telling = form.is_normalized or evidence.upper == inf or self._pencil.has_constant_b
         self._flat_above += 2 if is_flat and is_telling else 1
 
     def insist(self) -> None:
@@ -105,7 +105,7 @@ class Extremes:
             found = self._certificates.infeasibility(setting, scheme, program, reply.dual)
             if found:
                 return _infeasible(evidence, found)
-        if not solve.is_tightened and (scheme.form is not Form.MEAN or self._pencil.is_strict):
+        if not solve.is_tightened and (not scheme.form.is_normalized or self._pencil.is_strict):
             self._doubted = setting, scheme, program
         return None
 

@@ -44,7 +44,8 @@ def projected(pencil: Pencil, equations: Entries, z: Array) -> Array:
     """The nearest z that meets the equations. Each entry moves in proportion to its size."""
     if not len(equations.rows):
         return z
-    kept, rows = np.unique(equations.rows, return_inverse=True)
+    is_used = np.bincount(equations.rows) > 0
+    kept, rows = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[equations.rows]
     equations, sizes, shape = equations._replace(rows=rows), np.abs(z), (len(kept), len(z))
     sizes[pencil.integers] = sizes[-1] = 0
     terms = equations.terms(z, len(kept))

@@ -44,7 +44,8 @@ class Poser:
         self.plan = first_plan(pencil, self.is_adaptive, is_simplex)
         self.face = np.zeros(pencil.height + pencil.x_height, bool)  # rows that are forced to zero
         self._last: Reading | None = None
-        if brief.start and self.is_adaptive and brief.start.form in self.plan.forms:
+        forms = self.plan.forms[:1] if self.plan.form is Form.SLACK else self.plan.forms
+        if brief.start and self.is_adaptive and brief.start.form in forms:
             z, dual, form = brief.start
             self.plan = replace(self.plan.in_form(form), is_warm=True)
             self._centre(z, None if dual is None else dual * self.frame.sizes, WARM_CAUTION)
@@ -77,7 +78,11 @@ class Poser:
             self._centre(reading.z, reading.pencil_dual, CAUTION)
 
     def has_run_away(self, reading: Reading) -> bool:
-        is_free = self._last is not None and reading.scheme.form is self.plan.form is not Form.MEAN
+        is_free = (
+            self._last is not None
+            and reading.scheme.form is self.plan.form
+            and not self.plan.form.is_normalized
+        )
         return is_free and bool(np.abs(reading.z / reading.setting.frame.columns).max() > RUNAWAY)
 
     def scheme(self, setting: Setting, gap: float) -> tuple[Scheme, float]:
@@ -110,7 +115,7 @@ class Poser:
             return None
         origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
         if last is not None:
-            z = last.z / (scheme.normal @ last.z if scheme.form is Form.MEAN else 1)
+            z = last.z / (scheme.normal @ last.z if scheme.form.is_normalized else 1)
             origin[1:] = (z / setting.frame.columns)[: program.width - 1]
             moved = abs(setting.level - last.setting.level) / setting.units.max()
             moved += abs(last.theta) + last.error if last.dual is not None else 0
@@ -147,13 +152,16 @@ class Poser:
     def penalty(self) -> float:
         """A price on every slack, or iterates run away where the solutions are unbounded."""
         pencil = self.pencil
-        is_free = self.plan.form is Form.MEAN or pencil.has_constant_b or len(pencil.integers)
+        is_free = self.plan.form.is_normalized or pencil.has_constant_b or len(pencil.integers)
         if not (self.is_adaptive and self.plan.has_penalty) or (is_free and not self.plan.has_lens):
             return 0.0
         return self.plan.penalty * (LENS_PENALTY if self.plan.has_lens else PENALTY)
 
     def _normal(self, setting: Setting, form: Form) -> Array:
         tau = unit_vector(-1, self.pencil.width)
+        if form is Form.SLACK:
+            normal = self.pencil.x.pull(setting.slack_weights * setting.x_weights, len(tau))
+            return np.append(normal[:-1], max(normal[-1], 0) + TAU_WEIGHT / self.frame.columns[-1])
         if form is not Form.MEAN:
             return tau
         normal = setting.b.pull(self.frame.eta, self.pencil.width)
@@ -165,14 +173,14 @@ class Poser:
         if not self.is_adaptive:
             return None
         is_convex = pencil.has_constant_b and not self.plan.relaxes_all
-        if len(pencil.integers) or self.plan.form is Form.MEAN or is_convex or self._is_simplex:
+        if len(pencil.integers) or self.plan.form.is_normalized or is_convex or self._is_simplex:
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1
             return DEEP_FLOOR * zoom if self.plan.has_floor else None
         return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)
 
     def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
         pencil, old, form = self.pencil, self.frame, self.plan.form
-        z = z / np.abs(z).max() if form is Form.MEAN else z
+        z = z / np.abs(z).max() if form.is_normalized else z
         clamp = LENS_CLAMP if self.plan.has_lens else CLAMP
         units = self._last.setting.units if self._last else pencil.units
         self.frame = frame = old.centred(pencil, z, dual, caution, clamp, units)

@@ -29,7 +29,13 @@ class Form(Enum):
 
     AFFINE = auto()  # tau = 1, as in the paper
     MEAN = auto()  # <eta, b> = 1, after Charnes and Cooper: theta is finite and nearly linear
+    SLACK = auto()  # the slacks of X add up to 1: as MEAN, for a b that may leave its cone
     DEFINITE = auto()  # b - xi in K: no singular b can make theta flat
+
+    @property
+    def is_normalized(self) -> bool:
+        """By an equation <n, z> = 1, with tau free."""
+        return self in (Form.MEAN, Form.SLACK)
 
 
 class Scheme(NamedTuple):
@@ -41,6 +47,10 @@ class Scheme(NamedTuple):
     floor: float | None = None  # r >= -floor
     margin: float | None = None  # b - margin * axis in K
     x_share: float = 0.0  # of r that relaxes the matrix inequalities of X
+
+    @property
+    def row_of_normalization(self) -> int:
+        return -1 if self.floor is None else -2
 
 
 @dataclass(frozen=True)
@@ -83,6 +93,12 @@ class Setting:
         sizes = factors.largest(largest)
         weights = 1 / factors.rows(np.where(sizes > 0, sizes, 1.0))
         return weights / np.maximum(cone_maxima(pencil.constraints, weights * largest), 1)
+
+    @cached_property
+    def slack_weights(self) -> Array:
+        """A point inside the duals of X's cones, that averages its slacks. It leaves tau out."""
+        axis = np.append(axis_of(self.pencil.constraints)[:-1], 0)
+        return axis / max(np.abs(axis).sum(), 1)
 
     @cached_property
     def b(self) -> Entries:
@@ -155,7 +171,7 @@ def level_program(setting: Setting, scheme: Scheme) -> Program:
         is_idle = ~pencil.holds_b | (pencil.factors.rows(1.0 * pencil.is_touched) == 0)
         idle = 1.0 * is_idle * (not pencil.is_strict)  # keeps an interior for the solver
         builder.add(pencil.cones, b, (idle - margin) * pencil.axis)
-    if form is Form.MEAN:
+    if form.is_normalized:
         (filled,) = np.nonzero(normal)
         builder.add([Block(Origin(), 1, 0)], Entries(0 * filled, filled, normal[filled]), -1.0)
     if floor is not None:

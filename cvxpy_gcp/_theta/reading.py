@@ -124,8 +124,12 @@ def certificate_of(scaled: Scaled, setting: Setting, scheme: Scheme, dual: Array
     stop = pencil.height + pencil.x_height
     y, w, rest = dual[: pencil.height], dual[pencil.height : stop], dual[stop:]
     v = np.zeros(pencil.height) if scheme.margin is None else rest[: pencil.height]
-    if scheme.form is Form.MEAN:
-        v = v + max(rest[-1 - (scheme.floor is not None)], 0) * setting.frame.eta
+    if scheme.form.is_normalized:
+        of_normalization = max(rest[scheme.row_of_normalization], 0)
+        if scheme.form is Form.MEAN:
+            v = v + of_normalization * setting.frame.eta
+        else:  # the multiplier of tau >= 0 would only cancel the constant, which is the surplus
+            w = np.append(w[:-1], 0) + of_normalization * setting.slack_weights
     y = y * setting.is_live * scaled.rows / setting.divisors
     w, v = w * setting.x_weights * scaled.x_rows, v * scaled.rows / setting.frame.sizes
     return Certificate(setting.level, y, w, v)

@@ -10,7 +10,7 @@ from .._base.types import Array
 from .._data.blocks import by_row, cone_maxima, depths
 from .._data.pencil import Pencil
 from .._verify import Implications, Point
-from .programs import Setting
+from .programs import Form, Setting
 from .reading import Reading
 from .scaling import Scaled
 
@@ -40,8 +40,9 @@ class Witnesses:
     def of(self, reading: Reading, level: float, width: float, best: Point | None) -> Witness:
         """For a bound at `level`."""
         z, columns = reading.z, self._columns
-        if is_settled := best is not None and best.level - level <= SETTLED * width:
-            assert best is not None
+        is_settled = best is not None and best.level - level <= SETTLED * width
+        # Where the slacks are normalized, an iterate below the optimum is only a direction.
+        if best and (is_settled or reading.scheme.form is Form.SLACK):
             z = best.z / columns
         sizes = self._sizes_around(z, reading.setting.frame.columns)
         return Witness(columns * z, sizes, best.level if best else inf, is_settled)

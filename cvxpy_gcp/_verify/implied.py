@@ -66,6 +66,18 @@ class Implications:
         sums, terms = (np.bincount(rows, p, height) + 0.0 for p in (parts, np.abs(parts)))
         return np.where(np.isfinite(sums) & (np.abs(sums) <= SAME * terms), 0.0, sums)
 
+    def without_semidefinite_terms(self, row: Array) -> Array:
+        """A row that is nowhere larger. It has lost each <W, S>, for W and a matrix S of X in K."""
+        for block in self._pencil.constraints:
+            if isinstance(triangle := block.geometry, Triangle):
+                for stated in _members(block, self._x):
+                    squares = (varying := stated[:, :-1]).power(2).sum(0)
+                    weights = varying @ (row[:-1] / np.where(squares > 0, squares, inf))
+                    if _least_eigenvalue(weights[None], triangle) >= 0:
+                        rest = row - weights @ stated
+                        row = np.where(np.abs(rest) <= SAME * np.abs(row), 0, rest)
+        return row
+
     def least_eigenvalue(self, matrix: Sparse, triangle: Triangle) -> float:
         """`matrix` holds a triangle's rows. Each of its diagonal blocks is bounded by itself."""
         first, second = triangle.factors()
