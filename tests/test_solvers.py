@@ -11,8 +11,8 @@ import scs
 import cvxpy_gcp as gcp
 from benchmarks.large import decay_rate, level_set
 from cvxpy_gcp import sos
-from cvxpy_gcp._conic.congruence import Congruence
 from cvxpy_gcp._conic.elimination import Elimination
+from cvxpy_gcp._conic.schur_share import SchurShare
 
 from .helpers import assert_optimal, lyapunov, power_budget, report
 
@@ -180,7 +180,7 @@ def test_the_schur_complement(density):
     matrices, root = matrices + matrices.mT, rng.normal(size=(order, order))
     W = root @ root.T
     truth = np.einsum("iab,jab->ij", matrices, W @ matrices @ W)
-    found = Congruence(matrices.reshape(30, -1), order)(root)
+    found = SchurShare(matrices.reshape(30, -1), order)(root)
     assert np.triu(found) == pytest.approx(np.triu(truth))
 
 

@@ -9,7 +9,7 @@ import cvxpy as cp
 
 from .._data.blocks import Block, are_linear
 from .._data.geometry import PowerCone, Triangle
-from .schur import QICS
+from .qics_backend import QICS
 
 SIMPLEX_IS_FASTER = 300  # rows, from which a kept basis makes up for the cost of calling HiGHS
 SCS_IS_FASTER = 2e5  # than Clarabel, in `Shape.squares`, if the matrices also have few variables

@@ -7,23 +7,27 @@ import qics
 import scipy.sparse as sp
 
 from .._base.types import Array
-from .congruence import Congruence
+from .lyapunov_share import LyapunovShare
+from .schur_share import SchurShare
 
 NEAR = 1e-5  # from here on, residuals and gap fall at every step until rounding stops them
 SPARSE = 0.25  # the share of nonzeros below which a product with a vector is quicker so
+LYAPUNOV_PAYS = 24  # the order from which that structure saves time
 PATIENCE = 2  # steps after the best one
 
 
 class Matrices(qics.cones.PosSemidefinite):
     """Its own Schur complement is three times slower, and compiles for seconds in each process."""
 
-    _congruence: Congruence | None = None
+    _share: SchurShare | LyapunovShare | None = None
 
     def base_congr(self, rows: Any, square: Array, root: Array) -> Array:
         if not np.isfinite(root).all():  # its Cholesky factorization would retry for ever
             raise FloatingPointError
-        self._congruence = self._congruence or Congruence(rows, self.n)
-        return self._congruence(np.ascontiguousarray(root))
+        if self._share is None:
+            is_large = self.n >= LYAPUNOV_PAYS and rows.shape[0] >= self.n**2 / 4
+            self._share = (is_large and LyapunovShare.of(rows, self.n)) or SchurShare(rows, self.n)
+        return self._share(np.ascontiguousarray(root))
 
 
 class Solver(qics.Solver):

@@ -13,7 +13,7 @@ from .bridge import Bridge
 from .choice import Lineup
 from .direct import Clarabel, Scs
 from .program import Outcome, Program, Reply, Request, UnavailableError
-from .schur import QICS, Qics
+from .qics_backend import QICS, Qics
 from .simplex import Bases, Simplex
 
 DIVERGED = 1e25  # an entry this large is no solution of a scaled program

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solvers.solver import Solver
 
-from .._conic.schur import QICS
+from .._conic.qics_backend import QICS
 from .._conic.settings import chosen_gaps
 from .._search.auto import Auto
 from .._search.bisection import Bisection

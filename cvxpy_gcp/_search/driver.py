@@ -18,7 +18,7 @@ MAX_MISSES = 20
 MAX_NEAR_ZERO = 40  # solves that chase the noise around an optimum of zero, without a bound
 BACK_OFF = 30.0  # closed widths below the best point, at which a looser bound is first sought
 BACK_OFF_STEPS = 5  # from there to the size of the level or of its unit, in equal ratios
-LATE = 0.6  # of the time or the solves that are allowed: the rest must do for backing off
+LATE = 0.7  # of the time or the solves that are allowed: the rest must do for backing off
 FEW_SOLVES = 20  # a user who allows no more than this wants them all for the search
 
 Observer = Callable[[Evidence, str, Bracket], bool]
@@ -214,7 +214,7 @@ class _Search:
             if not bracket.lower < bracket.upper - 2 * distance:
                 break
             level = bracket.upper - distance
-            for evidence in self.oracle.refutations(level):
+            for evidence in self.oracle.refutations(level, bracket.upper):
                 self.solves += 1
                 bracket.absorb(evidence)
                 if reason := self._users_limit(self.observe(evidence, "back-off", bracket)):

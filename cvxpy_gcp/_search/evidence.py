@@ -81,7 +81,7 @@ class Oracle(ABC):
         """Does the proof of a lower bound cover points as large as the best one?"""
         return True
 
-    def refutations(self, level: float) -> Iterator[Evidence]:
+    def refutations(self, level: float, upper: float) -> Iterator[Evidence]:
         """Solves whose only aim is to rule out `level`, which is well below the best point."""
         return iter(())
 

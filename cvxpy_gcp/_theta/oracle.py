@@ -20,7 +20,7 @@ from .extremes import Extremes
 from .interior import VANISHED, Face, interior_question, vanished_rows
 from .poser import Poser
 from .precision import SIDE_SOLVE, Precision
-from .programs import Form, Setting, level_program
+from .programs import Form, Scheme, Setting, level_program
 from .proofs import Ends, Proofs
 from .reading import CLEAR, Reading
 from .records import Records
@@ -85,25 +85,23 @@ class ConicOracle(Oracle):
         is_running = is_far and self._records.has_run_away(best.point)
         return proof.coverage.includes(best.point.z) and not is_running
 
-    def refutations(self, level: float) -> Iterator[Evidence]:
-        """Theta's dual is an extreme one, of low rank. The certificate that an interior-point
-        method gives for an infeasible level has the highest rank, and so is easy to refine."""
+    def refutations(self, level: float, upper: float) -> Iterator[Evidence]:
+        """Theta's dual is an extreme one, of low rank.
+
+        The certificate that an interior-point method gives for an infeasible level has the highest
+        rank, and so is easier to refine. But QICS takes far longer for that, and seldom finds one.
+        """
         if self._brief.has_successor or self._brief.xi is not None or len(self._pencil.integers):
+            return
+        if self._solvers.is_costly:
+            self._precision.end_rough_solves()
+            yield self.probe(level, -inf, upper)
             return
         self._solvers.restart()
         for poser in (Poser(self._brief, is_simplex=False), self._poser):
             setting = Setting.at(level, self._pencil, poser.frame)
             for scheme in poser.feasibility_schemes(setting):
-                program = level_program(setting, scheme)
-                with np.errstate(all="ignore"):
-                    reply = self._solvers.solve(program, self._solvers.accuracy(SIDE_SOLVE))
-                    evidence = replace(self._stamp(level, reply), aside=True)
-                    if reply.outcome is Outcome.INFEASIBLE and reply.dual is not None:
-                        proof = self._certificates.of_ray(
-                            setting, scheme, program, reply.dual, self._records.best
-                        )
-                        evidence = _with_proof(evidence, proof)
-                yield evidence
+                yield self._refutation(setting, scheme)
 
     @property
     def tangents(self) -> list[Reading]:
@@ -160,6 +158,16 @@ class ConicOracle(Oracle):
         reply = self._solvers.solve(program, self._solvers.accuracy(SIDE_SOLVE))
         evidence = self._stamp(level, reply, question.value)
         return self._extremes.answer(question, program, reply, evidence, self._records.best)
+
+    @np.errstate(all="ignore")
+    def _refutation(self, setting: Setting, scheme: Scheme) -> Evidence:
+        program = level_program(setting, scheme)
+        reply = self._solvers.solve(program, self._solvers.accuracy(SIDE_SOLVE))
+        evidence = replace(self._stamp(setting.level, reply), aside=True)
+        if reply.outcome is not Outcome.INFEASIBLE or reply.dual is None:
+            return evidence
+        proof = self._certificates.of_ray(setting, scheme, program, reply.dual, self._records.best)
+        return _with_proof(evidence, proof)
 
     def _interior(self, level: float) -> Evidence:
         """Look for a strictly feasible point, or for signs that there is none."""

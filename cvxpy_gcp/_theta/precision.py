@@ -1,5 +1,6 @@
 """How many digits to ask a solver for."""
 
+import time
 from math import inf
 
 from .._conic.solvers import Solvers
@@ -20,17 +21,19 @@ class Precision:
 
     def __init__(self, solvers: Solvers, goal: Goal, may_be_rough: bool) -> None:
         self._solvers, self._goal = solvers, goal
-        self._sharpness, self._rough_left = SHARPNESS[0], MAX_ROUGH * may_be_rough
+        self._sharpness, self._rough_left = SHARPNESS[0], MAX_ROUGH if may_be_rough else 0
         self._level = self._stride = inf
+        self._half_time = (time.monotonic() + solvers.deadline) / 2  # then each solve must prove
         self._is_linear = False  # theta, so that any solve may be the last
         self.is_rough = self.was_rough = False  # the present solve, and any so far
 
     def step_to(self, level: float) -> None:
         self._stride = abs(level - self._level) / max(abs(level), self._goal.unit)
         is_long = self._stride > LONG_STEP and self._rough_left > 0
-        self.is_rough = is_long and self._solvers.is_costly
-        self._rough_left -= self.is_rough
-        self.was_rough |= self.is_rough
+        is_early = time.monotonic() < self._half_time
+        self.is_rough = is_long and is_early and self._solvers.is_costly
+        if self.is_rough:
+            self._rough_left, self.was_rough = self._rough_left - 1, True
 
     @property
     def is_closing(self) -> bool:

@@ -11,7 +11,7 @@ SPARSE = 0.04  # the share of nonzeros below which sparse products beat dense on
 CHUNK = 40_000  # entries that are worked on at once, so that they stay in the cache
 
 
-class Congruence:
+class SchurShare:
     """`rows` has one flattened symmetric matrix A_i in each row."""
 
     def __init__(self, rows: Sparse | Array, order: int) -> None:

@@ -1,0 +1,65 @@
+"""A share of a Schur complement, for a matrix inequality such as A'P + PA.
+
+The matrix of one entry of P fills only a row and a column or two. It is a short sum of terms
+e_i u' + u e_i', so W A_j W is too, and all terms with the same i take one matrix product. That is
+n^5 operations for order n, in place of n^6. The terms are read from the numbers, so they outlast
+any diagonal scaling.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.types import Array, Sparse
+
+MOST_TERMS = 2
+BATCH = 8  # rows of all the W A_j W that are formed at once, so that they stay in the cache
+MOST_OTHERS = 0.05  # the share of the matrices that may have more terms, and are taken in full
+
+
+class LyapunovShare:
+    """<A_i, W A_j W> for all i and j. `rows` has one flattened symmetric A_i in each row."""
+
+    def __init__(self, rows: Sparse, indices: Array, vectors: Array, others: Array) -> None:
+        self._rows, self._indices, self._vectors, self._others = rows, indices, vectors, others
+        order, is_used = vectors.shape[2], vectors.any(2)
+        places = (np.nonzero(is_used & (indices == i)) for i in range(order))
+        self._groups = [(owners, 2 * vectors[owners, terms]) for owners, terms in places]
+
+    @classmethod
+    def of(cls, rows: Sparse | Array, order: int) -> "LyapunovShare | None":
+        """None if the matrices are not of this kind."""
+        filled = rows.nnz if sp.issparse(rows) else np.count_nonzero(rows)
+        if filled > rows.shape[0] * (2 * MOST_TERMS * order + MOST_OTHERS * order**2):
+            return None
+        rows = sp.csr_array(rows)
+        count, entries = rows.shape[0], rows.tocoo()
+        owners, values, (first, second) = entries.row, entries.data, np.divmod(entries.col, order)
+        indices, vectors = np.zeros((count, MOST_TERMS), int), np.zeros((count, MOST_TERMS, order))
+        is_left = np.ones(len(values), bool)
+        for term in range(MOST_TERMS):  # the fullest row of each matrix, and its mirror image
+            places = (owners * order + first)[is_left]
+            fill = np.bincount(places, minlength=count * order).reshape(count, order)
+            indices[:, term] = fill.argmax(1)
+            is_in_row, is_in_column = (k == indices[owners, term] for k in (first, second))
+            halved, own = np.where(first == second, values / 2, values), is_left & is_in_row
+            vectors[owners[own], term, second[own]] = halved[own]
+            is_left &= ~(is_in_row | is_in_column)
+        others = np.unique(owners[is_left])
+        vectors[others] = 0
+        return cls(rows, indices, vectors, others) if len(others) <= MOST_OTHERS * count else None
+
+    def __call__(self, root: Array) -> Array:
+        """For W = root @ root.T."""
+        W, (count, _, order) = root @ root.T, self._vectors.shape
+        left, right = W[self._indices], self._vectors @ W
+        factors = np.concatenate([left, right], 1)  # W A_j W = factors[j].T @ partners[j]
+        partners = np.concatenate([right, left], 1)
+        share = np.zeros((count, count))
+        for start in range(0, order, BATCH):
+            images = factors[:, :, start : start + BATCH].mT @ partners
+            for k, (owners, vectors) in enumerate(self._groups[start : start + BATCH]):
+                share[owners] += vectors @ images[:, k].T
+        for k in self._others:
+            image = W @ self._rows[[k]].toarray().reshape(order, order) @ W
+            share[k] = share[:, k] = self._rows @ image.ravel()
+        return share
