@@ -16,8 +16,8 @@ from cvxpy_gcp._data.blocks import lay_out
 from cvxpy_gcp._data.entries import Entries
 from cvxpy_gcp._data.geometry import Ray, Triangle
 from cvxpy_gcp._data.pencil import Pencil
-from cvxpy_gcp._theta.acceptance import coverage
-from cvxpy_gcp._theta.witnesses import Witness
+from cvxpy_gcp._theta.proofs.acceptance import coverage
+from cvxpy_gcp._theta.proofs.witnesses import Witness
 from cvxpy_gcp._verify import (
     Boxes,
     Certificate,

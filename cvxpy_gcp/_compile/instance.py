@@ -14,7 +14,7 @@ from .._declare.residual import objective_value
 from .._lower.model import Model
 from .._lower.wrappers import Chain
 from .._search.goal import Goal
-from .._theta.scaling import Scaled, scale, unscaled
+from .._theta.posing.scaling import Scaled, scale, unscaled
 from .._verify import TOLERANCE, Implications, Point
 from .assemble import Assembler
 from .compile import Compiled

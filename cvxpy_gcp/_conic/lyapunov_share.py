@@ -28,7 +28,7 @@ class LyapunovShare:
     @classmethod
     def of(cls, rows: Sparse | Array, order: int) -> "LyapunovShare | None":
         """None if the matrices are not of this kind."""
-        filled = rows.nnz if sp.issparse(rows) else np.count_nonzero(rows)
+        filled = np.count_nonzero(rows) if isinstance(rows, np.ndarray) else rows.nnz
         if filled > rows.shape[0] * (2 * MOST_TERMS * order + MOST_OTHERS * order**2):
             return None
         rows = sp.csr_array(rows)

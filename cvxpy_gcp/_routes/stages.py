@@ -18,8 +18,8 @@ from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Reason
 from .._solution.optimum import Optimum
-from .._theta.brief import Brief
 from .._theta.oracle import ConicOracle
+from .._theta.posing.brief import Brief
 from .journal import Journal
 from .options import Options
 

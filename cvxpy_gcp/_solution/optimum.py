@@ -17,10 +17,10 @@ from .._compile.limits import level_range
 from .._data.pencil import Pencil
 from .._lower.wrappers import Chain
 from .._search.goal import RELATIVE
-from .._theta.brief import WarmStart
 from .._theta.oracle import ConicOracle
-from .._theta.programs import Form
-from .._theta.reading import CLEAR, Reading, certificate_of
+from .._theta.posing.brief import WarmStart
+from .._theta.posing.programs import Form
+from .._theta.posing.reading import CLEAR, Reading, certificate_of
 
 
 @dataclass(frozen=True)

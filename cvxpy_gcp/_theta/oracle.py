@@ -11,20 +11,20 @@ from .._conic.program import Outcome, Reply
 from .._conic.solvers import Solvers
 from .._search.evidence import Evidence, Oracle
 from .._verify import Flaw, Point
-from .attempts import Trouble, next_attempt
-from .brief import Brief
-from .candidates import NoInterior
-from .certificates import Certificates, Proof
-from .effort import Budget, Effort
-from .extremes import Extremes
-from .interior import VANISHED, Face, interior_question, vanished_rows
-from .poser import Poser
-from .precision import SIDE_SOLVE, Precision
-from .programs import Form, Scheme, Setting, level_program
-from .proofs import Ends, Proofs
-from .reading import CLEAR, Reading
-from .records import Records
-from .views import Solve, solve_level
+from .points.candidates import NoInterior
+from .points.incumbent import Records
+from .posing.attempts import Trouble, next_attempt
+from .posing.brief import Brief
+from .posing.interior import VANISHED, Face, interior_question, vanished_rows
+from .posing.poser import Poser
+from .posing.precision import SIDE_SOLVE, Precision
+from .posing.programs import Form, Scheme, Setting, level_program
+from .posing.reading import CLEAR, Reading
+from .posing.solve import Solve, solve_level
+from .proofs.certificates import Certificates, Proof
+from .proofs.proofs import Ends, Proofs
+from .refinement.effort import Budget, Effort
+from .side_problems import Extremes
 
 NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight

@@ -1,11 +1,17 @@
 """Sum-of-squares programs: polynomials, the SOS constraint, and analyses of polynomial systems."""
 
-from . import _scalars  # noqa: F401  it completes Polynomial
-from ._analyses import decay_rate, largest_level_set
-from ._attraction import region_of_attraction
-from ._constraint import SOS
-from ._construct import indeterminates, lie_derivative, monomials, polynomial, sos_polynomial
-from ._polynomial import Polynomial
+from ._analyses.attraction import region_of_attraction
+from ._analyses.level_sets import decay_rate, largest_level_set
+from ._constraints.constraint import SOS
+from ._polynomials import scalars  # noqa: F401  it completes Polynomial
+from ._polynomials.construct import (
+    indeterminates,
+    lie_derivative,
+    monomials,
+    polynomial,
+    sos_polynomial,
+)
+from ._polynomials.polynomial import Polynomial
 
 __all__ = [
     "SOS",

@@ -1,0 +1,138 @@
+"""The upper end of the bracket: the points so far, and what they say of the problem."""
+
+from dataclasses import replace
+from math import inf, isfinite, nan
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._data.blocks import depths
+from ..._data.entries import Entries
+from ..._search.evidence import Evidence
+from ..._verify import Flaw, Point, Prices, approaches
+from ..posing.brief import Brief
+from ..posing.interior import VANISHED
+from ..posing.programs import Setting
+from ..posing.reading import Reading, certificate_of
+from ..refinement.effort import Budget, Effort
+from .candidates import Candidates, NoInterior, Offer, least_level
+
+ALLOWANCE = 0.05  # of the bracket's closed width: the most that a point's tolerances may be worth
+RUNAWAY = 10.0  # growth of the points, from the smallest to the best
+FAR = 1e-4  # a theta, in the level's units, whose iterate is unlikely to be the last
+ACCURATE = 1e-6  # of its largest row: a miss that an ordinary solve would leave
+_TINY = np.finfo(float).tiny
+
+
+class Records:
+    def __init__(self, brief: Brief, budget: Budget) -> None:
+        self._brief, self._scaled, self._goal = brief, brief.scaled, brief.goal
+        self.candidates = Candidates(brief, budget)
+        self.best: Point | None = None
+        self.is_pole_near = False
+        self._no_interior = NoInterior()
+        self._priced: Reading | None = None  # the last solve whose dual can price a tolerance
+        self._least_size = inf
+        self._finite: Point | None = None  # a point at which the objective is
+
+    def point(
+        self, reading: Reading, hope: float, face: Array, effort: Effort | None
+    ) -> Point | Flaw:
+        """The judge's word on an iterate. `face` marks the rows that are forced to zero."""
+        setting, zeros = reading.setting, None
+        if face.any():
+            rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
+            zeros = rows.where(face[rows.rows])
+        may_be_last = reading.gain or self._goal.stepwise or setting.pencil.is_stepwise
+        is_far = reading.theta > FAR and not may_be_last
+        prices = self._prices(reading)
+        return self.candidates.best(
+            Offer(reading.z, setting, hope, prices, zeros, self._no_interior, is_far, effort)
+        )
+
+    def price_by(self, reading: Reading) -> None:
+        self._priced = reading
+
+    @property
+    def no_interior(self) -> NoInterior:
+        return self._no_interior
+
+    def allow_for(self, found: NoInterior) -> None:
+        self._no_interior = found
+
+    def added(self, evidence: Evidence, point: Point) -> Evidence:
+        """A point that only meets levels above the ceiling is none."""
+        if point.level > self._brief.ceiling + self._goal.width(self._brief.ceiling):
+            return evidence
+        pencil, self._least_size = self._scaled.pencil, min(self._least_size, self._size(point))
+        if self.best is None or point.level < self.best.level:
+            self.best = point
+        step = pencil.next_step(point.level) if pencil.is_stepwise else nan
+        return replace(evidence, upper=point.level, point=point, next_step=step)
+
+    def confirmed(self, point: Point) -> float:
+        """Its level in the user's terms; inf if it has none."""
+        if (level := self._brief.check(point)) == inf:
+            self.best = None
+        return level
+
+    def has_run_away(self, point: Point) -> bool:
+        return self._size(point) > RUNAWAY * self._least_size
+
+    def is_finite(self, point: Point) -> bool:
+        return -inf < self._goal.value(self._brief.check(point)) < inf
+
+    def pole(self, reading: Reading) -> Point | None:
+        """If the level tends to a floor at which the objective is infinite, as in log(a / b)."""
+        pencil, floor = self._brief.pencil, self._brief.floor
+        if not (floor > -inf == self._goal.value(floor) and reading.theta < VANISHED):
+            return None
+        at_floor = Setting.at(floor, self._scaled.pencil, reading.setting.frame).rows
+        self.is_pole_near = self.is_pole_near or any(
+            approaches(pencil, end, floor)
+            for zeros in (at_floor, Entries.join([]))
+            for end in self.candidates.versions.limits(reading.z, False, zeros)
+        )
+        if self.is_pole_near and self._finite is None and self.best and self.is_finite(self.best):
+            self._finite = self.best  # to start from, in the domain
+        return self._finite._replace(level=-inf) if self._finite else None
+
+    def unverified(self, readings: list[Reading]) -> Point | None:
+        """Of the iterates that a solver took for points, the best of those that miss the least."""
+        found = [own for reading in readings if (own := self._as_claimed(reading))]
+        least = min((miss for _, miss in found), default=0.0)
+        near = (point for point, miss in found if miss <= max(ACCURATE, 10 * least))
+        return min(near, key=lambda point: point.level, default=None)
+
+    def _as_claimed(self, reading: Reading) -> tuple[Point, float] | None:
+        """With its miss, as a share of its largest row."""
+        brief, pencil, z = self._brief, self._scaled.pencil, reading.z
+        if not z[-1] > 0 or (reading.is_positive and not reading.gain):
+            return None
+        x = self.candidates.versions.clipped(self._scaled.columns * z / z[-1])
+        hope = inf if reading.is_positive else reading.setting.level
+        level = max(min(least_level(brief.pencil, x, hope), hope), brief.floor)
+        if not (isfinite(level) and level <= brief.ceiling):
+            return None
+        rows = Entries.join(
+            [Setting.at(level, pencil, reading.setting.frame).rows, pencil.x.shifted(pencil.height)]
+        )
+        values = rows.times(z, pencil.height + pencil.x_height)
+        own, of_x = np.split(values, [pencil.height])
+        depth = min(depths(pencil.cones, own).min(), depths(pencil.constraints, of_x).min())
+        return Point(x, level), max(-depth, 0) / np.abs(values).max()
+
+    def _size(self, point: Point) -> float:
+        return float(np.abs(point.z / self._scaled.columns).max())
+
+    def _prices(self, reading: Reading) -> Prices:
+        pencil, priced = self._scaled.pencil, self._priced
+        if priced is None or priced.dual is None:
+            return Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
+        _, y, w, _ = certificate_of(self._scaled, priced.setting, priced.scheme, priced.dual)
+        rate = -priced.slope / max(priced.z[-1], _TINY)
+        if priced is not reading:  # a larger b makes the same miss worth less
+            b = reading.b * reading.setting.frame.sizes / self._scaled.rows
+            rates = pencil.rates(pencil.levels(priced.setting.level))
+            rate = abs(y @ (rates * b)) / max(reading.z[-1], _TINY) or rate
+        return Prices(np.abs(y) / rate, np.abs(w) / rate, ALLOWANCE)

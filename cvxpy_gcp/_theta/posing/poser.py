@@ -1,0 +1,199 @@
+"""Poses the subproblem at a level: the plan says how, and the last iterate gives the frame."""
+
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._conic.program import Program
+from ..._data.blocks import Factors, axis_of, by_row, is_of_kind
+from ..._data.entries import unit_vector
+from ..._data.geometry import Triangle
+from .attempts import Plan, first_plan
+from .brief import Brief
+from .frame import CLAMP, LENS_CLAMP, Frame
+from .preconditioner import Lens
+from .programs import INTEGER_ZOOM, Form, Scheme, Setting
+from .reading import Reading
+
+TAU_WEIGHT = 1e-3  # in the cone form a point with b = 0 counts, so tau shares the normalization
+MARGIN = 3.0  # times the solver's accuracy: how far inside its constraints it is kept
+PENALTY = 1e-9  # on each slack, in the frame's units: about the solver's accuracy
+LENS_PENALTY = 1e-7  # in a lens's units, which are far smaller
+FOCUS = (1e-6, 0.3)  # the least and the most slack that a lens resolves, in the frame's units
+HUGE = 1e100  # an iterate beyond this would overflow a frame
+DEEP_FLOOR = 10.0  # in units of the level: only a ray reaches it
+LEAST_FLOOR = 1e-8  # which a solver can still tell from zero
+RUNAWAY = 1e4  # growth in one solve
+CAUTION = 0.1  # of eta stays uniform. Less leaves a dual no margin where its weight is small
+WARM_CAUTION = 0.01  # the last optimum is a better guide than an iterate
+HAIR = 1e-8  # keeps a lens definite where xi is singular
+MAX_SHRINKAGE = 1e-6  # of the frame, in one solve
+SHARE = 0.1  # of r, for the matrix rows that the level does not touch
+FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
+
+
+class Poser:
+    """With `xi` given, theta is the paper's. Else the frame follows the iterates."""
+
+    def __init__(self, brief: Brief, is_simplex: bool) -> None:
+        self.pencil = pencil = brief.scaled.pencil
+        self.is_adaptive, self._is_simplex = brief.xi is None, is_simplex
+        self.frame = Frame.initial(pencil) if brief.xi is None else Frame.fixed(pencil, brief.xi)
+        self.plan = first_plan(pencil, self.is_adaptive, is_simplex)
+        self.face = np.zeros(pencil.height + pencil.x_height, bool)  # rows that are forced to zero
+        self._last: Reading | None = None
+        forms = self.plan.forms[:1] if self.plan.form is Form.SLACK else self.plan.forms
+        if brief.start and self.is_adaptive and brief.start.form in forms:
+            z, dual, form = brief.start
+            self.plan = replace(self.plan.in_form(form), is_warm=True)
+            self._centre(z, None if dual is None else dual * self.frame.sizes, WARM_CAUTION)
+
+    def adopt(self, plan: Plan) -> None:
+        if plan.form is not self.plan.form or (self.plan.is_warm and not plan.is_warm):
+            self.frame, self._last = Frame.initial(self.pencil), None
+        self.plan = plan
+
+    def sharpen(self) -> None:
+        """For the solve whose dual should close the bracket: a graded b would cost it digits."""
+        has_matrices = any(isinstance(block.geometry, Triangle) for block in self.pencil.cones)
+        if (
+            has_matrices
+            and self.plan.form is Form.MEAN
+            and not (self.plan.has_lens or self.plan.stalls)
+        ):
+            self.plan = replace(self.plan, has_lens=True, has_penalty=False)
+
+    def move_to_face(self, zeros: Array) -> None:
+        """These rows have been shown to vanish, so no margin can be kept."""
+        self.face |= zeros
+        on_face = self.is_adaptive and bool(self.face.any())
+        self.plan = replace(self.plan, margins=0, has_room=False, on_face=on_face)
+
+    def follow(self, reading: Reading) -> None:
+        is_usable = reading.scheme.form is self.plan.form and np.abs(reading.z).max() < HUGE
+        if self.is_adaptive and is_usable:
+            self._last = reading
+            self._centre(reading.z, reading.pencil_dual, CAUTION)
+
+    def has_run_away(self, reading: Reading) -> bool:
+        is_free = (
+            self._last is not None
+            and reading.scheme.form is self.plan.form
+            and not self.plan.form.is_normalized
+        )
+        return is_free and bool(np.abs(reading.z / reading.setting.frame.columns).max() > RUNAWAY)
+
+    def scheme(self, setting: Setting, gap: float) -> tuple[Scheme, float]:
+        """With the theta that is reported for r = 1."""
+        xi, plan = setting.frame.xi * setting.is_live, self.plan
+        worth = float(np.median(setting.units) if self.pencil.bends else setting.units[0])
+        if not self.is_adaptive:
+            worth = 1 / (np.abs(xi / setting.units).max() or 1.0)
+            xi = xi / setting.units * worth
+        share = SHARE * plan.relaxes_all
+        is_untouched = ~(self.pencil.support | self.pencil.is_rigid) & setting.is_live
+        xi = xi + share * self.pencil.axis * is_untouched
+        margin = 1.0 if plan.form is Form.DEFINITE else plan.b_margin
+        normal, floor = self._normal(setting, plan.form), self._floor(setting, gap)
+        return Scheme(plan.form, xi, normal, floor, margin, share), worth
+
+    def feasibility_schemes(self, setting: Setting) -> list[Scheme]:
+        """Without r in any row: with tau = 1, and under the normalization if there is one."""
+        pencil, tau = self.pencil, unit_vector(-1, self.pencil.width)
+        is_free = pencil.holds_b.all() and not pencil.has_constant_b
+        plain = Scheme(Form.AFFINE, np.zeros(pencil.height), tau, 1.0, 0.0 if is_free else None)
+        if Form.MEAN not in self.plan.forms:
+            return [plain]
+        return [plain, plain._replace(form=Form.MEAN, normal=self._normal(setting, Form.MEAN))]
+
+    def lens(
+        self, setting: Setting, scheme: Scheme, program: Program, for_qics: bool
+    ) -> Lens | None:
+        if not self.plan.has_lens or self.plan.on_face:
+            return None
+        origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
+        if last is not None:
+            z = last.z / (scheme.normal @ last.z if scheme.form.is_normalized else 1)
+            origin[1:] = (z / setting.frame.columns)[: program.width - 1]
+            moved = abs(setting.level - last.setting.level) / setting.units.max()
+            moved += abs(last.theta) + last.error if last.dual is not None else 0
+            focus = min(max(sqrt(moved), FOCUS[0]), FOCUS[1])
+        terms = program.entries.terms(origin, len(program.offset)) + np.abs(program.offset)
+        entries = program.entries.where(program.entries.columns > 0)
+        np.maximum.at(terms, entries.rows, np.abs(entries.values))
+        factors = Factors(program.blocks)
+        is_symmetric = by_row(program.blocks, lambda cone: cone.self_dual)
+        sizes = np.where(is_symmetric, factors.rows(factors.largest(terms)), terms)
+        floor = axis_of(program.blocks) * np.where(sizes > 0, sizes, 1)
+        is_matrix = is_of_kind(program.blocks, Triangle)
+        floor *= np.where(is_matrix, focus, 1)
+        own = floor[: len(scheme.xi)]
+        own[:] = scheme.xi + own * np.where(self.pencil.support & setting.is_live, HAIR, 1)
+        if scheme.floor is not None:
+            floor[-1] = 1
+        return Lens.at(program, origin, focus * floor, focus, for_qics)
+
+    def tightened(self, program: Program, scheme: Scheme, accuracy: float) -> Program:
+        """Moving only the constants inward leaves every dual as valid as it was."""
+        pencil, margins = self.pencil, self.plan.margins
+        is_kept = by_row(program.blocks, lambda cone: margins > (not isinstance(cone, Triangle)))
+        is_kept[: pencil.height] &= scheme.xi == 0
+        if margins > 1 and len(pencil.integers):  # integers leave linear rows no room
+            is_kept &= by_row(program.blocks, lambda cone: cone.dim > 1)
+        if self.plan.on_face:
+            is_kept[: len(self.face)] &= ~self.face
+        is_kept[pencil.height + pencil.x_height :] &= margins > 1
+        is_kept &= np.bincount(program.entries.rows, minlength=len(is_kept)) > 0
+        margin = MARGIN * accuracy * axis_of(program.blocks) * is_kept
+        return replace(program, offset=program.offset - margin)
+
+    def penalty(self) -> float:
+        """A price on every slack, or iterates run away where the solutions are unbounded."""
+        pencil = self.pencil
+        is_free = self.plan.form.is_normalized or pencil.has_constant_b or len(pencil.integers)
+        if not (self.is_adaptive and self.plan.has_penalty) or (is_free and not self.plan.has_lens):
+            return 0.0
+        return self.plan.penalty * (LENS_PENALTY if self.plan.has_lens else PENALTY)
+
+    def _normal(self, setting: Setting, form: Form) -> Array:
+        tau = unit_vector(-1, self.pencil.width)
+        if form is Form.SLACK:
+            normal = self.pencil.x.pull(setting.slack_weights * setting.x_weights, len(tau))
+            return np.append(normal[:-1], max(normal[-1], 0) + TAU_WEIGHT / self.frame.columns[-1])
+        if form is not Form.MEAN:
+            return tau
+        normal = setting.b.pull(self.frame.eta, self.pencil.width)
+        return normal + tau * TAU_WEIGHT / self.frame.columns[-1] * (not self.pencil.is_strict)
+
+    def _floor(self, setting: Setting, gap: float) -> float | None:
+        """A bound on -r, so that a level above the optimum yields a point and not a ray."""
+        pencil = self.pencil
+        if not self.is_adaptive:
+            return None
+        is_convex = pencil.has_constant_b and not self.plan.relaxes_all
+        if len(pencil.integers) or self.plan.form.is_normalized or is_convex or self._is_simplex:
+            zoom = INTEGER_ZOOM if len(pencil.integers) else 1
+            return DEEP_FLOOR * zoom if self.plan.has_floor else None
+        return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)
+
+    def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
+        pencil, old, form = self.pencil, self.frame, self.plan.form
+        z = z / np.abs(z).max() if form.is_normalized else z
+        clamp = LENS_CLAMP if self.plan.has_lens else CLAMP
+        units = self._last.setting.units if self._last else pencil.units
+        self.frame = frame = old.centred(pencil, z, dual, caution, clamp, units)
+        if self._is_simplex:
+            growth = (frame.sizes / old.sizes).max()  # tiny costs would fall below its tolerances
+            self.frame = replace(frame, sizes=frame.sizes / growth, columns=old.columns)
+        elif form is Form.DEFINITE:  # b is held above the frame, which must therefore stand still
+            self.frame = replace(old, columns=frame.columns, zoom=frame.zoom)
+        elif form is Form.AFFINE and dual is not None:
+            # Where the solutions are unbounded, each iterate is larger than its frame. Following
+            # them would run away, so the part of b that the dual weighs sets the size.
+            weights, b = dual / old.sizes, pencil.b.times(z, pencil.height)
+            if 0 < weights @ b < FOLLOW * (whole := weights @ (frame.xi * frame.sizes)):
+                shrunk = z * max(weights @ b / whole / FOLLOW, MAX_SHRINKAGE)
+                shrunk_frame = old.centred(pencil, shrunk, dual, caution, clamp, units)
+                self.frame = replace(shrunk_frame, columns=frame.columns, zoom=frame.zoom)

@@ -1,0 +1,60 @@
+"""How many digits to ask a solver for."""
+
+import time
+from math import inf
+
+from ..._conic.solvers import Solvers
+from ..._search.goal import Goal
+from .programs import Setting
+from .reading import Reading
+
+SHARPNESS = (1e-2, 1e-5)  # the accuracy, as a share of the bracket's: at first, and at the finest
+SIDE_SOLVE = 1e-10  # its answer must be polished into a proof
+WIDE = 1e5  # closed widths: a bracket that the next solve is unlikely to close
+LONG_STEP = 2e-4  # of the level's size: after it, Newton's error is still above the tolerance
+ROUGH = (1e-6, 1e-4)  # the finest and the coarsest accuracy of a solve that only shows the way
+MAX_ROUGH = 12  # solves
+
+
+class Precision:
+    """With a costly solver, long steps are rough: they give points and tangents, but no proofs."""
+
+    def __init__(self, solvers: Solvers, goal: Goal, may_be_rough: bool) -> None:
+        self._solvers, self._goal = solvers, goal
+        self._sharpness, self._rough_left = SHARPNESS[0], MAX_ROUGH if may_be_rough else 0
+        self._level = self._stride = inf
+        self._half_time = (time.monotonic() + solvers.deadline) / 2  # then each solve must prove
+        self._is_linear = False  # theta, so that any solve may be the last
+        self.is_rough = self.was_rough = False  # the present solve, and any so far
+
+    def step_to(self, level: float) -> None:
+        self._stride = abs(level - self._level) / max(abs(level), self._goal.unit)
+        is_long = self._stride > LONG_STEP and self._rough_left > 0
+        is_early = time.monotonic() < self._half_time
+        self.is_rough = is_long and is_early and self._solvers.is_costly
+        if self.is_rough:
+            self._rough_left, self.was_rough = self._rough_left - 1, True
+
+    @property
+    def is_closing(self) -> bool:
+        return self._stride <= LONG_STEP
+
+    def accuracy(self, setting: Setting, gap: float) -> float:
+        """What closing the bracket needs; less while it is too wide to close at once."""
+        if self.is_rough:  # Newton's error is about the square of its last step
+            return min(max(self._stride**2 / 3, ROUGH[0]), ROUGH[1])
+        unit = max(abs(setting.level), self._goal.unit * setting.frame.zoom)
+        width = self._goal.width(setting.level or unit / 10)  # at zero, the size is not yet known
+        is_wide = WIDE * width < gap < inf and not self._is_linear
+        if is_wide or gap < width:  # or closed around zero, and being searched for digits
+            width = gap / WIDE
+        return self._solvers.accuracy(self._sharpness * width / unit)
+
+    def note(self, reading: Reading) -> None:
+        self._level, self._is_linear = reading.setting.level, self._is_linear or bool(reading.gain)
+        error = reading.error * reading.setting.units.max()
+        if 10 * error > self._goal.width(self._level) and not self.is_rough:
+            self._sharpness = max(self._sharpness / 10, SHARPNESS[1])
+
+    def end_rough_solves(self) -> None:
+        self._rough_left = 0

@@ -1,0 +1,1 @@
+"""From a dual to a certificate that the judge may accept: the lower bound."""

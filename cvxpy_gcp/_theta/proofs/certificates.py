@@ -1,0 +1,271 @@
+"""Proposes certificates: a solver's dual, in the user's units, at the highest level it can."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._conic.program import Program
+from ..._data.entries import Entries
+from ..._data.geometry import Triangle
+from ..._verify import (
+    Bound,
+    Box,
+    Boxes,
+    Certificate,
+    ExposedFace,
+    Point,
+    Residual,
+    bound_on_box,
+    bound_within_radius,
+    exposed_face,
+    infeasibility,
+)
+from ..posing.brief import Brief
+from ..posing.programs import Form, Scheme, Setting, level_program
+from ..posing.reading import Reading, certificate_of, exact_gain
+from ..refinement.damped import damped_solution
+from ..refinement.effort import Budget, Effort
+from ..refinement.equations import Cuts, Equations
+from ..refinement.polish import polished
+from .acceptance import Coverage, coverage
+from .shift import Tilt
+from .witnesses import Witness, Witnesses
+
+RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
+CLOSING = 0.95  # closed widths below the best point: a bound there ends the search
+# Cuts for `polished`, to be tried in turn, as the dual's rank is unknown.
+INACTIVE = (Cuts(1e-11, 1e-6), Cuts(1e-13, 1e-9), Cuts(1e-9, 1e-3), Cuts(1e-15, 0.0))
+
+
+class Proof(NamedTuple):
+    bound: Bound
+    coverage: Coverage | None = None  # if the bound holds only within a radius
+
+
+class Certificates:
+    """Takes duals to the judge."""
+
+    def __init__(self, brief: Brief, budget: Budget) -> None:
+        self._pencil, self._scaled, self._implications = (
+            brief.pencil,
+            brief.scaled,
+            brief.implications,
+        )
+        self._boxes, self._budget = Boxes(brief.pencil), budget
+        self._tilt, self._witnesses = (
+            Tilt(brief.pencil),
+            Witnesses(brief.scaled, brief.implications),
+        )
+        self._has_bound = False  # which has ruled out b = 0, as that meets every level
+
+    def bound(
+        self, reading: Reading, width: float, best: Point | None, effort: Effort
+    ) -> Proof | None:
+        """From a solve below the optimum, at the highest level that its dual reaches."""
+        assert reading.dual is not None
+        setting = reading.setting
+        duals = _versions(setting, reading.scheme, reading.program, reading.dual, effort)
+        for count, (scheme, program, dual) in enumerate(islice(duals, 1 + effort.tries)):
+            is_polished, plain = count > 0, certificate_of(self._scaled, setting, scheme, dual)
+            stride, v = self._reach(setting, scheme, program, dual, plain)
+            gain = stride - (min(RESERVE * width, stride / 2) if stride >= 0 else RESERVE * width)
+            gains = [gain]
+            if is_polished:  # before that, do not settle for less
+                gains += [less for less in _modest_gains(plain.level, width, best) if less < gain]
+            for gain in gains:
+                raised = plain._replace(level=plain.level + gain, v=v - gain * plain.y)
+                witness = self._witnesses.of(reading, raised.level, width, best)
+                if found := self._shifted(raised if gain else plain, witness, is_polished):
+                    return found
+            is_worth_more = witness.is_settled or not self._has_bound
+            if is_polished and not is_worth_more:
+                break
+        return None
+
+    def carried(
+        self, reading: Reading, level: float, width: float, best: Point, effort: Effort
+    ) -> tuple[Proof | None, Reading]:
+        """From the same dual, moved by Newton's method to a level that was never solved for."""
+        assert reading.dual is not None
+        setting = Setting.at(level, reading.setting.pencil, reading.setting.frame)
+        witness = self._witnesses.of(reading, level, width, best)
+        program = level_program(setting, reading.scheme)
+        duals = _versions(setting, reading.scheme, program, reading.dual, effort)
+        scheme, program, dual = next(islice(duals, 1, None))
+        theta = float(-program.offset @ dual)
+        moved = Reading(setting, scheme, program, reading.z, dual, theta, 0.0, -inf)
+        return self._shifted(
+            certificate_of(self._scaled, setting, scheme, dual), witness, True
+        ), moved
+
+    def of_ray(
+        self, setting: Setting, scheme: Scheme, program: Program, ray: Array, best: Point | None
+    ) -> Proof | None:
+        """From Farkas's certificate that the setting's level is infeasible."""
+        ray = _without_floor(ray, scheme)
+        ray, zero = ray / (np.abs(ray).max() or 1), np.zeros(program.width)
+        witness = self._witnesses.around(setting, best)
+        for dual in _refinements(program, ray, zero, Effort.thorough(self._budget), INACTIVE[::-1]):
+            if found := self._judged(certificate_of(self._scaled, setting, scheme, dual), witness):
+                return found
+        return None
+
+    def infeasibility(
+        self, setting: Setting, scheme: Scheme, program: Program, ray: Array
+    ) -> Bound | None:
+        """From Farkas's certificate for a level program, which must do without the level."""
+        pencil, ray = setting.pencil, _without_floor(ray, scheme)
+        ray[: pencil.height] *= ~pencil.support | pencil.is_rigid
+        ray /= np.abs(ray).max() or 1
+        for dual in self._thoroughly(program, ray, np.zeros(program.width)):
+            certificate = certificate_of(self._scaled, setting, scheme, dual)
+            if found := self._infeasibility(certificate, np.zeros(pencil.x_height), setting):
+                return found
+        return None
+
+    def beyond_horizon(self, setting: Setting, program: Program, dual: Array) -> Bound | None:
+        """From the dual of `horizon_program`."""
+        pencil, scaled = setting.pencil, self._scaled
+        for refined in self._thoroughly(program, np.append(dual[:-1], 0), program.cost):
+            y, of_b, w, _ = np.split(refined, np.cumsum([pencil.height, *[pencil.x_height] * 2]))
+            y = y * scaled.rows / setting.divisors
+            certificate = Certificate(setting.level, y, w * scaled.x_rows, 0 * y)
+            of_b = of_b * setting.x_weights * scaled.x_rows / setting.units[0]
+            if found := self._infeasibility(certificate, of_b, setting):
+                return found
+        return None
+
+    def exposed_face(
+        self, setting: Setting, scheme: Scheme, program: Program, dual: Array
+    ) -> ExposedFace | None:
+        """From the dual of the side solve for an interior, whose constants must cancel too."""
+        (rows,) = np.nonzero(program.offset)
+        constants = Entries(rows, np.full(len(rows), program.width), program.offset[rows])
+        whole = replace(
+            program, entries=Entries.join([program.entries, constants]), width=program.width + 1
+        )
+        for refined in self._thoroughly(whole, _without_floor(dual, scheme), whole.cost):
+            if found := exposed_face(
+                self._pencil, certificate_of(self._scaled, setting, scheme, refined)
+            ):
+                return found
+        return None
+
+    def _shifted(
+        self, certificate: Certificate, witness: Witness, is_polished: bool
+    ) -> Proof | None:
+        """On a simplex, a shifted certificate may hold on the box, and so assume nothing."""
+        tilted = self._tilt.of(certificate, witness.z, is_polished)
+        if tilted and ((found := self._judged(tilted, witness)) or not is_polished):
+            return found
+        return self._judged(certificate, witness)
+
+    def _judged(self, certificate: Certificate, witness: Witness) -> Proof | None:
+        if (residual := Residual.of(self._pencil, certificate)) is None:
+            return None
+        return self._proof(residual, self._boxes.at(certificate.level, witness.best), witness)
+
+    def _proof(self, residual: Residual, box: Box, witness: Witness) -> Proof | None:
+        if bound := bound_on_box(residual, box):
+            found = Proof(bound)
+        elif covered := coverage(residual, box, witness, self._has_bound):
+            found = Proof(bound_within_radius(residual, box, self._implications), covered)
+        else:
+            return None
+        self._has_bound = True
+        return found
+
+    def _infeasibility(self, certificate: Certificate, w: Array, setting: Setting) -> Bound | None:
+        residual, box = Residual.of(self._pencil, certificate), self._implications.boxes.of_x
+        found = residual and self._proof(residual, box, self._witnesses.around(setting, None))
+        return infeasibility(found.bound, residual, w, box) if residual and found else None
+
+    def _thoroughly(self, program: Program, dual: Array, cost: Array) -> Iterator[Array]:
+        return _refinements(program, dual, cost, Effort.thorough(self._budget))
+
+    def _reach(
+        self, setting: Setting, scheme: Scheme, program: Program, dual: Array, plain: Certificate
+    ) -> tuple[float, Array]:
+        """The most by which the level may rise: v pays for it, and must stay in its cone."""
+        pencil, own = setting.pencil, dual[: setting.pencil.height]
+        theta = float(-program.offset @ dual) * setting.units[0]
+        if pencil.bends or not (scheme.form is Form.MEAN or pencil.has_constant_b):
+            return 0.0, plain.v
+        normal = setting.b.pull(setting.frame.eta, pencil.width)
+        if gain := exact_gain(setting, own, normal if scheme.form is Form.MEAN else scheme.normal):
+            of_b = certificate_of(self._scaled, setting, scheme._replace(form=Form.AFFINE), dual).v
+            return theta * gain, of_b + theta * gain * plain.y
+        v, most = plain.v * setting.frame.sizes / self._scaled.rows, 0.0
+        for block in pencil.cones:
+            if not block.geometry.self_dual:
+                return 0.0, plain.v
+            weights = block.of(v * pencil.support + pencil.axis * ~pencil.support)
+            least = block.geometry.least_level(
+                weights, block.of(own * pencil.support), np.ones(block.number)
+            )
+            most = max(most, least.max())
+        return (setting.units[0] / most if theta > 0 and 0 < most < inf else 0.0), plain.v
+
+
+def _modest_gains(level: float, width: float, best: Point | None) -> list[float]:
+    """The less a certificate claims, the more it has to spare: just enough to close, or nothing."""
+    closing = [best.level - CLOSING * width - level] if best else []
+    return sorted([*closing, 0.0], reverse=True)
+
+
+def _versions(
+    setting: Setting, scheme: Scheme, program: Program, dual: Array, effort: Effort
+) -> Iterator[tuple[Scheme, Program, Array]]:
+    """The refinements of a level program's dual, each with the program that it belongs to.
+
+    After the dual as it is comes one that is easy to refine, if there is such a one.
+    """
+    dual = _without_floor(dual, scheme)
+    refinements = ((scheme, program, d) for d in _refinements(program, dual, program.cost, effort))
+    yield next(refinements)
+    blocks = setting.pencil.constraints if scheme.form is Form.SLACK else setting.pencil.cones
+    has_matrices = any(isinstance(block.geometry, Triangle) for block in blocks)
+    if has_matrices and scheme.form.is_normalized and dual[scheme.row_of_normalization] > 0:
+        other, freed = _half_freed(setting, scheme, dual)
+        wider = program if other is scheme else level_program(setting, other)
+        cost = program.cost + wider.pull(freed) - program.pull(dual)
+        cost[1:-1] = 0
+        yield other, wider, polished(wider, freed, cost, INACTIVE[-1], effort)
+    yield from refinements
+
+
+def _half_freed(setting: Setting, scheme: Scheme, dual: Array) -> tuple[Scheme, Array]:
+    """The normalization's multiplier gives v, or a part of w, along one direction alone.
+
+    The judge takes any member of the cone, so half of it is set free. That half lies well inside,
+    and absorbs a residual in one step.
+    """
+    height, start = setting.pencil.height, setting.pencil.height + setting.pencil.x_height
+    freed, half = dual.copy(), dual[scheme.row_of_normalization] / 2
+    freed[scheme.row_of_normalization] = half
+    if scheme.form is Form.SLACK:
+        freed[height:start] += half * setting.slack_weights
+        return scheme, freed
+    if scheme.margin is None:
+        freed = np.insert(freed, start, np.zeros(height))
+    freed[start : start + height] += half * setting.frame.eta
+    return scheme._replace(margin=0.0), freed
+
+
+def _refinements(
+    program: Program, dual: Array, cost: Array, effort: Effort, ranks: Sequence[Cuts] = INACTIVE
+) -> Iterator[Array]:
+    """The dual as it is, which does where the variables are bounded, and then polished."""
+    yield dual
+    for cuts in ranks:
+        yield polished(program, dual, cost, cuts, effort)
+    yield damped_solution(Equations(program, cost), dual, INACTIVE[0], effort)
+
+
+def _without_floor(dual: Array, scheme: Scheme) -> Array:
+    return np.append(dual[:-1], dual[-1] * (scheme.floor is None))

@@ -1,0 +1,45 @@
+"""How much work may go into refining a solver's answer."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from ..._conic.solvers import Solvers
+
+LEAST_BUDGET = 2.0  # seconds for all of a search's refining, however quick its solves
+BUDGET_SHARE = 1.0  # times the solvers' seconds, on top of that
+
+
+class Budget:
+    """The time that refining may take: in proportion to the solves, and not past the deadline."""
+
+    def __init__(self, solvers: Solvers) -> None:
+        self._solvers, self._spent = solvers, 0.0
+
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() >= self._solvers.deadline
+
+    @contextmanager
+    def turn(self) -> Iterator[float]:
+        """Yields the moment at which it ends."""
+        start = time.monotonic()
+        left = LEAST_BUDGET + BUDGET_SHARE * self._solvers.total_seconds - self._spent
+        yield min(start + left, self._solvers.deadline)
+        self._spent += time.monotonic() - start
+
+
+class Effort(NamedTuple):
+    tries: int  # guesses of the vector's rank
+    steps: int  # for each
+    budget: Budget
+
+    @classmethod
+    def quick(cls, budget: Budget) -> "Effort":
+        """Until the search is in trouble, another solve is cheaper than more than this."""
+        return cls(1, 6, budget)
+
+    @classmethod
+    def thorough(cls, budget: Budget) -> "Effort":
+        return cls(6, 40, budget)

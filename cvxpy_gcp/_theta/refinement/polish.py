@@ -1,0 +1,90 @@
+"""Refines a solver's dual from eight digits to rounding, by safeguarded Gauss-Newton steps."""
+
+import time
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._conic.program import Program
+from ..._data.entries import Entries
+from .effort import Effort
+from .equations import COARSE, ENOUGH, EXACT, NOISE, Cuts, Equations, Miss
+
+PATIENCE = 6  # steps in a row that do not halve the residual
+DAMPING = 1.0  # times the residual, after a step that made it worse
+RELEASE = 3.0  # by which the damping falls after a good step
+# Without an interior the root is a double one. Newton's step then goes half the way, and leaves
+# about a quarter of the residual.
+HALFWAY = (0.15, 0.4)
+
+
+def polished(program: Program, dual: Array, cost: Array, cuts: Cuts, effort: Effort) -> Array:
+    """A dual near `dual` whose pull is `cost`, if one is found."""
+    equations = Equations(program, cost)
+    dual, moves = equations.on_faces(dual, cuts)
+    miss = equations.miss(dual)
+    descent, is_coarse = _Descent(miss.weights(COARSE)), True
+    with effort.budget.turn() as deadline:
+        for taken in range(effort.steps):
+            if miss.shares.max() <= (ENOUGH if descent.idle else EXACT):
+                return dual
+            if (exact := _exact_without_noise(equations, dual, miss)) is not None:
+                return exact
+            if is_coarse and descent.size < ENOUGH:  # at last, the tiny equations have their turn
+                descent, is_coarse = _Descent(miss.weights(NOISE)), False
+            descent.note(dual, moves, miss)
+            if descent.is_stuck or time.monotonic() > deadline:
+                break
+            if not np.isfinite(dual := descent.next(equations, is_hard=taken > 0)).all():
+                break
+            dual, moves = equations.on_faces(dual)
+            miss = equations.miss(dual)
+    return descent.best.dual if descent.best else dual
+
+
+def _exact_without_noise(equations: Equations, dual: Array, miss: Miss) -> Array | None:
+    if not (is_noise := miss.unmet_below(NOISE, EXACT)).any():
+        return None
+    cleaned = equations.without(dual, is_noise)
+    return cleaned if equations.miss(cleaned).shares.max() <= 10 * EXACT else None
+
+
+class _Iterate(NamedTuple):
+    dual: Array
+    moves: Entries
+    residual: Array
+
+
+class _Descent:
+    """Each step starts from the best iterate so far."""
+
+    def __init__(self, weights: Array) -> None:
+        self._weights = weights
+        self.best: _Iterate | None = None
+        self.size = self._mark = inf  # of the best residual, now and when it last halved
+        self.idle = 0  # steps since then
+        self._damping, self._is_doubled = 0.0, False
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.idle >= PATIENCE or not EXACT**2 < self.size < inf
+
+    def note(self, dual: Array, moves: Entries, miss: Miss) -> None:
+        residual = miss.weighted(self._weights)
+        size = float(np.linalg.norm(residual))
+        decline = size / self.size
+        if decline < 1:
+            self.best, self.size = _Iterate(dual, moves, residual), size
+            self._damping /= RELEASE
+        else:
+            self._damping = max(self._damping * RELEASE**2, 0.0 if self._is_doubled else DAMPING)
+        self.idle, self._mark = (0, size) if 2 * size < self._mark else (self.idle + 1, self._mark)
+        self._is_doubled = not self._is_doubled and HALFWAY[0] < decline < HALFWAY[1]
+
+    def next(self, equations: Equations, is_hard: bool) -> Array:
+        assert self.best is not None
+        dual, moves, residual = self.best
+        step = equations.stepper(moves, self._weights, self._damping * self.size, is_hard)(residual)
+        return dual + (2 * step if self._is_doubled else step)

@@ -1,0 +1,1 @@
+"""Decay rates and regions of attraction of polynomial systems."""

@@ -1,0 +1,166 @@
+"""Grows a region by sequential convex programs (after Cunis and Legat, 2023).
+
+The products of V and its multipliers are linearized, so that both may move at once. That only
+proposes a V, within a trust region. The search for its level is what certifies it.
+"""
+
+from dataclasses import replace
+from math import inf, ulp
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from ..._api.problem import GeneralizedConeProblem, Level
+from .._constraints.basis import symmetry_blocks
+from .._constraints.constraint import SOS
+from .._constraints.domain import Multiplier
+from .._polynomials.construct import lie_derivative, monomials, polynomial
+from .._polynomials.polynomial import Polynomial, as_polynomial
+from . import rays as _rays
+from .decrease import LevelSearch
+from .level_sets import symmetric_monomials
+from .region import Region
+from .settings import Settings
+from .system import gauge
+from .unknowns import Compiled
+
+LOSS = 0.5  # the most by which V may fall in a step, anywhere. So it stays positive definite
+DAMPING = 0.7  # the whole step would end on the edge of what has a proof
+TRUST = (1e-3, 0.15, 0.5)  # the least, first and largest change of V, as a root mean square share
+SHRINK, GROW = 0.35, 1.5  # of that, after a step that lost, and one that gained as promised
+ROUND = {"t0": -1.0, "eps": 1e-4, "max_iters": 12}  # a level that takes longer has a poor V
+RAYS = 10  # for each coefficient of V
+SHELLS = (0.5, 1.0, 1.25)  # of the region's radius: where the change of V is measured
+# Any point will do, so it needs no bound.
+PROPOSAL: dict[str, Any] = {"eps": 1e-3, "max_iters": 6, "target": -inf, "warm_start": False}
+
+
+class Proved(NamedTuple):
+    """A region, with the multipliers of its two proofs, for V divided by its level."""
+
+    region: Region
+    of_decrease: Polynomial
+    of_shape: Polynomial | None = None
+
+    @property
+    def measure(self) -> float:
+        return self.region.volume if self.region.size is None else self.region.size
+
+
+class Growth:
+    """Each step starts from the best region so far."""
+
+    def __init__(
+        self, first: Proved, degree: int, shape: Polynomial | None, half: int, settings: Settings
+    ) -> None:
+        """`half` is half the degree of the multipliers from now on."""
+        decrease, level = first.region._decrease, first.region.level
+        self._system, self._shape, self._settings = decrease.system, shape, settings
+        self._kept = [decrease.V, *([] if shape is None else [shape])]  # their symmetries
+        self._decrease = replace(decrease, margin=decrease.margin / level, half=half)
+        least = gauge(decrease.V, decrease.system.x)
+        assert least is not None
+        basis = symmetric_monomials(self._system, max(degree, decrease.V.degree), *self._kept)
+        self._basis = _as_flat_as(least, basis)
+        count = len(self._basis)
+        self._step, self._trust = cp.Variable(count), TRUST[1]
+        self._metric, self._gradient = cp.Parameter((count, count)), cp.Parameter(count)
+        self._proposal, self._size = Compiled(self._proposal_problem), Compiled(self._size_problem)
+        self._search = Compiled(lambda V: LevelSearch(replace(self._decrease, V=V)))
+        self.best = self._sized(first)
+
+    def advance(self) -> Region | None:
+        """The region of one more round, if one was certified."""
+        V, promised = self._proposed()
+        found = None if V is None or self._settings.is_stopped else self._certified(V)
+        gain = found.measure / max(self.best.measure, ulp(0)) - 1 if found else -inf
+        self._trust *= GROW if gain > promised / 2 else 1 if gain > promised / 10 else SHRINK
+        self._trust = min(max(self._trust, TRUST[0]), TRUST[2])
+        self.best = found if found and gain > 0 else self.best
+        return found.region if found else None
+
+    def _proposed(self) -> tuple[Polynomial | None, float]:
+        """With the gain that the linearization promises, as a share."""
+        region, of_decrease, of_shape = self.best
+        V, fixed = region._decrease.V / region.level, []
+        if self._shape is not None and of_shape is not None and region.size:
+            fixed = [self._shape / region.size - 1, of_shape * region.size]
+        self._measure_steps(V)
+        report = self._settings.solve(self._proposal(V, of_decrease, *fixed), **PROPOSAL)
+        if report is None:
+            return None, 0.0
+        return V + polynomial(self._basis, DAMPING * self._step.value), DAMPING * report.value
+
+    def _measure_steps(self, V: Polynomial) -> None:
+        """On the boundary, a change of V moves the radius by minus that over V's radial slope."""
+        system, count = self._system, len(self._basis)
+        rays = _rays.directions(len(system.x), RAYS * count) @ _rays.axes(V, system, 1.0).T
+        radii = _rays.first_rise(V - 1, system, rays)
+        points = np.multiply.outer(SHELLS, rays * radii[:, None])
+        values = np.stack([system.values(monomial, points) for monomial in self._basis], -1)
+        shares = (values / system.values(V, points)[..., None]).reshape(-1, count)
+        self._metric.value = np.linalg.qr(shares, "r") / np.sqrt(len(shares)) / self._trust
+        edge, weights = SHELLS.index(1.0), radii ** len(system.x)
+        slopes = system.values(lie_derivative(V, system.x, system.x), points[edge])
+        self._gradient.value = -len(system.x) * weights / slopes @ values[edge] / weights.sum()
+
+    def _proposal_problem(
+        self, V: Polynomial, of_decrease: Polynomial, *of_shape: Polynomial
+    ) -> cp.Problem:
+        """`of_shape` are the scaled shape less one, and its multiplier."""
+        step, decrease = polynomial(self._basis, self._step), replace(self._decrease, V=V)
+        product = (V - 1) * decrease.multiplier().polynomial + step * of_decrease
+        constraints = [
+            step >= -LOSS * V,
+            product >= self._system.rate(V + step) + decrease.margin,
+            cp.norm(self._metric @ self._step) <= 1,
+        ]
+        if not of_shape:
+            return cp.Problem(cp.Maximize(self._gradient @ self._step), constraints)
+        (inner, multiplier), gain = of_shape, cp.Variable()
+        holds = 1 - V - step + inner * self._containment(step) >= multiplier * gain
+        return cp.Problem(cp.Maximize(gain), [*constraints, holds])
+
+    def _certified(self, V: Polynomial) -> Proved | None:
+        search = self._search(V)
+        if not (report := search.solve(self._settings, **ROUND)):
+            return None
+        region = Region(-report.value, report, replace(self._decrease, V=V))
+        return self._sized(Proved(region, as_polynomial(search.multiplier.value)))
+
+    def _sized(self, proved: Proved) -> Proved:
+        if self._shape is None:
+            return proved
+        problem, multiplier = self._size(1 - proved.region._decrease.V / proved.region.level)
+        report = self._settings.solve(problem, b_in_cone=True)
+        size = self._shape.coefficient(1) - report.value if report else 0.0
+        region = replace(proved.region, size=max(size, 0.0))
+        return Proved(
+            region, proved.of_decrease, as_polynomial(multiplier.value) if report else None
+        )
+
+    def _size_problem(self, room: Polynomial) -> tuple[GeneralizedConeProblem, Polynomial]:
+        """The least t such that {shape <= -t} lies in {room >= 0}, and the multiplier.
+
+        The shape's constant is left out. It is often tiny, and would then set the level's unit.
+        """
+        assert self._shape is not None
+        t, multiplier = Level(), self._containment(room)
+        holds = SOS(room + (self._shape - self._shape.coefficient(1) + t) * multiplier)
+        return GeneralizedConeProblem(cp.Minimize(t), [holds]), multiplier
+
+    def _containment(self, outer: Polynomial) -> Polynomial:
+        assert self._shape is not None
+        names, half = self._system.names, max((outer.degree - self._shape.degree + 1) // 2, 0)
+        basis = polynomial(monomials(self._system.x, 0, half))._in(names)
+        support = np.vstack([self._system.support, *(p._in(names) for p in self._kept)])
+        return Multiplier(names, symmetry_blocks(basis, support)).polynomial
+
+
+def _as_flat_as(least: Polynomial, basis: Any) -> list[Polynomial]:
+    """The monomials that vanish at the origin at least as fast as `least` does."""
+    powers = least._exponents.max(0)
+    return [
+        m for m in basis if (m._in(least._names) * powers.prod() // powers).sum() >= powers.prod()
+    ]

@@ -1,0 +1,191 @@
+"""Decay rates and invariant level sets: problems (13) and (14) of Cunis (2025)."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import comb, inf, log
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..._api.problem import GeneralizedConeProblem, Level
+from ..._solution.report import Report
+from .._constraints.basis import invariant
+from .._constraints.constraint import SOS
+from .._polynomials.construct import from_exponents, monomials, polynomial
+from .._polynomials.polynomial import Polynomial
+from .decrease import Decrease, LevelSearch, check_positivity
+from .rays import least_level_of_growth
+from .region import Region
+from .settings import Settings, even
+from .system import System, shifted
+
+TIGHT = 3e-5  # a level this near a point where V grows has nothing to gain, but for the margin
+GAIN = 1e-3  # a multiplier of higher degree that gains less is the last to be tried
+AFFORDABLE = 170  # monomials of a Gram basis, whose search takes about a minute
+RAISES = 2  # of that degree, by two each
+
+
+@dataclass(frozen=True)
+class DecayRate:
+    """dV/dt <= -2 * rate * V everywhere and V >= |x|^2, so |x| decays as exp(-rate * time).
+
+    In discrete time V(f(x)) <= exp(-2 * rate) * V(x), and the search is for that factor.
+    """
+
+    rate: float
+    V: Polynomial
+    report: Report  # of the search for t = -2 * rate
+
+
+def decay_rate(
+    f: Sequence[Any],
+    x: Sequence[Polynomial],
+    degree: int = 2,
+    *,
+    equilibrium: Any = None,
+    discrete: bool = False,
+    **options: Any,
+) -> DecayRate:
+    """The fastest global decay of dx/dt = f(x) that a polynomial Lyapunov function certifies.
+
+    Parameters
+    ----------
+    f, x : sequences of Polynomial
+        The vector field and the states.
+    degree : int
+        Of the Lyapunov function; even.
+    equilibrium : array_like, optional
+        A point near the equilibrium, which Newton's method refines. The default is the origin.
+    discrete : bool
+        The system is x+ = f(x).
+    **options
+        As for ``solve(method="decomposed")``. The level is t = -2 * rate.
+
+    Returns
+    -------
+    An object with `rate`, `V` and `report`. A rate of zero or less certifies no decay.
+
+    Examples
+    --------
+    >>> x1, x2 = x = sos.indeterminates("x", 2)
+    >>> round(sos.decay_rate([-x1 - x1**3, -2 * x2], x).rate, 4)
+    1.0
+    """
+    settings, system = Settings(options, decay_rate), System.checked(f, x, equilibrium, discrete)
+    system.check_stability(may_be_marginal=False)
+    t, V = Level(), polynomial(symmetric_monomials(system, even(degree, "degree")))
+    bound = SOS(t * V - system.rate(V) - discrete * V)
+    problem = GeneralizedConeProblem(
+        cp.Minimize(t), [bound, SOS(V - sum(xi**2 for xi in system.x))]
+    )
+    if not (report := settings.solve(problem, is_level=True, b_in_cone=True)) or V.value is None:
+        raise ValueError(
+            f"No Lyapunov function of degree {degree} bounds the growth everywhere (the problem is "
+            f"{problem.status}). Raise the degree, or use sos.region_of_attraction "
+            "for a local result."
+        )
+    _repeat(settings.warnings)
+    growth = report.value
+    if discrete:
+        growth = log(growth) if growth > 0 else -inf
+    return DecayRate(-growth / 2, shifted(V.value, x, -system.centre), report)
+
+
+def largest_level_set(
+    V: Polynomial,
+    f: Sequence[Any],
+    x: Sequence[Polynomial],
+    multiplier_degree: int | None = None,
+    *,
+    equilibrium: Any = None,
+    discrete: bool = False,
+    **options: Any,
+) -> Region:
+    """The largest sublevel set of `V` on which `V` is certified to decrease along dx/dt = f(x).
+
+    Parameters
+    ----------
+    V : Polynomial
+        Positive definite about the equilibrium, and falling near it.
+    f, x : sequences of Polynomial
+        The vector field and the states.
+    multiplier_degree : int, optional
+        Even. Left out, it starts at the lowest that can work, and rises while the level gains.
+    equilibrium : array_like, optional
+        A point near the equilibrium, which Newton's method refines. The default is the origin.
+    discrete : bool
+        The system is x+ = f(x).
+    **options
+        As for ``solve(method="decomposed")``. As in the paper, the search is for t = -level.
+
+    Returns
+    -------
+    A region, with `V`, `level`, `report`, `volume`, `contains(points)`, `boundary(count)`,
+    `plot(ax)` and `certificate()`. The level is infinite if `V` is proved to fall everywhere.
+
+    Examples
+    --------
+    >>> (y,) = x = sos.indeterminates("x", 1)
+    >>> round(sos.largest_level_set(y**2, [y**3 - y], x).level, 4)
+    1.0
+    """
+    settings = Settings(options, largest_level_set)
+    system = System.checked(f, x, equilibrium, discrete)
+    decrease = given_decrease(V, system, multiplier_degree, settings)
+    region = first_region(decrease, settings)[0]
+    caveats = settings.warnings
+    if multiplier_degree is None and region.level < inf:
+        ceiling = (1 - TIGHT) * least_level_of_growth(decrease.V, system, region.level)
+        for half in range(decrease.half + 1, decrease.half + 1 + RAISES):
+            if (level := region.level) >= ceiling or settings.is_stopped:
+                break
+            if not (higher := _with_multiplier(replace(decrease, half=half), settings, level)):
+                break
+            region, caveats = higher, settings.warnings
+            if region.level < (1 + GAIN) * level:
+                break
+    _repeat(caveats)
+    return region
+
+
+def given_decrease(V: Any, system: System, degree: int | None, settings: Settings) -> Decrease:
+    """For the user's V, or that of the linearization."""
+    system.check_stability(may_be_marginal=V is not None)
+    V = system.lyapunov_function() if V is None else system.centred(V)
+    check_positivity(V, system, settings)
+    return Decrease.of(V, system, None if degree is None else even(degree, "multiplier_degree"))
+
+
+def first_region(decrease: Decrease, settings: Settings) -> tuple[Region, Polynomial | None]:
+    """With the multiplier that proves it, if it is not the whole space."""
+    if report := decrease.is_global(settings):
+        return Region(inf, report, decrease), None
+    search = LevelSearch(decrease)
+    if not (report := search.solve(settings)):
+        remedy = "It was stopped too early." if settings.is_stopped else "Raise multiplier_degree."
+        raise cp.SolverError(f"No sublevel set of V was certified. {remedy}")
+    return Region(-report.value, report, decrease), search.multiplier.value
+
+
+def symmetric_monomials(system: System, degree: int, *kept: Polynomial) -> Any:
+    """For a V. Only those that the symmetries of the system and of `kept` leave alone can help."""
+    names = system.names
+    exponents = polynomial(monomials(system.x, 2, degree))._in(names)
+    support = np.vstack([system.support, *(p._in(names) for p in kept)])
+    return from_exponents(names, invariant(exponents, support))
+
+
+def _with_multiplier(decrease: Decrease, settings: Settings, level: float) -> Region | None:
+    """If it is affordable, and gives more than `level`."""
+    states = len(decrease.system.x)
+    if comb(states + decrease.V.degree // 2 + decrease.half, states) > AFFORDABLE:
+        return None
+    report = LevelSearch(decrease).solve(settings, t0=-level)
+    return Region(-report.value, report, decrease) if report and -report.value > level else None
+
+
+def _repeat(caveats: list[warnings.WarningMessage]) -> None:
+    for caveat in caveats:
+        warnings.warn(caveat.message, stacklevel=3)

@@ -1,0 +1,1 @@
+"""The sum-of-squares constraint, and what a solved one yields."""

@@ -1,0 +1,1 @@
+"""Polynomials whose coefficients are numbers or CVXPY expressions."""

@@ -1,0 +1,51 @@
+"""Monomials at points and over boxes, on bare arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._base.types import Array
+
+
+def table(names: tuple[str, ...], points: tuple[Any, ...]) -> Array:
+    """One argument for each name, or one array. The result has the names along its last axis."""
+    count = len(names)
+    if len(points) == count and not (count == 1 and np.shape(points[0])[1:] == (1,)):
+        return np.stack(np.broadcast_arrays(*points), -1) if count else np.zeros(0)
+    if len(points) == 1 and np.shape(points[0])[-1:] == (count,):
+        return np.asarray(points[0])
+    raise ValueError(
+        f"The polynomial is in {', '.join(names)}. Give {count} arguments, or one array whose "
+        f"last axis has length {count}."
+    )
+
+
+def named_table(names: tuple[str, ...], exponents: Array, named: dict[str, Any]) -> Array:
+    """Names that the polynomial does not use may be given or left out."""
+    used = [name for name, powers in zip(names, exponents.T) if powers.any()]
+    if not set(used) <= set(named):
+        raise ValueError(
+            f"The polynomial is in {', '.join(used)}. Name them all; subs replaces only some."
+        )
+    zero = np.zeros(np.broadcast_shapes(*map(np.shape, named.values())))
+    return np.stack([*(named.get(name, 0) + zero for name in names), zero], -1)[..., :-1]
+
+
+def monomials_at(points: Array, exponents: Array) -> Array:
+    points = points.astype(np.result_type(points, float))
+    values = np.ones((*points.shape[:-1], len(exponents)), points.dtype)
+    for k, powers in enumerate(exponents.T):
+        values *= points[..., k, None] ** powers
+    return values
+
+
+def box_integrals(names: list[str], exponents: Array, low: Any, high: Any) -> Array:
+    ends = [np.asarray(end, float).ravel() for end in (low, high)]
+    is_box = all(end.size in (1, len(names)) and np.isfinite(end).all() for end in ends)
+    if not is_box or len(set(names)) < len(names):
+        raise ValueError(
+            f"low={low} and high={high} give no box for {', '.join(names)}. List each "
+            "indeterminate once, and give finite ends: one for all, or one for each."
+        )
+    powers = exponents + 1
+    return np.prod((ends[1] ** powers - ends[0] ** powers) / powers, 1)
