@@ -1,7 +1,8 @@
 """The proof that V falls on a sublevel set: problem (14) of Cunis (2025).
 
 For a sum of squares s and a positive definite margin, (V - level) * s - dV/dt - margin is a sum of
-squares. With s = 0 the level is infinite.
+squares. With s = 0 the level is infinite. Each limit g >= 0 is proved alike, from
+(V - level) * s + g.
 """
 
 from contextlib import suppress
@@ -11,22 +12,19 @@ from math import inf
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
 from ..._api.problem import GeneralizedConeProblem, Level
 from ..._solution.report import Report
-from .._constraints.basis import check_size, reduced_basis, symmetry_blocks
+from .._constraints.basis import reduced_basis
 from .._constraints.certificate import Certificate, one
-from .._constraints.constraint import SOS
-from .._constraints.domain import Multiplier
-from .._polynomials import exponents as _exponents
-from .._polynomials.polynomial import Polynomial, as_polynomial
-from .._polynomials.rational import combination, exact_terms
+from .._constraints.multipliers import Multiplier
+from .._polynomials.polynomial import Polynomial
+from .._polynomials.rational import Terms, combination, exact_terms
+from .assumptions import Nonnegative, Weighted
 from .settings import Settings
-from .system import System, gauge
+from .system import System
 
 MARGIN = 1e-6  # by which V must fall, as a share of its rate near the equilibrium
-INSIDE = 1e-4  # of the level: the room that an exact proof needs
 HUGE = 1e6  # a level to settle for, if every level tried has a proof but infinity has none
 
 
@@ -43,72 +41,87 @@ class Decrease:
     def of(cls, V: Polynomial, system: System, multiplier_degree: int | None) -> "Decrease":
         """Left out, the degree is the least at which V * s reaches that of V's rate."""
         rate = system.rate(V)
-        if (fall := gauge(-rate, system.x)) is None:
+        if (fall := system.gauge(-rate)) is None:
             raise ValueError(
                 f"V = {V} does not decrease near the equilibrium. Take its quadratic part from the "
                 "Lyapunov equation of the linearization, or use sos.region_of_attraction."
             )
-        least = max((rate.degree - V.degree + 1) // 2, fall.degree // 2)
+        least = max((system.assumptions.state_degree(rate) - V.degree + 1) // 2, fall.degree // 2)
         return cls(V, system, MARGIN * fall, multiplier_degree // 2 if multiplier_degree else least)
 
-    def multiplier(self) -> Multiplier:
-        """Without the monomials that are flatter than the rate, or that break a symmetry."""
-        names, count = self.system.names, len(self.system.names)
-        basis = _exponents.within(np.zeros(count, int), np.full(count, self.half), 1, self.half)
-        lowest = reduced_basis(self.margin._in(names))
-        check_size(len(basis := basis[(basis[:, None] - lowest).min(2).max(1) >= 0]))
-        support = np.vstack([self.system.support, self.V._in(names)])
-        return Multiplier(names, symmetry_blocks(basis, support))
+    def multipliers(self) -> list[Multiplier]:
+        """For the fall of V, and then for each limit."""
+        return [self._of_fall(), *map(self._of_limit, self.system.limits)]
 
-    def constraint(self, level: Any, multiplier: Polynomial | int) -> SOS:
-        return SOS((self.V - level) * multiplier - self.system.rate(self.V) - self.margin)
+    def claims(self, products: list[Any], V: Polynomial | None = None) -> list[Nonnegative]:
+        """`products` stand for each (V - level) * s. Another V may be given for the rate."""
+        system, (of_fall, *of_limits) = self.system, products
+        fall = of_fall - system.rate(self.V if V is None else V) - self.margin
+        nonnegative = system.assumptions.nonnegative
+        limits = (nonnegative(p + g, vanishes=False) for p, g in zip(of_limits, system.limits))
+        return [nonnegative(fall, vanishes=True), *limits]
 
     def is_global(self, settings: Settings) -> Report | None:
         """So much is claimed only with an exact proof: a tolerance grows with x, without bound."""
-        if self.system.rate(self.V).degree % 2:
+        system = self.system
+        is_odd = system.assumptions.state_degree(system.rate(self.V)) % 2
+        if system.limits or (is_odd and system.manifold.is_whole_space):
             return None
-        constraint = self.constraint(0, 0)
-        if report := settings.solve(cp.Problem(cp.Minimize(0), [constraint])):
+        (claim,) = self.claims([0])
+        if report := settings.solve(cp.Problem(cp.Minimize(0), [claim.constraint])):
             with suppress(ValueError):
-                self._restated(constraint, inf, None).exact()
+                claim.certificate(self._targets()[0]).exact()
                 return replace(report, lower=-inf, upper=-inf, value=-inf)
         return None
 
-    def certificate(self, level: float, settings: Settings) -> Certificate:
-        """For the level (1 - INSIDE) * level."""
-        multiplier, level = self.multiplier() if level < inf else None, (1 - INSIDE) * level
-        constraint = self.constraint(*((level, multiplier.polynomial) if multiplier else (0, 0)))
-        if not settings.solve(cp.Problem(cp.Minimize(0), [constraint])):
-            raise cp.SolverError(f"No certificate was found for the level {level}.")
-        return self._restated(constraint, level, multiplier)
-
-    def _restated(
-        self, constraint: SOS, level: float, multiplier: Multiplier | None
-    ) -> Certificate:
-        """With the rate of V, which floats have rounded, formed again in exact arithmetic."""
-        found, names = constraint.certificate(), constraint._names
-        parts, values = found._claim[2], []
-        if multiplier:
+    def certificate(self, level: float, number: int, settings: Settings) -> Certificate:
+        """Of the fall of V, which is number 0, or of a limit."""
+        names, weighted = self.system.names, []
+        if level == inf:
+            claim = self.claims([0])[number]
+        else:
+            multipliers = self.multipliers()
+            claim = self.claims([(self.V - level) * s.polynomial for s in multipliers])[number]
             room = combination((Fraction(level), one(names)), (-1, exact_terms(self.V, names)))
-            parts, values = (
-                [*parts, multiplier.part(room)],
-                [as_polynomial(multiplier.polynomial.value)],
-            )
-        rate = self.system.exact_rate(self.V, names)
-        target = combination((-1, rate), (-1, exact_terms(self.margin, names)))
-        return replace(found, multipliers=values, _claim=(names, target, parts))
+            weighted = [Weighted(multipliers[number], room)]
+        if not settings.solve(cp.Problem(cp.Minimize(0), [claim.constraint])):
+            raise cp.SolverError(f"No certificate was found for the level {level}.")
+        return claim.certificate(self._targets()[number], *weighted)
+
+    def _targets(self) -> list[Terms]:
+        """The rate of V, which floats have rounded, is formed again in exact arithmetic."""
+        system, names = self.system, self.system.names
+        fall = combination((-1, system.exact_rate(self.V)), (-1, exact_terms(self.margin, names)))
+        return [fall, *(exact_terms(g, names) for g in system.limits)]
+
+    def _of_fall(self) -> Multiplier:
+        """Without the monomials that are flatter than the rate."""
+        system, assumptions = self.system, self.system.assumptions
+        of_parameters = (max(map(assumptions.parameter_degree, system.f)) + 1) // 2
+        basis = assumptions.independent(assumptions.monomials(1, self.half, of_parameters), 1)
+        lowest = reduced_basis(self.margin._in(system.names))
+        is_flat_enough = (basis[:, None] - lowest).min(2).max(1) >= 0
+        return assumptions.sum_of_squares(basis[is_flat_enough], [self.V])
+
+    def _of_limit(self, g: Polynomial) -> Multiplier:
+        """A constant loses nothing if V and g are quadratic, and no equation bends the states."""
+        assumptions = self.system.assumptions
+        half = max((assumptions.state_degree(g) - self.V.degree + 1) // 2, 0)
+        is_quadratic = max(self.V.degree, g.degree) <= 2 and self.system.manifold.is_whole_space
+        basis = assumptions.monomials(0, half if is_quadratic else half + 1)
+        return assumptions.sum_of_squares(assumptions.independent(basis, 0), [self.V])
 
 
 class LevelSearch:
     """Compiled once, for all values of V's parameters."""
 
     def __init__(self, decrease: Decrease) -> None:
-        t, self.multiplier = Level(), decrease.multiplier().polynomial
-        constraint = decrease.constraint(-t, self.multiplier)
-        self._problem = GeneralizedConeProblem(cp.Minimize(t), [constraint])
+        t, self.multipliers = Level(), decrease.multipliers()
+        claims = decrease.claims([(decrease.V + t) * s.polynomial for s in self.multipliers])
+        self._problem = GeneralizedConeProblem(cp.Minimize(t), [c.constraint for c in claims])
 
     def solve(self, settings: Settings, **own: Any) -> Report | None:
-        """Minus its value is a positive, finite level whose Gram matrix has passed the judge."""
+        """Minus its value is a positive, finite level whose Gram matrices have passed the judge."""
         report = settings.solve(self._problem, is_level=True, b_in_cone=True, **own)
         if self._problem.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
             best = self._problem.solver_stats.extra_stats.upper
@@ -117,11 +130,18 @@ class LevelSearch:
 
 
 def check_positivity(V: Polynomial, system: System, settings: Settings) -> None:
-    """V must also grow without bound, so that its sublevel sets are bounded."""
-    if (least := gauge(V, system.x)) is not None:
-        proof = cp.Problem(cp.Minimize(0), [SOS(V - MARGIN * least)])
-        if least == V or settings.solve(proof):
-            return
+    is_its_own_gauge = system.gauge(V) == V
+    if not is_its_own_gauge:
+        positivity(V, system, settings)
+
+
+def positivity(V: Polynomial, system: System, settings: Settings) -> Certificate:
+    """V exceeds a definite form, so its sublevel sets are bounded."""
+    if (least := system.gauge(V)) is not None:
+        claim = system.assumptions.nonnegative(V - (floor := MARGIN * least), vanishes=True)
+        if settings.solve(cp.Problem(cp.Minimize(0), [claim.constraint])):
+            own, below = (exact_terms(p, system.names) for p in (V, floor))
+            return claim.certificate(combination((1, own), (-1, below)))
     raise ValueError(
         f"V = {V} is not certifiably positive definite. It must vanish at the equilibrium, and "
         "exceed a small multiple of its lowest terms by a sum of squares."

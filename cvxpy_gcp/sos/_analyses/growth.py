@@ -12,17 +12,14 @@ import cvxpy as cp
 import numpy as np
 
 from ..._api.problem import GeneralizedConeProblem, Level
-from .._constraints.basis import symmetry_blocks
-from .._constraints.constraint import SOS
-from .._constraints.domain import Multiplier
-from .._polynomials.construct import lie_derivative, monomials, polynomial
+from .._polynomials.construct import polynomial
+from .._polynomials.exponents import merged_names
 from .._polynomials.polynomial import Polynomial, as_polynomial
 from . import rays as _rays
 from .decrease import LevelSearch
 from .level_sets import symmetric_monomials
 from .region import Region
 from .settings import Settings
-from .system import gauge
 from .unknowns import Compiled
 
 LOSS = 0.5  # the most by which V may fall in a step, anywhere. So it stays positive definite
@@ -37,10 +34,10 @@ PROPOSAL: dict[str, Any] = {"eps": 1e-3, "max_iters": 6, "target": -inf, "warm_s
 
 
 class Proved(NamedTuple):
-    """A region, with the multipliers of its two proofs, for V divided by its level."""
+    """A region, with the multipliers of its proofs."""
 
     region: Region
-    of_decrease: Polynomial
+    multipliers: list[Polynomial]  # of the fall of V, and of each limit
     of_shape: Polynomial | None = None
 
     @property
@@ -59,7 +56,7 @@ class Growth:
         self._system, self._shape, self._settings = decrease.system, shape, settings
         self._kept = [decrease.V, *([] if shape is None else [shape])]  # their symmetries
         self._decrease = replace(decrease, margin=decrease.margin / level, half=half)
-        least = gauge(decrease.V, decrease.system.x)
+        least = decrease.system.gauge(decrease.V)
         assert least is not None
         basis = symmetric_monomials(self._system, max(degree, decrease.V.degree), *self._kept)
         self._basis = _as_flat_as(least, basis)
@@ -68,7 +65,7 @@ class Growth:
         self._metric, self._gradient = cp.Parameter((count, count)), cp.Parameter(count)
         self._proposal, self._size = Compiled(self._proposal_problem), Compiled(self._size_problem)
         self._search = Compiled(lambda V: LevelSearch(replace(self._decrease, V=V)))
-        self.best = self._sized(first)
+        self.best, self.last_gain = self._sized(first), 0.0
 
     def advance(self) -> Region | None:
         """The region of one more round, if one was certified."""
@@ -77,17 +74,20 @@ class Growth:
         gain = found.measure / max(self.best.measure, ulp(0)) - 1 if found else -inf
         self._trust *= GROW if gain > promised / 2 else 1 if gain > promised / 10 else SHRINK
         self._trust = min(max(self._trust, TRUST[0]), TRUST[2])
-        self.best = found if found and gain > 0 else self.best
+        self.best, self.last_gain = found if found and gain > 0 else self.best, gain
         return found.region if found else None
 
     def _proposed(self) -> tuple[Polynomial | None, float]:
         """With the gain that the linearization promises, as a share."""
-        region, of_decrease, of_shape = self.best
-        V, fixed = region._decrease.V / region.level, []
+        region, (of_fall, *of_limits), of_shape = self.best
+        V, fixed = (
+            region._decrease.V / region.level,
+            [of_fall, *(s * region.level for s in of_limits)],
+        )
         if self._shape is not None and of_shape is not None and region.size:
-            fixed = [self._shape / region.size - 1, of_shape * region.size]
+            fixed += [self._shape / region.size - 1, of_shape * region.size]
         self._measure_steps(V)
-        report = self._settings.solve(self._proposal(V, of_decrease, *fixed), **PROPOSAL)
+        report = self._settings.solve(self._proposal(V, *fixed), **PROPOSAL)
         if report is None:
             return None, 0.0
         return V + polynomial(self._basis, DAMPING * self._step.value), DAMPING * report.value
@@ -95,31 +95,32 @@ class Growth:
     def _measure_steps(self, V: Polynomial) -> None:
         """On the boundary, a change of V moves the radius by minus that over V's radial slope."""
         system, count = self._system, len(self._basis)
-        rays = _rays.directions(len(system.x), RAYS * count) @ _rays.axes(V, system, 1.0).T
+        dimension = system.manifold.dimension
+        rays = _rays.directions(dimension, RAYS * count) @ _rays.axes(V, system, 1.0).T
         radii = _rays.first_rise(V - 1, system, rays)
-        points = np.multiply.outer(SHELLS, rays * radii[:, None])
+        shells = [system.manifold.follow(share * rays * radii[:, None]) for share in SHELLS]
+        points, velocities = np.array(shells).swapaxes(0, 1)
         values = np.stack([system.values(monomial, points) for monomial in self._basis], -1)
         shares = (values / system.values(V, points)[..., None]).reshape(-1, count)
         self._metric.value = np.linalg.qr(shares, "r") / np.sqrt(len(shares)) / self._trust
-        edge, weights = SHELLS.index(1.0), radii ** len(system.x)
-        slopes = system.values(lie_derivative(V, system.x, system.x), points[edge])
-        self._gradient.value = -len(system.x) * weights / slopes @ values[edge] / weights.sum()
+        edge, weights = SHELLS.index(1.0), radii**dimension
+        gradients = np.stack([system.values(V.diff(xi), points[edge]) for xi in system.x], -1)
+        slopes = (gradients * velocities[edge]).sum(1)
+        self._gradient.value = -dimension * weights / slopes @ values[edge] / weights.sum()
 
-    def _proposal_problem(
-        self, V: Polynomial, of_decrease: Polynomial, *of_shape: Polynomial
-    ) -> cp.Problem:
-        """`of_shape` are the scaled shape less one, and its multiplier."""
+    def _proposal_problem(self, V: Polynomial, *fixed: Polynomial) -> cp.Problem:
+        """`fixed` are the last multipliers; then any scaled shape less one, and its multiplier."""
         step, decrease = polynomial(self._basis, self._step), replace(self._decrease, V=V)
-        product = (V - 1) * decrease.multiplier().polynomial + step * of_decrease
-        constraints = [
-            step >= -LOSS * V,
-            product >= self._system.rate(V + step) + decrease.margin,
-            cp.norm(self._metric @ self._step) <= 1,
-        ]
+        new, nonnegative = decrease.multipliers(), self._system.assumptions.nonnegative
+        products = [(V - 1) * s.polynomial + step * last for s, last in zip(new, fixed)]
+        claims = [nonnegative(step + LOSS * V, vanishes=True), *decrease.claims(products, V + step)]
+        constraints = [*(c.constraint for c in claims), cp.norm(self._metric @ self._step) <= 1]
+        of_shape = fixed[len(new) :]
         if not of_shape:
             return cp.Problem(cp.Maximize(self._gradient @ self._step), constraints)
         (inner, multiplier), gain = of_shape, cp.Variable()
-        holds = 1 - V - step + inner * self._containment(step) >= multiplier * gain
+        room = 1 - V - step + inner * self._containment(step) - multiplier * gain
+        holds = nonnegative(room, vanishes=False).constraint
         return cp.Problem(cp.Maximize(gain), [*constraints, holds])
 
     def _certified(self, V: Polynomial) -> Proved | None:
@@ -127,7 +128,7 @@ class Growth:
         if not (report := search.solve(self._settings, **ROUND)):
             return None
         region = Region(-report.value, report, replace(self._decrease, V=V))
-        return self._sized(Proved(region, as_polynomial(search.multiplier.value)))
+        return self._sized(Proved(region, [s.value for s in search.multipliers]))
 
     def _sized(self, proved: Proved) -> Proved:
         if self._shape is None:
@@ -137,7 +138,7 @@ class Growth:
         size = self._shape.coefficient(1) - report.value if report else 0.0
         region = replace(proved.region, size=max(size, 0.0))
         return Proved(
-            region, proved.of_decrease, as_polynomial(multiplier.value) if report else None
+            region, proved.multipliers, as_polynomial(multiplier.value) if report else None
         )
 
     def _size_problem(self, room: Polynomial) -> tuple[GeneralizedConeProblem, Polynomial]:
@@ -147,20 +148,19 @@ class Growth:
         """
         assert self._shape is not None
         t, multiplier = Level(), self._containment(room)
-        holds = SOS(room + (self._shape - self._shape.coefficient(1) + t) * multiplier)
+        rest = room + (self._shape - self._shape.coefficient(1) + t) * multiplier
+        holds = self._system.assumptions.nonnegative(rest, vanishes=False).constraint
         return GeneralizedConeProblem(cp.Minimize(t), [holds]), multiplier
 
     def _containment(self, outer: Polynomial) -> Polynomial:
         assert self._shape is not None
-        names, half = self._system.names, max((outer.degree - self._shape.degree + 1) // 2, 0)
-        basis = polynomial(monomials(self._system.x, 0, half))._in(names)
-        support = np.vstack([self._system.support, *(p._in(names) for p in self._kept)])
-        return Multiplier(names, symmetry_blocks(basis, support)).polynomial
+        assumptions, half = self._system.assumptions, (outer.degree - self._shape.degree + 1) // 2
+        basis = assumptions.monomials(0, max(half, 0))
+        return assumptions.sum_of_squares(basis, self._kept).polynomial
 
 
 def _as_flat_as(least: Polynomial, basis: Any) -> list[Polynomial]:
     """The monomials that vanish at the origin at least as fast as `least` does."""
-    powers = least._exponents.max(0)
-    return [
-        m for m in basis if (m._in(least._names) * powers.prod() // powers).sum() >= powers.prod()
-    ]
+    names = merged_names(least._names, basis[0]._names)
+    powers = np.maximum(least._in(names).max(0), 1)
+    return [m for m in basis if (m._in(names) * powers.prod() // powers).sum() >= powers.prod()]

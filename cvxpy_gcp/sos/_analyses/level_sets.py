@@ -12,9 +12,9 @@ import numpy as np
 from ..._api.problem import GeneralizedConeProblem, Level
 from ..._solution.report import Report
 from .._constraints.basis import invariant
-from .._constraints.constraint import SOS
-from .._polynomials.construct import from_exponents, monomials, polynomial
+from .._polynomials.construct import from_exponents, polynomial
 from .._polynomials.polynomial import Polynomial
+from .arguments import in_terms_of, read_system
 from .decrease import Decrease, LevelSearch, check_positivity
 from .rays import least_level_of_growth
 from .region import Region
@@ -46,6 +46,7 @@ def decay_rate(
     *,
     equilibrium: Any = None,
     discrete: bool = False,
+    on: Any = None,
     **options: Any,
 ) -> DecayRate:
     """The fastest global decay of dx/dt = f(x) that a polynomial Lyapunov function certifies.
@@ -60,6 +61,9 @@ def decay_rate(
         A point near the equilibrium, which Newton's method refines. The default is the origin.
     discrete : bool
         The system is x+ = f(x).
+    on : sequence, optional
+        What always holds: equations between states, which f must preserve, and bounds on uncertain
+        parameters. Those are the indeterminates of f that are not in x, and may vary in time.
     **options
         As for ``solve(method="decomposed")``. The level is t = -2 * rate.
 
@@ -73,13 +77,13 @@ def decay_rate(
     >>> round(sos.decay_rate([-x1 - x1**3, -2 * x2], x).rate, 4)
     1.0
     """
-    settings, system = Settings(options, decay_rate), System.checked(f, x, equilibrium, discrete)
+    settings, system = Settings(options, decay_rate), read_system(f, x, equilibrium, discrete, on)
     system.check_stability(may_be_marginal=False)
     t, V = Level(), polynomial(symmetric_monomials(system, even(degree, "degree")))
-    bound = SOS(t * V - system.rate(V) - discrete * V)
-    problem = GeneralizedConeProblem(
-        cp.Minimize(t), [bound, SOS(V - sum(xi**2 for xi in system.x))]
-    )
+    change = system.rate(V) + V if discrete else system.rate(V)
+    claims = t * V - change, V - sum(xi**2 for xi in system.x)
+    constraints = [system.assumptions.nonnegative(p, vanishes=True).constraint for p in claims]
+    problem = GeneralizedConeProblem(cp.Minimize(t), constraints)
     if not (report := settings.solve(problem, is_level=True, b_in_cone=True)) or V.value is None:
         raise ValueError(
             f"No Lyapunov function of degree {degree} bounds the growth everywhere (the problem is "
@@ -101,6 +105,8 @@ def largest_level_set(
     *,
     equilibrium: Any = None,
     discrete: bool = False,
+    on: Any = None,
+    within: Any = None,
     **options: Any,
 ) -> Region:
     """The largest sublevel set of `V` on which `V` is certified to decrease along dx/dt = f(x).
@@ -117,6 +123,11 @@ def largest_level_set(
         A point near the equilibrium, which Newton's method refines. The default is the origin.
     discrete : bool
         The system is x+ = f(x).
+    on : sequence, optional
+        What always holds: equations between states, which f must preserve, and bounds on uncertain
+        parameters. Those are the indeterminates of f that are not in x, and may vary in time.
+    within : sequence, optional
+        Inequalities that must hold all over the region, such as the limits of an input.
     **options
         As for ``solve(method="decomposed")``. As in the paper, the search is for t = -level.
 
@@ -132,7 +143,7 @@ def largest_level_set(
     1.0
     """
     settings = Settings(options, largest_level_set)
-    system = System.checked(f, x, equilibrium, discrete)
+    system = read_system(f, x, equilibrium, discrete, on, within)
     decrease = given_decrease(V, system, multiplier_degree, settings)
     region = first_region(decrease, settings)[0]
     caveats = settings.warnings
@@ -153,28 +164,51 @@ def largest_level_set(
 def given_decrease(V: Any, system: System, degree: int | None, settings: Settings) -> Decrease:
     """For the user's V, or that of the linearization."""
     system.check_stability(may_be_marginal=V is not None)
-    V = system.lyapunov_function() if V is None else system.centred(V)
+    V = (
+        _first_guess(system, settings)
+        if V is None
+        else system.centred(in_terms_of(V, system.x, "V"))
+    )
     check_positivity(V, system, settings)
     return Decrease.of(V, system, None if degree is None else even(degree, "multiplier_degree"))
 
 
-def first_region(decrease: Decrease, settings: Settings) -> tuple[Region, Polynomial | None]:
-    """With the multiplier that proves it, if it is not the whole space."""
+def first_region(decrease: Decrease, settings: Settings) -> tuple[Region, list[Polynomial]]:
+    """With the multipliers that prove it, if it is not the whole space."""
     if report := decrease.is_global(settings):
-        return Region(inf, report, decrease), None
+        return Region(inf, report, decrease), []
     search = LevelSearch(decrease)
     if not (report := search.solve(settings)):
         remedy = "It was stopped too early." if settings.is_stopped else "Raise multiplier_degree."
         raise cp.SolverError(f"No sublevel set of V was certified. {remedy}")
-    return Region(-report.value, report, decrease), search.multiplier.value
+    return Region(-report.value, report, decrease), [s.value for s in search.multipliers]
 
 
 def symmetric_monomials(system: System, degree: int, *kept: Polynomial) -> Any:
     """For a V. Only those that the symmetries of the system and of `kept` leave alone can help."""
     names = system.names
-    exponents = polynomial(monomials(system.x, 2, degree))._in(names)
+    exponents = system.assumptions.independent(system.assumptions.monomials(2, degree), 2)
     support = np.vstack([system.support, *(p._in(names) for p in kept)])
     return from_exponents(names, invariant(exponents, support))
+
+
+def _first_guess(system: System, settings: Settings) -> Polynomial:
+    """A quadratic V of the linearization. With parameters, the least that serves for them all."""
+    if not any(map(system.assumptions.parameter_degree, system.linearized)):
+        return system.lyapunov_function()
+    bounds = [c._replace(g=system.at_origin(c.g)) for c in system.conditions]
+    linear = replace(system, f=system.linearized, conditions=[c for c in bounds if c.g.degree])
+    V = polynomial(symmetric_monomials(linear, 2))
+    units = list(zip(system.x, system.balancing_units))
+    fall = -linear.rate(V) - sum((xi / unit) ** 2 for xi, unit in units)
+    trace = sum(V.coefficient(xi**2) * unit**2 for xi, unit in units)
+    claims = [linear.assumptions.nonnegative(p, vanishes=True).constraint for p in (fall, V)]
+    if not settings.solve(cp.Problem(cp.Minimize(trace), claims)) or V.value is None:
+        raise ValueError(
+            "No quadratic V falls near the equilibrium for all values of the parameters, which may "
+            "vary in time. Narrow their bounds in on=."
+        )
+    return V.value
 
 
 def _with_multiplier(decrease: Decrease, settings: Settings, level: float) -> Region | None:

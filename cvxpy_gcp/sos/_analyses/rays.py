@@ -1,4 +1,7 @@
-"""Polynomials along rays from the origin: cheap to evaluate, and so good for sampling."""
+"""Polynomials along rays from the origin: cheap to evaluate, and so good for sampling.
+
+On a manifold, a ray is the geodesic that sets out along it.
+"""
 
 from collections.abc import Callable
 from math import inf, pi
@@ -8,8 +11,8 @@ from numpy.polynomial.polynomial import polyval
 from scipy.optimize import minimize
 
 from ..._base.types import Array
-from .._polynomials.evaluation import monomials_at
-from .._polynomials.polynomial import Polynomial, name_of
+from .._polynomials.evaluation import Numeric, monomials_at
+from .._polynomials.polynomial import Polynomial
 from .system import System, curvature
 
 RADII = np.geomspace(1e-4, 1e4, 200)  # that are scanned, in units of a direction
@@ -29,16 +32,20 @@ def directions(states: int, count: int) -> Array:
 
 def axes(V: Polynomial, system: System, level: float) -> Array:
     """Those of an ellipsoid that is about the size and shape of {V <= level}."""
-    spectrum, basis = np.linalg.eigh(curvature(V, system.x))
-    basis = basis * np.sqrt(level / spectrum) if spectrum[0] > 0 else np.eye(len(spectrum))
+    tangent = system.manifold.tangent
+    spectrum, basis = np.linalg.eigh(tangent.T @ curvature(V, system.x) @ tangent)
+    basis = tangent @ basis * np.sqrt(level / spectrum) if spectrum[0] > 0 else tangent
     reach = first_rise(V - level, system, basis.T)
     return basis * np.where(reach < inf, reach, 1)
 
 
 def first_rise(p: Polynomial, system: System, rays: Array) -> Array:
     """On each ray, the last radius before p is first seen to be positive; inf if it never is."""
-    powers = p._exponents[:, [p._names.index(name_of(xi)) for xi in system.x]]
-    terms = monomials_at(rays, powers) * p._coefficients.value()
+    powers, numbers = system.in_order(p)
+    powers = powers[:, : len(system.x)]
+    if not system.manifold.is_whole_space:
+        return system.manifold.first_rise(Numeric(powers, numbers).value, rays)
+    terms = monomials_at(rays, powers) * numbers
     along = (powers.sum(1) == np.arange(p.degree + 1)[:, None]) @ terms.T
     is_above = polyval(RADII[:, None], along, tensor=False) > 0
     first = is_above.argmax(0)
@@ -51,6 +58,8 @@ def first_rise(p: Polynomial, system: System, rays: Array) -> Array:
 
 def least_level_of_growth(V: Polynomial, system: System, level: float) -> float:
     """The least V that a local search finds where V does not fall. No proof can reach beyond it."""
+    if system.conditions:  # the search knows only of free states
+        return inf
     rate, frame = system.rate(V), axes(V, system, level)
     rays = directions(len(frame), SAMPLES)
     radii = first_rise(rate, system, rays @ frame.T)

@@ -1,7 +1,7 @@
 """A certified part of a region of attraction."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from math import gamma, inf, pi
 from typing import Any
 
@@ -15,8 +15,10 @@ from .._polynomials.polynomial import Polynomial
 from . import rays as _rays
 from .decrease import Decrease
 from .settings import Settings
+from .statement import region_as_data
 from .system import shifted
 
+INSIDE = 1e-4  # of the level: the room that an exact proof needs
 QUADRATURE = 2000  # rays
 OUTLINE = 400  # points
 
@@ -40,30 +42,39 @@ class Region:
         return shifted(self._decrease.V, self.x, -self._decrease.system.centre)
 
     def contains(self, points: Any) -> Any:
-        """For points along the last axis, in the order of x."""
+        """For points along the last axis, in the order of x. False off the equations in on=."""
         system = self._decrease.system
         moved = np.asarray(points, float) - system.centre
-        return np.less_equal(system.values(self._decrease.V, moved), self.level)
+        is_low = np.less_equal(system.values(self._decrease.V, moved), self.level)
+        return is_low & system.manifold.contains(moved)
 
     def boundary(self, count: int = OUTLINE) -> Array:
-        """Where rays from the equilibrium first leave the region; in two dimensions, in order."""
-        return self._exits(_rays.directions(len(self.x), count) @ self._axes.T)
+        """Where rays from the equilibrium first leave the region; in two dimensions, in order.
+
+        With equations in on=, the rays are geodesics, and the points meet the equations.
+        """
+        system, rays = self._decrease.system, self._spread(count)
+        return system.centre + system.manifold.follow(rays * self._radii(rays)[:, None])[0]
 
     @cached_property
     def volume(self) -> float:
-        """Of the part that those rays reach; a quadrature, rougher above two states."""
+        """Of the part that those rays reach; a quadrature, rougher above two dimensions.
+
+        An angle that is written as sine and versine, or cosine, counts in radians.
+        """
         if self.level == inf:
             return inf
-        n, axes = len(self.x), self._axes
-        radii = self._radii(_rays.directions(n, QUADRATURE) @ axes.T)
-        ball = pi ** (n / 2) / gamma(n / 2 + 1)
-        return float(ball * abs(np.linalg.det(axes)) * np.mean(radii**n))
+        n, axes = self._decrease.system.manifold.dimension, self._axes
+        ball, radii = pi ** (n / 2) / gamma(n / 2 + 1), self._radii(self._spread(QUADRATURE))
+        return float(ball * np.linalg.svdvals(axes).prod() * np.mean(radii**n))
 
     def certificate(self) -> Certificate:
         """The proof that V falls on the region, for 99.99% of its level. It takes one more solve.
 
         It is in the coordinates x - equilibrium. Its polynomial is minus the rate of V, less a
-        small positive definite margin, and its domain is the sublevel set.
+        small positive definite margin, and its domain is the sublevel set and what on= states.
+        ``certificate().exact().to_json()`` adds the system, and the proofs that V is positive and
+        that the limits hold.
 
         Examples
         --------
@@ -72,27 +83,39 @@ class Region:
         >>> list(proof.basis), list(proof.multipliers[0].basis)
         ([x1, x1**2], [x1])
         """
-        return self._decrease.certificate(self.level, Settings({}, self.certificate))
+        level, settings = (1 - INSIDE) * self.level, Settings({}, self.certificate)
+        describe = partial(region_as_data, self._decrease, level, settings)
+        return replace(self._decrease.certificate(level, 0, settings), _describe=describe)
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the boundary. `style` goes to `Axes.plot`. Returns the axes.
 
         With more than two states, it is the slice along the first two, through the equilibrium.
+        An angle that is written as two states takes one axis, in radians from the equilibrium.
         """
-        if len(self.x) < 2:
+        system, tangent = self._decrease.system, self._decrease.system.manifold.tangent
+        if tangent.shape[1] < 2:
             raise ValueError("A plot needs two states. With one, the region is boundary(2).")
-        plane = np.linalg.inv(np.linalg.qr(np.linalg.inv(self._axes)[:, :2], "r"))
-        rays = _rays.directions(2, OUTLINE) @ plane.T @ np.eye(2, len(self.x))
-        points = self._exits(rays)[:, :2]
+        plane = np.linalg.inv(np.linalg.qr(np.linalg.inv(tangent.T @ self._axes)[:, :2], "r"))
+        rays = _rays.directions(2, OUTLINE) @ plane.T
+        points = rays * self._radii(rays @ tangent[:, :2].T)[:, None]
+        labels = []
+        for column, direction in zip(points.T, tangent.T):
+            label = self.x[np.abs(direction).argmax()]._repr_latex_()
+            if system.manifold.is_curved_along(direction):
+                label = f"angle from the equilibrium, along {label}"
+            else:
+                column += direction @ system.centre
+            labels.append(label)
         ax = pyplot().subplots(layout="constrained")[1] if ax is None else ax
         ax.plot(*np.vstack([points, points[:1]]).T, **style)
-        ax.set(xlabel=self.x[0]._repr_latex_(), ylabel=self.x[1]._repr_latex_())
+        ax.set(xlabel=labels[0], ylabel=labels[1])
         return ax
 
     def __repr__(self) -> str:
         return f"Region({self.V} <= {self.level:.6g})"
 
-    @property
+    @cached_property
     def _axes(self) -> Array:
         if self.level == inf:
             raise ValueError("The region is the whole space, and has no boundary.")
@@ -101,5 +124,6 @@ class Region:
     def _radii(self, rays: Array) -> Array:
         return _rays.first_rise(self._decrease.V - self.level, self._decrease.system, rays)
 
-    def _exits(self, rays: Array) -> Array:
-        return self._decrease.system.centre + rays * self._radii(rays)[:, None]
+    def _spread(self, count: int) -> Array:
+        """Rays that meet the boundary about evenly."""
+        return _rays.directions(self._axes.shape[1], count) @ self._axes.T

@@ -1,21 +1,24 @@
 """A polynomial system, in coordinates whose origin is its equilibrium."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import mul
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from ..._base.types import Array
+from .._constraints.domain import Condition
 from .._polynomials import exponents as _exponents
 from .._polynomials import rational
 from .._polynomials.construct import lie_derivative
+from .._polynomials.evaluation import Numeric
 from .._polynomials.polynomial import EQUAL, Polynomial, as_polynomial, name_of
 from .._polynomials.rational import Terms, exact_terms
-
-NEWTON_STEPS = 60  # at a degenerate equilibrium, each only cuts the error by a third
+from .assumptions import Assumptions
+from .manifold import Manifold
 
 
 @dataclass(frozen=True)
@@ -27,30 +30,10 @@ class System:
     is_discrete: bool
     centre: Array
     guess: Array  # the user's own figure for it
-
-    @classmethod
-    def checked(cls, f: Any, x: Any, equilibrium: Any, is_discrete: bool) -> "System":
-        for name, given in (("f", f), ("x", x)):
-            if not np.iterable(given) or isinstance(given, Polynomial):
-                raise TypeError(f"{name} = {given} is no sequence. For one state, pass [{name}].")
-        if len(f) != len(x):
-            raise ValueError(
-                f"f has {len(f)} components but x has {len(x)}. Give one for each state."
-            )
-        guess = np.zeros(len(x)) if equilibrium is None else np.asarray(equilibrium, float).ravel()
-        if guess.shape != (len(x),) or not np.isfinite(guess).all():
-            raise ValueError(f"equilibrium={equilibrium} must have one finite number per state.")
-        given = cls([in_states(fi, x, "f") for fi in f], list(x), bool(is_discrete), guess, guess)
-        centre = guess if equilibrium is None else given._refined(guess)
-        for fi, drift, size in zip(given.f, *given._drift(centre)):
-            if not abs(drift) <= EQUAL * size:
-                where = "The origin is not an" if equilibrium is None else f"{guess} is near no"
-                raise ValueError(
-                    f"{where} equilibrium: {fi} is off by {drift:.3g} there. Pass a point near one "
-                    "as equilibrium=."
-                )
-        moved = [shifted(fi, x, centre) for fi in given.f]
-        return replace(given, f=[fi - fi.coefficient(1) for fi in moved], centre=centre)
+    parameters: list[Polynomial] = field(default_factory=list)  # uncertain, at each moment
+    nominal: Array = field(default_factory=lambda: np.zeros(0))  # one value that they may take
+    conditions: list[Condition] = field(default_factory=list)  # that always hold
+    limits: list[Polynomial] = field(default_factory=list)  # nonnegative all over a region
 
     def check_stability(self, may_be_marginal: bool) -> None:
         A = self.jacobian
@@ -63,22 +46,50 @@ class System:
                 f"eigenvalue {worst:.4g}. Check the signs in f. If it is marginal, give a V."
             )
 
-    @property
-    def jacobian(self) -> Array:
-        return np.array([[fi.coefficient(xi) for xi in self.x] for fi in self.f])
+    @cached_property
+    def linearized(self) -> list[Polynomial]:
+        """Along the manifold, in the parameters. Across it, the motion is made to die out."""
+        x, zeros = np.array(self.x), np.zeros(len(self.x))
+        slopes = np.array([[self.at_origin(fi.diff(xi)) for xi in x] for fi in self.f])
+        if self.manifold.is_whole_space:
+            return list(slopes @ x)
+        along, speed = self._projector, max(abs(self.values(s, zeros)) for s in slopes.flat)
+        across = 0.0 if self.is_discrete else -speed
+        return list(along @ (slopes @ (along @ x)) + across * (x - along @ x))
 
     @property
+    def jacobian(self) -> Array:
+        """At the nominal parameters."""
+        rows = map(self._at_nominal, self.linearized)
+        return np.array([[row.coefficient(xi) for xi in self.x] for row in rows])
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
-        return _exponents.merged_names(*(p._names for p in (*self.x, *self.f)))
+        return _exponents.merged_names(*(p._names for p in (*self.x, *self.parameters)))
 
     @cached_property
     def support(self) -> Array:
         """A change of signs that leaves these terms alone is a symmetry of the system."""
-        return np.vstack([(xi * fi)._in(self.names) for xi, fi in zip(self.x, self.f)])
+        kept = [*map(mul, self.x, self.f), *(c.g for c in self.conditions), *self.limits]
+        return np.vstack([p._in(self.names) for p in kept])
+
+    @cached_property
+    def assumptions(self) -> Assumptions:
+        is_state = np.isin(self.names, list(map(name_of, self.x)))
+        return Assumptions(self.conditions, self.names, is_state, self.support)
+
+    @cached_property
+    def manifold(self) -> Manifold:
+        forms = map(self.in_order, self.assumptions.equations_of_states)
+        return Manifold([Numeric(e[:, : len(self.x)], c) for e, c in forms], len(self.x))
+
+    @cached_property
+    def balancing_units(self) -> Array:
+        return scipy.linalg.matrix_balance(self.jacobian, permute=False)[1].diagonal()
 
     def lyapunov_function(self) -> Polynomial:
         """Of the linearization, in units that balance it."""
-        units = scipy.linalg.matrix_balance(self.jacobian, permute=False)[1].diagonal()
+        units = self.balancing_units
         A, identity = self.jacobian * units / units[:, None], np.eye(len(units))
         if self.is_discrete:
             P = scipy.linalg.solve_discrete_lyapunov(A.T, identity)
@@ -93,47 +104,77 @@ class System:
             return V.subs(self.x, self.f) - V
         return lie_derivative(V, self.f, self.x)
 
-    def exact_rate(self, V: Polynomial, names: tuple[str, ...]) -> Terms:
+    def exact_rate(self, V: Polynomial) -> Terms:
+        names = self.names
         own = exact_terms(V, names)
         f = {name_of(xi): exact_terms(fi, names) for xi, fi in zip(self.x, self.f)}
-        if self.is_discrete:
+        if self.is_discrete:  # V holds no parameter
             after = rational.Substitution([f.get(name, {}) for name in names]).of(own)
             return rational.combination((1, after), (-1, own))
         slopes = {name: rational.derivative(own, names.index(name)) for name in f}
         return rational.combination(*((1, rational.product(slopes[n], f[n])) for n in f))
 
     def values(self, p: Polynomial, points: Array) -> Any:
-        """For points along the last axis, in the order of x."""
-        return p(**dict(zip(map(name_of, self.x), np.moveaxis(points, -1, 0))))
+        """For points along the last axis, in the order of x; and at the nominal parameters."""
+        named = zip(
+            map(name_of, [*self.x, *self.parameters]), [*np.moveaxis(points, -1, 0), *self.nominal]
+        )
+        return p(**dict(named))
 
-    def centred(self, V: Any) -> Polynomial:
-        """A V in the user's coordinates, whose least point may be the guess and not the centre."""
-        V = in_states(V, self.x, "V")
+    def in_order(self, p: Polynomial) -> Numeric:
+        """With a column for each state, and then for each parameter."""
+        exponents, numbers = p._numeric(self.names)
+        columns = [self.names.index(name_of(xi)) for xi in (*self.x, *self.parameters)]
+        return Numeric(exponents[:, columns], numbers)
+
+    def at_origin(self, p: Polynomial) -> Polynomial:
+        """A polynomial in the parameters."""
+        return p.subs(self.x, np.zeros(len(self.x)))
+
+    def centred(self, V: Polynomial) -> Polynomial:
+        """A V in the user's coordinates, whose least point may be the guess and not the centre.
+
+        A slope across the manifold is removed by a multiple of the equations, which is zero on it.
+        """
+        equations, normals = self.assumptions.equations_of_states, self.manifold.normals
         for point in (self.centre, self.guess):
             moved = shifted(V, self.x, point)
+            if equations:
+                weights = np.linalg.lstsq(normals.T, [moved.coefficient(xi) for xi in self.x])[0]
+                moved -= sum(map(mul, equations, weights))
             low = moved.truncated(1)
-            if all(abs(c) <= EQUAL * _largest(V, moved) for _, c in low.terms()):
+            if largest(low) <= EQUAL * largest(V, moved):
                 return moved - low
         raise ValueError(
             f"V = {V} is not positive definite about the equilibrium {self.centre}. It and its "
             "gradient must vanish there: write it in x - equilibrium."
         )
 
-    def _drift(self, point: Array) -> tuple[Array, Array]:
-        """How far the point is from being an equilibrium, and the size of what adds up to that."""
-        drift = np.array([self.values(fi, point) for fi in self.f]) - self.is_discrete * point
-        reach = np.maximum(np.abs(point).max(), 1)
-        return drift, np.array([_largest(fi) * reach**fi.degree for fi in self.f])
+    def gauge(self, p: Polynomial) -> Polynomial | None:
+        """A plainly positive definite polynomial that is as flat as p at the origin, if any is.
 
-    def _refined(self, point: Array) -> Array:
-        slopes = [[fi.diff(xi) for xi in self.x] for fi in self.f]
-        for _ in range(NEWTON_STEPS):
-            A = np.array([[self.values(slope, point) for slope in row] for row in slopes])
-            A -= self.is_discrete * np.eye(len(A))
-            if not (drift := self._drift(point)[0]).any() or not np.isfinite(A + drift).all():
-                break
-            point = point - np.linalg.lstsq(A, drift)[0]
-        return point
+        It is p's quadratic part, or else its lowest power of each state. On a manifold, only p's
+        curvature along it counts.
+        """
+        p, x, tangent = self._at_nominal(p), np.array(self.x), self.manifold.tangent
+        matrix = tangent.T @ curvature(p, self.x) @ tangent
+        sizes = np.sqrt(np.abs(matrix.diagonal()))
+        is_definite = sizes.all() and np.linalg.eigvalsh(matrix / np.outer(sizes, sizes))[0] > EQUAL
+        if self.manifold.is_whole_space:
+            return p.truncated(2) if is_definite else _lowest_powers(p, self.x)
+        if not is_definite:
+            return None
+        across = np.linalg.eigvalsh(matrix)[0] * (np.eye(len(x)) - self._projector)
+        return x @ (tangent @ matrix @ tangent.T + across) @ x
+
+    @property
+    def _projector(self) -> Array:
+        """Onto the manifold's tangent space, without the noise that would spoil a symmetry."""
+        projector = self.manifold.tangent @ self.manifold.tangent.T
+        return np.where(np.abs(projector) > EQUAL, projector, 0)
+
+    def _at_nominal(self, p: Polynomial) -> Polynomial:
+        return p.subs(self.parameters, self.nominal) if self.parameters else p
 
 
 def shifted(p: Polynomial, x: Sequence[Polynomial], point: Array) -> Polynomial:
@@ -147,15 +188,7 @@ def curvature(V: Polynomial, x: Sequence[Polynomial]) -> Array:
     return (matrix + np.diag(matrix.diagonal())) / 2
 
 
-def gauge(p: Polynomial, x: Sequence[Polynomial]) -> Polynomial | None:
-    """A plainly positive definite polynomial that is as flat as p at the origin, if there is one.
-
-    It is p's quadratic part, or else its lowest power of each state.
-    """
-    matrix = curvature(p, x)
-    sizes = np.sqrt(np.abs(matrix.diagonal()))
-    if sizes.all() and np.linalg.eigvalsh(matrix / np.outer(sizes, sizes))[0] > EQUAL:
-        return p.truncated(2)
+def _lowest_powers(p: Polynomial, x: Sequence[Polynomial]) -> Polynomial | None:
     total = as_polynomial(0)
     for xi in x:
         powers = (xi**k for k in range(1, p.degree + 1))
@@ -166,17 +199,6 @@ def gauge(p: Polynomial, x: Sequence[Polynomial]) -> Polynomial | None:
     return total
 
 
-def in_states(item: Any, x: Sequence[Polynomial], role: str) -> Polynomial:
-    """A polynomial with numbers as coefficients, in the states alone."""
-    p, names = as_polynomial(item).value, _exponents.merged_names(tuple(map(name_of, x)))
-    if p is None:
-        raise ValueError(f"The coefficients of {item}, in {role}, have no values. Give numbers.")
-    exponents = p._in(everything := _exponents.merged_names(p._names, names))
-    for name, powers in zip(everything, exponents.T):
-        if powers.any() and name not in names:
-            raise ValueError(f"{role} depends on {name}, which is not among the states x. Add it.")
-    return Polynomial(names, exponents[:, np.isin(everything, names)], p._coefficients)
-
-
-def _largest(*polynomials: Polynomial) -> float:
+def largest(*polynomials: Polynomial) -> float:
+    """Of their coefficients."""
     return max(np.abs(p._coefficients.entries.values).max(initial=0) for p in polynomials)

@@ -18,7 +18,7 @@ from .._polynomials.coefficients import Coefficients
 from .._polynomials.evaluation import monomials_at
 from .._polynomials.polynomial import Polynomial
 from .._polynomials.rational import Substitution, solution, total
-from .exact import Part
+from .parts import Part
 
 GRID = 3200  # directions with small whole entries that are looked at
 MAX_ZEROS = 40  # of those that are compared, the shortest first

@@ -19,7 +19,7 @@ def check_size(count: int, limit: int = MAX_BASIS) -> None:
     if count > limit:
         raise ValueError(
             f"The Gram basis would have {count} monomials, and the limit is {MAX_BASIS}. Use a "
-            "lower degree or fewer indeterminates."
+            "lower degree or fewer indeterminates, or try sos.SOS(p, sparse=True)."
         )
 
 
@@ -27,9 +27,10 @@ def reduced_basis(support: Array) -> Array:
     """The monomials that may appear in the squares of a polynomial with these terms."""
     if not len(support):
         return support
-    basis = _pruned(_near_newton_polytope(support), support)
-    check_size(len(basis))
-    return basis
+    is_used = support.sum(0) > 0
+    own = _pruned(_near_newton_polytope(support[:, is_used]), support[:, is_used])
+    check_size(len(own))
+    return own @ np.eye(len(is_used), dtype=int)[is_used]
 
 
 def _near_newton_polytope(support: Array) -> Array:

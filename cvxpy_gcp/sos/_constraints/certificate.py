@@ -1,5 +1,6 @@
 """The proof that a solved sum-of-squares constraint holds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,8 @@ from .._polynomials.construct import from_exponents, polynomial
 from .._polynomials.polynomial import Polynomial
 from .._polynomials.rational import Terms
 from .axes import Axes
-from .exact import ExactCertificate, Part, exact_certificate
+from .exact import Claim, ExactCertificate, exact_parts, published
+from .parts import Part, diagonal_blocks
 
 NO_RANK = 1e-14  # an eigenvalue this far below the largest gives no square
 
@@ -25,28 +27,18 @@ class Certificate:
     squares: list[Polynomial]
     residual: float  # the largest error in a coefficient
     least_eigenvalue: float
-    multipliers: list[Polynomial]  # one for each part of the domain
-    _claim: tuple[tuple[str, ...], Terms, list[Part]] = field(repr=False)  # names, p, all parts
+    multipliers: list[Any]  # for each part of the domain, a polynomial or a matrix of them
+    _claim: Claim = field(repr=False)
     _turned: tuple[Axes, list[Part]] | None = field(default=None, repr=False)  # as they were found
+    _describe: Callable[[Claim], dict[str, Any]] = field(default=Claim.as_data, repr=False)
 
     @classmethod
-    def _of(
-        cls,
-        names: tuple[str, ...],
-        target: Terms,
-        parts: list[Part],
-        residual: float,
-        multipliers: list[Polynomial],
-    ) -> "Certificate":
-        exponents = np.array(parts[0].basis, int).reshape(len(parts[0].basis), len(names))
-        basis, gram = from_exponents(names, exponents), parts[0].numbers
-        spectrum, vectors = np.linalg.eigh(gram)
-        squares = [
-            polynomial(basis, np.sqrt(spectrum[k]) * vectors[:, k])
-            for k in np.flatnonzero(spectrum > NO_RANK * spectrum.max(initial=0))[::-1]
-        ]
-        least = float(spectrum[0]) if len(spectrum) else 0.0
-        return cls(basis, gram, squares, residual, least, multipliers, (names, target, parts))
+    def _of(cls, claim: Claim, residual: float, multipliers: list[Any]) -> "Certificate":
+        main = claim.parts[0]
+        exponents = np.array(main.basis, int).reshape(len(main.basis), len(claim.names))
+        basis, gram = from_exponents(claim.names, exponents), main.numbers
+        least = float(np.linalg.eigvalsh(gram)[0]) if len(gram) else 0.0
+        return cls(basis, gram, _squares(basis, gram), residual, least, multipliers, claim)
 
     def exact(self) -> ExactCertificate:
         """The proof in rational numbers, for the polynomial exactly as its floats define it.
@@ -54,7 +46,8 @@ class Certificate:
         Returns
         -------
         An object with `basis`, a semidefinite `gram` of Fractions, and `multipliers` of the same
-        kind. The multiplier of an equation has `coefficients` in place of a `gram`.
+        kind. The multiplier of an equation has `coefficients` in place of a `gram`. Its
+        `to_json()` exports the proof.
 
         Raises
         ------
@@ -72,16 +65,31 @@ class Certificate:
         names, target, parts = self._claim
         if self._turned:
             axes, parts = self._turned
-            found = exact_certificate(names, axes.turn.of(target), parts, axes.back.part)
+            found = exact_parts(axes.turn.of(target), parts)
+            found = found and list(map(axes.back.part, found))
         else:
-            found = exact_certificate(names, target, parts)
+            found = exact_parts(target, parts)
         if found is None:
             raise ValueError(
                 "No exact certificate lies near this one: its Gram matrix has the least eigenvalue "
                 f"{self.least_eigenvalue:.1e}, which leaves no room for rounding. At an optimum, "
                 "fix the bound a little short of it, and solve again."
             )
-        return found
+        return published(Claim(names, target, found), self._describe)
+
+
+def _squares(basis: Any, gram: Array) -> list[Polynomial]:
+    """The largest first."""
+    found = []
+    for block in diagonal_blocks(gram):
+        spectrum, vectors = np.linalg.eigh(gram[np.ix_(block, block)])
+        found += [(weight, block, vector) for weight, vector in zip(spectrum, vectors.T)]
+    found.sort(key=lambda square: -square[0])
+    return [
+        polynomial(basis[block], np.sqrt(weight) * vector)
+        for weight, block, vector in found
+        if weight > max(NO_RANK * found[0][0], 0)
+    ]
 
 
 def one(names: tuple[str, ...]) -> Terms:

@@ -7,6 +7,8 @@ every point that the search accepts comes with an exact Gram matrix.
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations, groupby
+from operator import itemgetter
 from typing import Any
 
 import cvxpy as cp
@@ -20,15 +22,23 @@ from ..._declare.membership import ConeConstraint, Membership
 from .._polynomials import exponents as _exponents
 from .._polynomials.coefficients import Coefficients
 from .._polynomials.construct import indeterminates
+from .._polynomials.evaluation import Numeric
 from .._polynomials.polynomial import Polynomial, Unequal, as_polynomial
 from .._polynomials.rational import exact_terms
-from . import moments
 from .axes import Axes
 from .basis import check_size, reduced_basis, symmetry_blocks
 from .certificate import Certificate, one
-from .domain import conditions, multipliers
-from .exact import Part
+from .cliques import chordal_cliques, lies_in
+from .domain import conditions
+from .exact import Claim
 from .gram import GramBlock, GramCone, ZeroCone, kernel
+from .minimizers import Block, proposals
+from .moments import Domain, LeastEigenvalue, are_zeros, refined
+from .multipliers import Multipliers
+from .parts import Part, block_numbers
+
+Matrix = tuple[tuple[Polynomial, ...], ...]
+_ONE = as_polynomial(1)
 
 
 class SOS(Equality, ConeConstraint):
@@ -42,10 +52,14 @@ class SOS(Equality, ConeConstraint):
         A matrix M stands for v'Mv, in further indeterminates v.
     on : sequence, optional
         The domain, as ``g >= 0`` (or just ``g``) and ``h == 0``. Then ``p - sum(s * g)`` is a sum
-        of squares, with a sum of squares s for each g and any polynomial for each h.
+        of squares, with a sum of squares s for each g and any polynomial for each h. For a
+        symmetric matrix G, ``sos.SOS(G)`` is the domain where G is semidefinite.
     degree : int, optional
         Of the whole certificate: no product ``s * g`` exceeds it. Left out, each multiplier has the
         least degree that lets its product reach the highest degree of p and the domain.
+    sparse : bool
+        Use one Gram matrix for each group of indeterminates that meet in the terms: the cliques of
+        a chordal graph. That is far smaller where each meets few others, but may be less tight.
 
     Examples
     --------
@@ -60,18 +74,30 @@ class SOS(Equality, ConeConstraint):
         is_rebuilt = len(args) == 3 and isinstance(args[1], cp.Expression)
         return Equality(*args) if is_rebuilt else super().__new__(cls)
 
-    def __init__(self, p: Any, on: Any = None, degree: int | None = None) -> None:
-        form, vector = _quadratic_form(p)
-        self._is_matrix = bool(vector[0].degree)
+    def __init__(
+        self, p: Any, on: Any = None, degree: int | None = None, *, sparse: bool = False
+    ) -> None:
+        self._matrix = _matrix(p)
+        form, vector = _quadratic_form(self._matrix) if self._matrix else (as_polynomial(p), [_ONE])
         self._polynomial, self._conditions = form, list(conditions(on))
-        self._names, self._multipliers = multipliers(form, vector, self._conditions, degree)
-        rest = form - sum(
-            s.polynomial * g for s, (g, _) in zip(self._multipliers, self._conditions)
-        )
-        rest = Polynomial(self._names, rest._in(self._names), rest._coefficients)
-        self._axes = None if self._conditions or vector[0].degree else Axes.of(rest)
+        maker = Multipliers(form, vector, self._conditions, degree)
+        self._names = names = maker.names
+        groups = [*(form._in(names) > 0), *(c.indeterminates(names) for c in self._conditions)]
+        if self._conditions and self._matrix:  # each multiplier is a whole matrix
+            rows = np.vstack([v._in(names) for v in vector]).any(0)
+            groups += [rows | c.indeterminates(names) for c in self._conditions]
+        cliques = chordal_cliques(groups, len(names)) if sparse else [np.ones(len(names), bool)]
+        self._multipliers = [maker.of(condition, cliques) for condition in self._conditions]
+        rest = form - sum(s.times(g) for s, g in zip(self._multipliers, self._conditions))
+        rest = Polynomial(names, rest._in(names), rest._coefficients)
+        self._axes = None if self._conditions or self._matrix or sparse else Axes.of(rest)
         turned = self._axes.turn.polynomial(rest) if self._axes else rest
-        bases = symmetry_blocks(_basis(turned, vector), turned._exponents)
+        by_clique = [symmetry_blocks(_basis(turned, vector, c), turned._exponents) for c in cliques]
+        self._cliques = [k for k, own in enumerate(by_clique) for _ in own]  # of each block
+        self._equate(rest, turned, [basis for own in by_clique for basis in own])
+
+    def _equate(self, rest: Polynomial, turned: Polynomial, bases: list[Array]) -> None:
+        """Become the equation rest = z'Qz, with a block of Q for each basis."""
         products = [_exponents.sums(basis, basis) for basis in bases]
         terms, self._coefficients, of_blocks = _aligned(turned, products)
         self._blocks = [GramBlock(basis, at, len(terms)) for basis, at in zip(bases, of_blocks)]
@@ -114,18 +140,21 @@ class SOS(Equality, ConeConstraint):
                 f"{self} has no certificate: it is not part of a solved, feasible problem."
             )
         names, pairs = self._names, zip(self._multipliers, self._conditions)
-        parts = [self._gram(), *(s.part(exact_terms(g, names)) for s, (g, _) in pairs)]
-        values = [as_polynomial(s.polynomial.value) for s in self._multipliers]
-        target, residual = exact_terms(self._polynomial, names), float(np.max(self.residual))
+        parts = [self._gram(), *(s.part_for(condition) for s, condition in pairs)]
+        claim = Claim(names, exact_terms(self._polynomial, names), parts)
+        residual = float(np.max(self.residual))
         if self._axes is None:
-            return Certificate._of(names, target, parts, residual, values)
-        found = Certificate._of(names, target, [self._axes.back.part(parts[0])], residual, [])
+            return Certificate._of(claim, residual, [s.value for s in self._multipliers])
+        found = Certificate._of(
+            claim._replace(parts=[self._axes.back.part(parts[0])]), residual, []
+        )
         return replace(found, _turned=(self._axes, parts))
 
     def minimizers(self) -> Array:
         """The points of the domain at which the polynomial is zero, read from the dual's moments.
 
-        With ``p - bound`` and the largest bound, they are the global minimizers of p.
+        With ``p - bound`` and the largest bound, they are the global minimizers of p. A flagged
+        solve has no dual, so the Gram matrix's null space stands in for the moments.
 
         Returns
         -------
@@ -145,37 +174,46 @@ class SOS(Equality, ConeConstraint):
         >>> constraint.minimizers().round(3).tolist()
         [[-1.0], [1.0]]
         """
-        if self.dual_value is None or self.residual is None:
+        if self.residual is None:
             raise ValueError(
-                f"{self} has no moments: it is not part of a problem solved to optimal."
+                f"{self} has no moments: it is not part of a solved, feasible problem."
             )
-        moments = self._back.T @ np.ravel(self.dual_value)
-        blocks = [moments[block.terms].reshape(block.matrix.shape) for block in self._blocks]
-        matrix = scipy.linalg.block_diag(np.zeros((0, 0)), *blocks)
-        basis = np.array(self._gram().basis, int).reshape(len(matrix), len(self._names))
-        gap = abs(np.sum(matrix * self._gram().numbers)) / (np.abs(matrix[:1, :1]).sum() or 1)
-        for points in moments.candidates(basis, matrix):
+        pairs = zip(self._cliques, blocks := self._solved_blocks())
+        cliques = [[block for _, block in own] for _, own in groupby(pairs, itemgetter(0))] or [[]]
+        numeric, gap = self._numeric(), _gap(blocks)
+        for points in proposals(cliques):
             points = points @ self._axes.directions.T if self._axes else points
-            points = np.array([moments.refined(point, *self._numeric()) for point in points])
-            if moments.are_zeros(points, *self._numeric(), gap):
+            points = np.array([refined(point, *numeric) for point in points])
+            if are_zeros(points, *numeric, gap):
                 return points[np.lexsort(points.round(6).T[::-1])]
         raise ValueError(
             f"The moments of {self} are not those of a few points at which it is zero. The bound "
             "may not be tight, or the minimizers not isolated. Raise degree=, with a domain in on=."
         )
 
-    def _numeric(self) -> tuple[moments.Numeric, list[tuple[moments.Numeric, bool]]]:
+    def _solved_blocks(self) -> list[Block]:
+        blocks = [Block(block.basis, block.matrix.value, None) for block in self._blocks]
+        if self.dual_value is None:
+            return blocks
+        moments = self._back.T @ np.ravel(self.dual_value)
+        return [
+            block._replace(moments=moments[own.terms].reshape(block.gram.shape))
+            for block, own in zip(blocks, self._blocks)
+        ]
+
+    def _numeric(self) -> tuple[Numeric, Domain]:
         """The polynomial and the domain, at the variables' values."""
-
-        def numeric(p: Polynomial) -> moments.Numeric:
-            return moments.Numeric(p._in(self._names), np.asarray(p._coefficients.value()))
-
-        return numeric(self._polynomial), [(numeric(g), equal) for g, equal in self._conditions]
+        names, domain = self._names, Domain()
+        for g, is_equation, matrix in self._conditions:
+            entries = [[entry._numeric(names) for entry in row] for row in matrix]
+            domain.append((LeastEigenvalue(entries) if matrix else g._numeric(names), is_equation))
+        return self._polynomial._numeric(names), domain
 
     def _gram(self) -> Part:
-        basis = [tuple(row) for block in self._blocks for row in block.basis.tolist()]
+        bases = [block.basis for block in self._blocks]
         gram = scipy.linalg.block_diag(np.zeros((0, 0)), *(b.matrix.value for b in self._blocks))
-        return Part(basis, gram, one(self._names))
+        monomials = [tuple(row) for basis in bases for row in basis.tolist()]
+        return Part(monomials, gram, one(self._names), block_numbers(bases))
 
     @cached_property
     def _maps(self) -> list[Sparse]:
@@ -224,20 +262,33 @@ def _aligned(p: Polynomial, others: list[Array]) -> tuple[Array, Coefficients, l
     return terms, p._coefficients.moved(own, len(terms)), of_others
 
 
-def _quadratic_form(p: Any) -> tuple[Polynomial, list[Polynomial]]:
-    """A matrix M as v'Mv, and v. For a scalar, v is the single number one."""
+def _gap(blocks: list[Block]) -> float | None:
+    """The solve's duality gap, for moments of mass one. None without a dual."""
+    if not blocks or blocks[0].moments is None:
+        return None
+    gap = sum(np.sum(block.moments * block.gram) for block in blocks)
+    return float(abs(gap) / (abs(blocks[0].moments[0, 0]) or 1))
+
+
+def _matrix(p: Any) -> Matrix:
+    """Empty, for a scalar."""
     if not isinstance(p, list | tuple | np.ndarray) or np.ndim(p) == 0:
-        return as_polynomial(p), [as_polynomial(1)]
+        return ()
     rows = [[as_polynomial(e) for e in row] if np.iterable(row) else [] for row in p]
     if not rows or any(len(row) != len(rows) for row in rows):
         raise ValueError("SOS takes one polynomial or a square matrix of them. Add one for each.")
-    pairs = list(np.ndindex(len(rows), len(rows)))
-    for i, j in pairs:
-        if i < j and not _may_be_equal(rows[i][j], rows[j][i]):
+    for i, j in combinations(range(len(rows)), 2):
+        if not _may_be_equal(rows[i][j], rows[j][i]):
             raise ValueError(
                 f"The matrix is not symmetric: entry ({i}, {j}) is {rows[i][j]}, and entry "
                 f"({j}, {i}) is {rows[j][i]}. Pass (M + M.T) / 2."
             )
+    return tuple(map(tuple, rows))
+
+
+def _quadratic_form(rows: Matrix) -> tuple[Polynomial, list[Polynomial]]:
+    """A matrix M as v'Mv, and v."""
+    pairs = np.ndindex(len(rows), len(rows))
     taken, stem = {name for row in rows for entry in row for name in entry._names}, "v"
     while any(name.startswith(stem) for name in taken):
         stem += "v"
@@ -250,11 +301,11 @@ def _may_be_equal(p: Polynomial, q: Polynomial) -> bool:
     return not isinstance(p == q, Unequal)
 
 
-def _basis(form: Polynomial, vector: list[Polynomial]) -> Array:
+def _basis(form: Polynomial, vector: list[Polynomial], clique: Array) -> Array:
     """For a matrix, each diagonal entry decides the monomials of its own row."""
-    parts = []
+    parts, support = [], form._exponents[lies_in(form._exponents, clique)]
     for v in vector:
         (own,) = v._in(form._names)
-        parts.append(reduced_basis(form._exponents[form._exponents @ own == 2 * own.sum()]))
+        parts.append(reduced_basis(support[support @ own == 2 * own.sum()]))
     check_size(sum(map(len, parts)))
     return np.vstack(parts)

@@ -1,8 +1,9 @@
 """Rounds a certificate to rationals and mends its equations (Peyrl and Parrilo, 2008)."""
 
+import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -17,12 +18,24 @@ from .._polynomials.rational import (
     is_semidefinite,
     solution,
     times,
-    total,
 )
+from .export import Writer
+from .parts import Part, diagonal_blocks
 
 # A singular Gram matrix has no room for rounding errors, but its entries may be simple fractions.
 DENOMINATORS = (None, 10, 1000, 10**5)
 VANISHING = (0.0, 1e-7)  # shares of the largest diagonal entry, up to which a row is tried as zero
+
+
+class Claim(NamedTuple):
+    """The target is the sum of the parts. All but the first belong to multipliers."""
+
+    names: tuple[str, ...]
+    target: Terms
+    parts: list[Part]
+
+    def as_data(self) -> dict[str, Any]:
+        return Writer(self.names).proof(self.target, self.parts)
 
 
 @dataclass(frozen=True)
@@ -30,57 +43,50 @@ class ExactCertificate:
     """Exactly, p = basis' * gram * basis + sum(s * g), and `gram` is semidefinite.
 
     Each multiplier s is itself one of these. That of an equation need not be a sum of squares: it
-    has no `gram`, and is basis' * coefficients.
+    has no `gram`, and is basis' * coefficients. That of a matrix lists its basis once for each row.
     """
 
     basis: Any
     gram: Array | None  # of Fractions
     multipliers: tuple["ExactCertificate", ...] = ()
     coefficients: Array | None = None
+    _claim: Claim | None = field(default=None, repr=False, compare=False)
+    _describe: Callable[[Claim], dict[str, Any]] = field(
+        default=Claim.as_data, repr=False, compare=False
+    )
+
+    def to_json(self) -> str:
+        """The claim and its proof, for anyone to check without this package.
+
+        The manual's page on exported proofs gives the format, and a checker.
+
+        Examples
+        --------
+        >>> import json
+        >>> (x,) = sos.indeterminates("x", 1)
+        >>> constraint = x**2 + 0.5 >= 0
+        >>> _ = cp.Problem(cp.Minimize(0), [constraint]).solve(method="decomposed")
+        >>> json.loads(constraint.certificate().exact().to_json())["polynomial"]
+        [[[0], '1/2'], [[2], '1']]
+        """
+        if self._claim is None:
+            raise ValueError("A multiplier claims nothing. Export the certificate that holds it.")
+        return json.dumps(self._describe(self._claim))
 
 
-class Part(NamedTuple):
-    """`factor` times a form in `basis`: quadratic if `numbers` is a matrix, and else linear."""
-
-    basis: list[Monomial]
-    numbers: Array
-    factor: Terms
-
-    def places(self) -> Iterator[tuple[tuple[int, ...], Monomial, int]]:
-        """Each independent entry, with its monomial and how often it counts."""
-        for i, monomial in enumerate(self.basis):
-            if self.numbers.ndim == 1:
-                yield (i,), monomial, 1
-                continue
-            for j in range(i + 1):
-                if self.numbers[i, j] or (self.numbers[i, i] and self.numbers[j, j]):
-                    yield (i, j), times(monomial, self.basis[j]), 1 + (i != j)
-
-    def terms(self) -> Terms:
-        own = total((m, count * self.numbers[place]) for place, m, count in self.places())
-        return total((times(m, n), a * b) for m, a in own.items() for n, b in self.factor.items())
-
-    def move(self, place: tuple[int, ...], step: Fraction) -> None:
-        self.numbers[place] = self.numbers[place[::-1]] = self.numbers[place] + step
-
-
-def exact_certificate(
-    names: tuple[str, ...],
-    target: Terms,
-    parts: list[Part],
-    back: Callable[[Part], Part] = lambda part: part,
-) -> ExactCertificate | None:
-    """The first part is the Gram matrix, and the others are the multipliers.
-
-    `back` takes each of them to the user's indeterminates.
-    """
+def exact_parts(target: Terms, parts: list[Part]) -> list[Part] | None:
+    """In fractions, if any near these add up to the target."""
     for share in VANISHING:
         for denominator in DENOMINATORS:
             rounded = [_rounded(part, denominator, share) for part in parts]
             if _project(target, rounded) and _is_proof(target, rounded):
-                main, *others = (_published(names, back(part)) for part in rounded)
-                return ExactCertificate(main.basis, main.gram, tuple(others))
+                return rounded
     return None
+
+
+def published(claim: Claim, describe: Callable[[Claim], dict[str, Any]]) -> ExactCertificate:
+    main, *others = (_published(claim.names, part) for part in claim.parts)
+    return ExactCertificate(main.basis, main.gram, tuple(others), None, claim, describe)
 
 
 def _rounded(part: Part, denominator: int | None, share: float) -> Part:
@@ -102,8 +108,8 @@ def _project(target: Terms, parts: list[Part]) -> bool:
         reached[monomial].append((place, count))
     unknowns = [(part, *entry) for part in multipliers for entry in part.places()]
     rows: dict[Monomial, dict[int, Fraction]] = defaultdict(dict)
-    for k, (part, _, monomial, count) in enumerate(unknowns):
-        for other, coefficient in part.factor.items():
+    for k, (part, place, monomial, count) in enumerate(unknowns):
+        for other, coefficient in part.factor_at(place).items():
             rows[times(monomial, other)][k] = count * coefficient
     residual = _residual(target, parts)
     unreached = [monomial for monomial in residual | rows if monomial not in reached]
@@ -129,7 +135,8 @@ def _residual(target: Terms, parts: list[Part]) -> Terms:
 
 def _is_proof(target: Terms, parts: list[Part]) -> bool:
     grams = (part.numbers for part in parts if part.numbers.ndim == 2)
-    return not _residual(target, parts) and all(map(is_semidefinite, grams))
+    blocks = (gram[np.ix_(own, own)] for gram in grams for own in diagonal_blocks(gram))
+    return not _residual(target, parts) and all(map(is_semidefinite, blocks))
 
 
 def _published(names: tuple[str, ...], part: Part) -> ExactCertificate:

@@ -1,43 +1,45 @@
 """Reads points from a moment matrix whose rank is flat (Henrion and Lasserre, 2005)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 from scipy.optimize import minimize
 
 from ..._base.types import Array
-from .._polynomials.evaluation import monomials_at
+from .._polynomials.evaluation import Numeric
 
 GAP = 1e-2  # an eigenvalue this far below the one before may be the solver's noise
 ROUNDING = 1e-9  # of its terms: how closely a polynomial's value is known at a refined point
-GAPS = 10.0  # times the solve's duality gap: how far above zero a minimum may then lie
+FLAGGED = 1e-6  # of its terms: how far above zero a minimum may lie, after a solve without a dual
+SEPARATE = 1e-4  # of the largest: eigenvalues or singular values that are told apart
+GAPS = 10.0  # times the solve's duality gap: likewise, after one that has
 
 
-class Numeric(NamedTuple):
-    """A polynomial as bare arrays."""
+class LeastEigenvalue(NamedTuple):
+    """Of a matrix of polynomials. It stands in for a polynomial that must be nonnegative."""
 
-    exponents: Array
-    numbers: Array
+    entries: list[list[Numeric]]
 
     def value(self, point: Array) -> Any:
-        return monomials_at(point, self.exponents) @ self.numbers
+        return np.linalg.eigvalsh(self._each(Numeric.value, point))[..., 0]
 
     def terms(self, point: Array) -> Any:
-        return monomials_at(np.abs(point), self.exponents) @ np.abs(self.numbers)
+        return self._each(Numeric.terms, point).max((-2, -1))
 
     def gradient(self, point: Array) -> Array:
-        lowered = np.maximum(self.exponents - np.eye(len(point), dtype=int)[:, None], 0)
-        return np.array(
-            [
-                monomials_at(point, rows) @ (self.numbers * powers)
-                for rows, powers in zip(lowered, self.exponents.T)
-            ]
-        )
+        vector = np.linalg.eigh(self._each(Numeric.value, point))[1][:, 0]
+        return self._each(Numeric.gradient, point) @ vector @ vector
+
+    def _each(self, read: Callable[[Numeric, Array], Any], point: Array) -> Array:
+        table = np.array([[read(entry, point) for entry in row] for row in self.entries])
+        return np.moveaxis(table, (0, 1), (-2, -1))
 
 
-def refined(point: Array, p: Numeric, domain: list[tuple[Numeric, bool]]) -> Array:
+Domain = list[tuple[Numeric | LeastEigenvalue, bool]]  # with whether each is an equation
+
+
+def refined(point: Array, p: Numeric, domain: Domain) -> Array:
     """Moments give half of a solver's digits. A local search from there gives the rest."""
     constraints = [
         {"type": "eq" if is_equation else "ineq", "fun": g.value, "jac": g.gradient}
@@ -51,35 +53,42 @@ def refined(point: Array, p: Numeric, domain: list[tuple[Numeric, bool]]) -> Arr
     return found if is_near else point
 
 
-def are_zeros(points: Array, p: Numeric, domain: list[tuple[Numeric, bool]], gap: float) -> bool:
+def are_zeros(points: Array, p: Numeric, domain: Domain, gap: float | None) -> bool:
     """Do the points lie in the domain, and does p vanish at each, as nearly as the solve allows?"""
     sizes = np.maximum(np.abs(points), 1)
     for g, is_equation in domain:
         misses = np.abs(g.value(points)) if is_equation else -g.value(points)
         if not np.all(misses <= ROUNDING * g.terms(sizes)):
             return False
-    return bool(np.all(p.value(points) <= GAPS * gap + ROUNDING * p.terms(sizes)))
+    allowed = FLAGGED * p.terms(sizes) if gap is None else GAPS * gap + ROUNDING * p.terms(sizes)
+    return bool(np.all(p.value(points) <= allowed))
 
 
 def candidates(basis: Array, matrix: Array) -> Iterator[Array]:
-    """Sets of points, one for each degree and rank that the matrix suggests. None is checked."""
+    """Sets of points, one for each degree and rank that the matrix suggests.
+
+    None is checked. A coordinate that the basis does not hold is NaN.
+    """
     if not basis.any() or basis.sum(1).min() > 0 or not matrix[basis.sum(1).argmin()].any():
         return
-    is_used = basis.any(0)  # any value will do for the others
-    basis, spread = basis[:, is_used], np.eye(basis.shape[1])[is_used]
+    is_used = basis.sum(0) > 0
+    basis = basis[:, is_used]
     place = {tuple(row): k for k, row in enumerate(basis.tolist())}
     degrees, steps = basis.sum(1), np.eye(basis.shape[1], dtype=int)
     shifts = np.array([[place.get(tuple(row + step), -1) for step in steps] for row in basis])
     unit = _unit(degrees, matrix.diagonal())
     matrix = matrix / np.outer(unit**degrees, unit**degrees)
     for degree in range(degrees.max(), 0, -1):
-        is_kept, is_inner = degrees <= degree, (degrees < degree) & (shifts >= 0).all(1)
+        is_kept = degrees <= degree
         spectrum, vectors = np.linalg.eigh(matrix * np.outer(is_kept, is_kept))
         spectrum, vectors = spectrum[::-1], vectors[:, ::-1]
         gaps = np.flatnonzero(spectrum[1:] < GAP * spectrum[:-1]) + 1
-        for rank in gaps[gaps <= is_inner.sum()][::-1]:
-            if spectrum[rank - 1] > GAP**3 * spectrum[0]:
-                yield unit * _points(vectors[:, :rank], is_inner, shifts) @ spread
+        for rank in gaps[spectrum[gaps - 1] > GAP**3 * spectrum[0]][::-1]:
+            own = _points(vectors[:, :rank], np.where((degrees < degree)[:, None], shifts, -1))
+            if own is not None:
+                points = np.full((rank, len(is_used)), np.nan)
+                points[:, is_used] = unit * own
+                yield points
 
 
 def _unit(degrees: Array, diagonal: Array) -> float:
@@ -87,10 +96,24 @@ def _unit(degrees: Array, diagonal: Array) -> float:
     return float(np.sqrt(max(diagonal[degrees == 1].sum() / diagonal[degrees.argmin()], 1)))
 
 
-def _points(root: Array, is_inner: Array, shifts: Array) -> Array:
-    """Multiplying by an indeterminate acts on the root's rows; its eigenvalues are coordinates."""
-    inverse = np.linalg.pinv(root[is_inner])
-    actions = np.array([inverse @ root[shifted] for shifted in shifts[is_inner].T])
-    weights = np.random.default_rng(0).uniform(1, 2, len(actions))  # they separate the points
-    vectors = scipy.linalg.schur(np.tensordot(weights, actions, 1))[1]
-    return np.einsum("ik,nij,jk->kn", vectors, actions, vectors)
+def _points(root: Array, shifts: Array) -> Array | None:
+    """Multiplying by an indeterminate acts on the root's rows, with the points as eigenvectors.
+
+    `shifts` has the row of each such product, or -1. A pruned basis shows the action of only some
+    indeterminates, which will do if they tell the points apart.
+    """
+    pairs = [(root[rows >= 0], root[rows[rows >= 0]]) for rows in shifts.T]
+    rank = root.shape[1]
+    actions = [
+        np.linalg.lstsq(before, after)[0]
+        for before, after in pairs
+        if len(before) >= rank and np.linalg.matrix_rank(before, rtol=SEPARATE) == rank
+    ]
+    if not actions or not all(len(before) for before, _ in pairs):
+        return None
+    weights = np.random.default_rng(0).uniform(1, 2, len(actions))
+    values, vectors = np.linalg.eig(np.tensordot(weights, actions, 1))
+    if np.any(np.diff(np.sort(values.real)) <= SEPARATE * np.abs(values).max()):
+        return None
+    at_points = [(before @ vectors.real, after @ vectors.real) for before, after in pairs]
+    return np.transpose([(u * v).sum(0) / np.maximum((u * u).sum(0), 1e-300) for u, v in at_points])

@@ -119,6 +119,15 @@ def from_exponents(names: tuple[str, ...], exponents: Array) -> Any:
     return array.view(PolynomialArray)
 
 
+def gram_form(
+    names: tuple[str, ...], basis: Array, gram: cp.Variable, corner: tuple[int, int] = (0, 0)
+) -> Polynomial:
+    """z'Qz, for the square block Q of `gram` that begins at `corner`."""
+    rows, columns = (start + np.arange(len(basis)) for start in corner)
+    places = np.add.outer(rows, columns * gram.shape[0]).ravel()
+    return _combination(names, _exponents.sums(basis, basis), np.ones(len(places)), places, gram)
+
+
 def _terms(basis: Sequence[Any]) -> tuple[tuple[str, ...], Array, Array, Array]:
     """Of all terms of all members: the exponents, the coefficients and the member."""
     members = [as_polynomial(member) for member in basis]

@@ -1,6 +1,6 @@
 """Monomials at points and over boxes, on bare arrays."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,3 +49,25 @@ def box_integrals(names: list[str], exponents: Array, low: Any, high: Any) -> Ar
         )
     powers = exponents + 1
     return np.prod((ends[1] ** powers - ends[0] ** powers) / powers, 1)
+
+
+class Numeric(NamedTuple):
+    """A polynomial as bare arrays."""
+
+    exponents: Array
+    numbers: Array
+
+    def value(self, point: Array) -> Any:
+        return monomials_at(point, self.exponents) @ self.numbers
+
+    def terms(self, point: Array) -> Any:
+        return monomials_at(np.abs(point), self.exponents) @ np.abs(self.numbers)
+
+    def gradient(self, point: Array) -> Array:
+        lowered = np.maximum(self.exponents - np.eye(point.shape[-1], dtype=int)[:, None], 0)
+        return np.array(
+            [
+                monomials_at(point, rows) @ (self.numbers * powers)
+                for rows, powers in zip(lowered, self.exponents.T)
+            ]
+        )

@@ -37,7 +37,8 @@ def within(least: Array, most: Array, lowest: int, highest: int) -> Array:
         if counts.sum() > MAX_MONOMIALS:
             raise ValueError(
                 f"There are more than {MAX_MONOMIALS} monomials of degree {lowest} to {highest} in "
-                f"{len(least)} indeterminates, which is the limit. Use a lower degree."
+                f"{len(least)} indeterminates, which is the limit. Use a lower degree, or try "
+                "sos.SOS(p, sparse=True)."
             )
         steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         exponents = np.column_stack(

@@ -284,6 +284,10 @@ class Polynomial:
         exponents[:, [names.index(name) for name in self._names]] = self._exponents
         return exponents
 
+    def _numeric(self, names: tuple[str, ...]) -> evaluation.Numeric:
+        """At the variables' values."""
+        return evaluation.Numeric(self._in(names), np.asarray(self._coefficients.value()))
+
     def _plus(self, other: "Polynomial") -> "Polynomial":
         names = _exponents.merged_names(self._names, other._names)
         exponents = np.vstack([self._in(names), other._in(names)])
