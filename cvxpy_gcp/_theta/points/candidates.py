@@ -18,6 +18,7 @@ from ..refinement.effort import Budget, Effort
 from .versions import Versions
 
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
+FUTILE = 2  # iterates in a row whose projections have failed, though strict points are known
 RELATIVE_NUDGE = 1e-12  # of the level itself, which may be far smaller than those
 
 
@@ -46,6 +47,7 @@ class Candidates:
         self._pencil, self._goal, self._floor = brief.pencil, brief.goal, brief.floor
         self.versions, self._budget = Versions(brief), budget
         self._last: Point | None = None
+        self._futile = 0
 
     def best(self, offer: Offer) -> Point | Flaw:
         """The first version that is as good as the iterate looks, or else the best."""
@@ -60,8 +62,8 @@ class Candidates:
         verdicts = [self._judged(first, own, wanted, offer)]
         is_hopeless = offer.is_far or wanted == inf
         if not (is_hopeless and self._last):
-            others = chain(versions, self._projections(offer, wanted))
-            verdicts += self._until_good(verdicts[0], others, wanted, offer)
+            verdicts += self._until_good(verdicts[0], versions, wanted, offer)
+            verdicts += self._projected(verdicts[-1], wanted, offer)
         points = [verdict for verdict in verdicts if isinstance(verdict, Point)]
         if not points:
             return max((flaw for flaw in verdicts if isinstance(flaw, Flaw)), key=lambda f: f.value)
@@ -71,24 +73,26 @@ class Candidates:
     def _until_good(
         self, verdict: Point | Flaw, candidates: Iterator[Array], wanted: float, offer: Offer
     ) -> Iterator[Point | Flaw]:
-        def is_good(verdict: Point | Flaw) -> bool:
-            return isinstance(verdict, Point) and (offer.is_far or verdict.level <= wanted)
-
-        while not is_good(verdict) and not (self._budget.is_overdue and self._last):
+        while not _is_good(verdict, wanted, offer) and not (self._budget.is_overdue and self._last):
             if (z := next(candidates, None)) is None:
                 return
-            yield (
-                verdict := self._judged(z, least_level(self._pencil, z, offer.hope), wanted, offer)
-            )
+            verdict = self._judged(z, least_level(self._pencil, z, offer.hope), wanted, offer)
+            yield verdict
 
-    def _projections(self, offer: Offer, wanted: float) -> Iterator[Array]:
+    def _projected(self, verdict: Point | Flaw, wanted: float, offer: Offer) -> list[Point | Flaw]:
+        """Projections are for want of an interior. Beside strict points they are soon given up."""
         pencil, old = self._pencil, offer.setting
         is_curved = not are_linear(pencil.cones + pencil.constraints) and not len(pencil.integers)
-        if offer.effort and is_curved and offer.z[-1] > 0 and isfinite(wanted) and not offer.is_far:
-            level = max(wanted, self._floor + self._goal.width(wanted) / 2)
-            yield from self.versions.projected(
-                offer.z, Setting.at(level, old.pencil, old.frame), offer.effort
-            )
+        is_near = offer.z[-1] > 0 and isfinite(wanted) and not offer.is_far
+        if not (offer.effort and is_curved and is_near and self._futile < FUTILE):
+            return []
+        level = max(wanted, self._floor + self._goal.width(wanted) / 2)
+        setting = Setting.at(level, old.pencil, old.frame)
+        projections = self.versions.projected(offer.z, setting, offer.effort)
+        found = list(self._until_good(verdict, projections, wanted, offer))
+        if found and self._last and not self._last.assumptions:
+            self._futile = 0 if _is_good(found[-1], wanted, offer) else self._futile + 1
+        return found
 
     def _wanted(self, own: float, hope: float) -> float:
         """The level at which a version is good enough."""
@@ -119,6 +123,10 @@ class Candidates:
 
     def _width(self, own: float, hope: float) -> float:
         return self._goal.width(next(t for t in (min(own, hope), hope, 0.0) if isfinite(t)))
+
+
+def _is_good(verdict: Point | Flaw, wanted: float, offer: Offer) -> bool:
+    return isinstance(verdict, Point) and (offer.is_far or verdict.level <= wanted)
 
 
 def least_level(pencil: Pencil, z: Array, start: float) -> float:

@@ -6,6 +6,8 @@ Each attempt looks at the trouble, and returns a changed plan or None. The first
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from ..._data.blocks import depths
+from ..._data.entries import unit_vector
 from ..._data.pencil import Pencil
 from ..._verify import Flaw
 from .programs import Form
@@ -75,8 +77,15 @@ def first_plan(pencil: Pencil, is_adaptive: bool, is_simplex: bool) -> Plan:
     if not (is_adaptive and pencil.support.any()) or pencil.has_constant_b:
         return Plan((Form.AFFINE,))
     if not pencil.holds_b.all():
-        return Plan((Form.SLACK, Form.AFFINE))
+        return Plan((Form.SLACK, Form.AFFINE) if _is_homogeneous(pencil) else (Form.AFFINE,))
     return Plan((Form.MEAN, *[Form.DEFINITE] * pencil.is_strict, Form.AFFINE))
+
+
+def _is_homogeneous(pencil: Pencil) -> bool:
+    """But for a margin, as in M << -1e-6 * I. With tau = 1, theta then jumps or runs away."""
+    tau = unit_vector(-1, pencil.width)
+    of_b, of_a = (part.times(tau, pencil.height) for part in (pencil.b, pencil.a))
+    return not of_b.any() and depths(pencil.cones, of_a).min() >= 0
 
 
 def _impose_b(plan: Plan, trouble: Trouble) -> Plan | None:

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import reduce
 from itertools import combinations
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +18,13 @@ from .._polynomials import exponents as _exponents
 from .._polynomials.coefficients import Coefficients
 from .._polynomials.polynomial import Polynomial
 from .._polynomials.rational import Terms, exact_terms, product
+from .division import Quotient, divided, is_among
 
 
 class Weighted(NamedTuple):
     """A multiplier, and its factor in exact arithmetic."""
 
-    multiplier: Multiplier
+    multiplier: Multiplier | Quotient
     factor: Terms
 
 
@@ -42,6 +41,14 @@ class Nonnegative(NamedTuple):
         parts = [*parts, *(multiplier.part(factor) for multiplier, factor in weighted)]
         values = [multiplier.value for multiplier, _ in weighted]
         return replace(found, multipliers=values, _claim=Claim(names, target, parts))
+
+
+class _Bound(NamedTuple):
+    """A condition on the parameters."""
+
+    g: Polynomial
+    is_equation: bool
+    exact: Terms
 
 
 class Assumptions:
@@ -91,40 +98,57 @@ class Assumptions:
     def nonnegative(self, p: Polynomial, vanishes: bool) -> Nonnegative:
         """Wherever the assumptions hold. If p `vanishes` at the origin, so must all multipliers."""
         names, lowest = self._names, 1 if vanishes else 0
-        facts = [f for f in self._facts() if self.parameter_degree(p) or not self._is_bound(f)]
-        products = [prod(factors[1:], start=factors[0]) for factors, _ in facts]
+        bounds = self._bounds() if self.parameter_degree(p) else []
+        everything = [p, *(bound.g for bound in bounds), *self.equations_of_states]
         in_states, in_parameters = (
-            2 * ((max(map(degree, [p, *products])) + 1) // 2)
+            2 * ((max(map(degree, everything)) + 1) // 2)
             for degree in (self.state_degree, self.parameter_degree)
         )
         support, multipliers = np.vstack([self._support, p._in(names)]), []
         rest = p + Polynomial(names, np.zeros((0, len(names)), int), Coefficients.of(np.zeros(0)))
-        for (factors, is_equation), g in zip(facts, products):
+        for g, is_equation, exact in bounds:
             room = in_states - self.state_degree(g), in_parameters - self.parameter_degree(g)
             if is_equation:
-                basis = self.monomials(2 * lowest if self.parameter_degree(g) else lowest, *room)
-                basis = invariant(basis, support)
-                multiplier = Multiplier(names, [basis] if len(basis) else [], is_free=True)
+                basis = self.independent(self.monomials(2 * lowest, *room), 2 * lowest)
+                multiplier = self._free(invariant(basis, support))
             else:
                 basis = self.monomials(lowest, room[0] // 2, room[1] // 2)
                 multiplier = self.sum_of_squares(self.independent(basis, lowest), [p])
             rest -= multiplier.polynomial * g
-            exact = reduce(product, (exact_terms(factor, names) for factor in factors))
             multipliers.append(Weighted(multiplier, exact))
+        if self.equations_of_states:
+            rest, quotients = self._on_manifold(rest, lowest, (in_states, in_parameters), support)
+            multipliers += quotients
         return Nonnegative(SOS(rest), multipliers)
 
-    def _is_bound(self, fact: tuple[list[Polynomial], bool]) -> bool:
-        return self.parameter_degree(fact[0][0]) > 0
+    def _on_manifold(
+        self, p: Polynomial, lowest: int, degrees: tuple[int, int], support: Array
+    ) -> tuple[Polynomial, list[Weighted]]:
+        """Only the terms that a square can have are left, and only those have free multipliers."""
+        names, equations = self._names, self.equations_of_states
+        basis = self.independent(self.monomials(lowest, degrees[0] // 2, degrees[1] // 2), lowest)
+        reached = _exponents.unique(_exponents.sums(basis, basis))[0]
+        (quotients, rest), found = divided(p, equations, names, reached), []
+        for h, quotient in zip(equations, quotients):
+            weights = invariant(self.monomials(lowest, degrees[0] - h.degree, degrees[1]), support)
+            is_reached = [is_among(weights + term, reached) for term in h._in(names)]
+            free = self._free(weights[np.all(is_reached, 0)]).polynomial
+            found.append(
+                Weighted(Quotient(quotient._plus(free), names, weights), exact_terms(h, names))
+            )
+            rest -= free * h
+        return rest, found
 
-    def _facts(self) -> list[tuple[list[Polynomial], bool]]:
-        """Each as its factors, and whether it is an equation.
+    def _free(self, basis: Array) -> Multiplier:
+        return Multiplier(self._names, [basis] if len(basis) else [], is_free=True)
 
-        Two linear bounds confine a parameter only through their product, as squares are quadratic.
-        """
-        linear = [c for c in self.conditions if c.g.degree == 1 and not c.is_equation]
-        pairs = [
-            ([first.g, second.g], False)
-            for first, second in combinations(linear, 2)
-            if np.any(first.indeterminates(self._names) & second.indeterminates(self._names))
-        ]
-        return [*(([g], is_equation) for g, is_equation, _ in self.conditions), *pairs]
+    def _bounds(self) -> list[_Bound]:
+        """Two linear ones confine a parameter only through their product, as squares are even."""
+        names, own = self._names, [c for c in self.conditions if self.parameter_degree(c.g)]
+        linear = [c for c in own if c.g.degree == 1 and not c.is_equation]
+        found = [_Bound(g, is_equation, exact_terms(g, names)) for g, is_equation, _ in own]
+        for first, second in combinations(linear, 2):
+            if np.any(first.indeterminates(names) & second.indeterminates(names)):
+                exact = product(exact_terms(first.g, names), exact_terms(second.g, names))
+                found.append(_Bound(first.g * second.g, False, exact))
+        return found

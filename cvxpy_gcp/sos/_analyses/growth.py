@@ -23,9 +23,12 @@ from .settings import Settings
 from .unknowns import Compiled
 
 LOSS = 0.5  # the most by which V may fall in a step, anywhere. So it stays positive definite
-DAMPING = 0.7  # the whole step would end on the edge of what has a proof
+# Shares of the proposed step. The whole of it ends on the edge of what the linearization can prove,
+# so a longer one is for when that has been too cautious. With LOSS, it still leaves V positive.
+STRIDE = (0.7, 1.8)
 TRUST = (1e-3, 0.15, 0.5)  # the least, first and largest change of V, as a root mean square share
 SHRINK, GROW = 0.35, 1.5  # of that, after a step that lost, and one that gained as promised
+SLOW = 0.05  # a step that promises less than this share is near the end, and is not lengthened
 ROUND = {"t0": -1.0, "eps": 1e-4, "max_iters": 12}  # a level that takes longer has a poor V
 RAYS = 10  # for each coefficient of V
 SHELLS = (0.5, 1.0, 1.25)  # of the region's radius: where the change of V is measured
@@ -60,7 +63,7 @@ class Growth:
         assert least is not None
         basis = symmetric_monomials(self._system, max(degree, decrease.V.degree), *self._kept)
         self._basis = _as_flat_as(least, basis)
-        count = len(self._basis)
+        count, self._stride = len(self._basis), STRIDE[0]
         self._step, self._trust = cp.Variable(count), TRUST[1]
         self._metric, self._gradient = cp.Parameter((count, count)), cp.Parameter(count)
         self._proposal, self._size = Compiled(self._proposal_problem), Compiled(self._size_problem)
@@ -74,6 +77,8 @@ class Growth:
         gain = found.measure / max(self.best.measure, ulp(0)) - 1 if found else -inf
         self._trust *= GROW if gain > promised / 2 else 1 if gain > promised / 10 else SHRINK
         self._trust = min(max(self._trust, TRUST[0]), TRUST[2])
+        is_cautious = gain > promised > SLOW and self._trust == TRUST[2]
+        self._stride = min(GROW * self._stride, STRIDE[1]) if is_cautious else STRIDE[0]
         self.best, self.last_gain = found if found and gain > 0 else self.best, gain
         return found.region if found else None
 
@@ -90,7 +95,8 @@ class Growth:
         report = self._settings.solve(self._proposal(V, *fixed), **PROPOSAL)
         if report is None:
             return None, 0.0
-        return V + polynomial(self._basis, DAMPING * self._step.value), DAMPING * report.value
+        step = polynomial(self._basis, self._stride * self._step.value)
+        return V + step, self._stride * report.value
 
     def _measure_steps(self, V: Polynomial) -> None:
         """On the boundary, a change of V moves the radius by minus that over V's radial slope."""

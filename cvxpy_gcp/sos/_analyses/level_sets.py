@@ -193,9 +193,14 @@ def symmetric_monomials(system: System, degree: int, *kept: Polynomial) -> Any:
 
 
 def _first_guess(system: System, settings: Settings) -> Polynomial:
-    """A quadratic V of the linearization. With parameters, the least that serves for them all."""
-    if not any(map(system.assumptions.parameter_degree, system.linearized)):
-        return system.lyapunov_function()
+    """A quadratic V of the linearization."""
+    is_uncertain = any(map(system.assumptions.parameter_degree, system.linearized))
+    V = _common_function(system, settings) if is_uncertain else system.lyapunov_function()
+    return system.gauge(V) or V  # which gives it a fitting curvature across a manifold
+
+
+def _common_function(system: System, settings: Settings) -> Polynomial:
+    """The least quadratic that falls in the linearization, whatever the parameters."""
     bounds = [c._replace(g=system.at_origin(c.g)) for c in system.conditions]
     linear = replace(system, f=system.linearized, conditions=[c for c in bounds if c.g.degree])
     V = polynomial(symmetric_monomials(linear, 2))

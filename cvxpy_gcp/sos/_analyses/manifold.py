@@ -16,8 +16,8 @@ from .._polynomials.evaluation import Numeric
 
 STEPS = 24  # along a geodesic, for each unit of its direction
 REACH = 30  # such units, after which a geodesic is given up
-CORRECTIONS = 3  # of Newton's, that take a step back onto the set
-HALVINGS = 30  # of the last step, to find where a function turns positive
+CORRECTIONS = 2  # of Newton's, that take a step back onto the set
+HALVINGS = 20  # of the last step, to find where a function turns positive
 ON_THE_SET = 1e-6  # of an equation's terms, near a point: a miss that a simulation would leave
 
 
@@ -68,8 +68,11 @@ class Manifold:
             points, velocities = self._step(points, velocities)
         return points, velocities
 
-    def first_rise(self, function: Callable[[Array], Array], directions: Array) -> Array:
-        """On each geodesic, the time before the function is first positive; inf if it never is."""
+    def exits(self, function: Callable[[Array], Array], directions: Array) -> tuple[Array, Array]:
+        """On each geodesic, the last time and point before the function is first positive.
+
+        The time is inf if it never is.
+        """
         points, velocities = np.zeros_like(directions), directions.copy()
         steps, is_open = np.zeros(len(points)), np.ones(len(points), bool)
         while is_open.any() and steps.max() < REACH * STEPS:
@@ -83,7 +86,8 @@ class Manifold:
             middle = (inside + outside) / 2
             has_risen = function(self.nearest(points + velocities * middle[:, None] / STEPS)) > 0
             inside, outside = np.where(has_risen, [inside, middle], [middle, outside])
-        return np.where(is_open, inf, (steps + inside) / STEPS)
+        ends = self.nearest(points + velocities * inside[:, None] / STEPS)
+        return np.where(is_open, inf, (steps + inside) / STEPS), ends
 
     def nearest(self, points: Array) -> Array:
         """For points that are close to the set."""

@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polyval
 from scipy.optimize import minimize
 
 from ..._base.types import Array
-from .._polynomials.evaluation import Numeric, monomials_at
+from .._polynomials.evaluation import monomials_at
 from .._polynomials.polynomial import Polynomial
 from .system import System, curvature
 
@@ -41,10 +41,9 @@ def axes(V: Polynomial, system: System, level: float) -> Array:
 
 def first_rise(p: Polynomial, system: System, rays: Array) -> Array:
     """On each ray, the last radius before p is first seen to be positive; inf if it never is."""
-    powers, numbers = system.in_order(p)
-    powers = powers[:, : len(system.x)]
     if not system.manifold.is_whole_space:
-        return system.manifold.first_rise(Numeric(powers, numbers).value, rays)
+        return system.manifold.exits(system.in_states(p).value, rays)[0]
+    powers, numbers = system.in_states(p)
     terms = monomials_at(rays, powers) * numbers
     along = (powers.sum(1) == np.arange(p.degree + 1)[:, None]) @ terms.T
     is_above = polyval(RADII[:, None], along, tensor=False) > 0
@@ -54,6 +53,13 @@ def first_rise(p: Polynomial, system: System, rays: Array) -> Array:
         has_risen = polyval(middle := (inside + outside) / 2, along, tensor=False) > 0
         inside, outside = np.where(has_risen, [inside, middle], [middle, outside])
     return np.where(is_above.any(0), inside, inf)
+
+
+def exits(p: Polynomial, system: System, rays: Array) -> Array:
+    """The points at those radii."""
+    if not system.manifold.is_whole_space:
+        return system.manifold.exits(system.in_states(p).value, rays)[1]
+    return rays * first_rise(p, system, rays)[:, None]
 
 
 def least_level_of_growth(V: Polynomial, system: System, level: float) -> float:

@@ -19,7 +19,7 @@ from .statement import region_as_data
 from .system import shifted
 
 INSIDE = 1e-4  # of the level: the room that an exact proof needs
-QUADRATURE = 2000  # rays
+QUADRATURE = 2000  # rays, above two dimensions
 OUTLINE = 400  # points
 
 
@@ -54,7 +54,7 @@ class Region:
         With equations in on=, the rays are geodesics, and the points meet the equations.
         """
         system, rays = self._decrease.system, self._spread(count)
-        return system.centre + system.manifold.follow(rays * self._radii(rays)[:, None])[0]
+        return system.centre + _rays.exits(self._decrease.V - self.level, system, rays)
 
     @cached_property
     def volume(self) -> float:
@@ -65,7 +65,10 @@ class Region:
         if self.level == inf:
             return inf
         n, axes = self._decrease.system.manifold.dimension, self._axes
-        ball, radii = pi ** (n / 2) / gamma(n / 2 + 1), self._radii(self._spread(QUADRATURE))
+        ball, radii = (
+            pi ** (n / 2) / gamma(n / 2 + 1),
+            self._radii(self._spread(OUTLINE if n <= 2 else QUADRATURE)),
+        )
         return float(ball * np.linalg.svdvals(axes).prod() * np.mean(radii**n))
 
     def certificate(self) -> Certificate:

@@ -80,8 +80,8 @@ class System:
 
     @cached_property
     def manifold(self) -> Manifold:
-        forms = map(self.in_order, self.assumptions.equations_of_states)
-        return Manifold([Numeric(e[:, : len(self.x)], c) for e, c in forms], len(self.x))
+        equations = map(self.in_states, self.assumptions.equations_of_states)
+        return Manifold(list(equations), len(self.x))
 
     @cached_property
     def balancing_units(self) -> Array:
@@ -126,6 +126,11 @@ class System:
         exponents, numbers = p._numeric(self.names)
         columns = [self.names.index(name_of(xi)) for xi in (*self.x, *self.parameters)]
         return Numeric(exponents[:, columns], numbers)
+
+    def in_states(self, p: Polynomial) -> Numeric:
+        """For a p without parameters."""
+        exponents, numbers = self.in_order(p)
+        return Numeric(exponents[:, : len(self.x)], numbers)
 
     def at_origin(self, p: Polynomial) -> Polynomial:
         """A polynomial in the parameters."""
