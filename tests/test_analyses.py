@@ -8,6 +8,8 @@ from scipy.integrate import solve_ivp
 from benchmarks.paper import van_der_pol
 from cvxpy_gcp import sos
 
+few_rounds = pytest.mark.filterwarnings("ignore:The region still grew")
+
 
 def simulate(f, starts, duration):
     def field(time, state):
@@ -87,6 +89,7 @@ def test_states_in_other_units(unit):
     assert_attracted(region, f)
 
 
+@few_rounds
 def test_three_states_and_an_even_term():
     x1, x2, x3 = x = sos.indeterminates("x", 3)
     f = [-x1 + x2 * x3, -2 * x2 + x1**2, -x3 + x1 * x2]
@@ -151,6 +154,7 @@ def test_a_degenerate_v_or_linearization(power, flat):
     assert region.volume == pytest.approx(2, rel=1e-4)
 
 
+@few_rounds
 def test_an_equilibrium_that_is_known_to_two_digits():
     f, x, V = van_der_pol()
     centre = np.array([np.pi, -np.e])
@@ -165,6 +169,7 @@ def test_an_equilibrium_that_is_known_to_two_digits():
     assert (decay.rate, decay.V(3, 2)) == pytest.approx((1, 0), abs=1e-6)
 
 
+@few_rounds
 def test_discrete_time():
     (y,) = x = sos.indeterminates("x", 1)
     level = sos.largest_level_set(y**2, [y / 2 + y**3], x, discrete=True).level

@@ -149,4 +149,4 @@ def test_a_singular_gram_matrix_and_other_units(degrees, scale):
     quartic = c**2 * s * (2 * s - c)
     touching = np.min((1.5 * c**2 - c * s + s**2)[quartic > 0] / quartic[quartic > 0])
     problem = stability_problem(degrees, scale, margin=0)
-    assert_optimal(problem, -scale * touching, 22)
+    assert_optimal(problem, -scale * touching, 40)

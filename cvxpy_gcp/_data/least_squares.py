@@ -15,10 +15,9 @@ REFINEMENTS = 2  # make up for factors that were found without pivoting
 ORTHOGONAL = 40_000  # entries of a matrix that an orthogonal factorization takes quickly
 SMALL = 300_000  # entries of matrices that are quicker to multiply as dense ones
 SPARSE = 0.02  # the share of nonzeros below which a larger one is factored as a sparse one
-COUPLED = 5  # nonzeros to a typical column, from which sparse factors fill in
-CHOLESKY = 4000  # rows, up to which dense factors are then quicker
-CROWDED = 30  # nonzeros to a column, from which larger factors take minutes, and nothing stops them
-ITERATIONS = 200  # of the method that then takes their place
+FILLED = 0.2  # products to an entry of the normal equations, from which sparse factors fill in
+CHOLESKY = 4000  # rows, beyond which dense factors then take too long, and nothing can stop them
+ITERATIONS = 200  # of the method that takes their place
 SINGULAR = 1e-12  # of the largest singular value: an orthogonal factorization resolves no less
 RIDGE = 1e-14  # likewise, of its square, for the normal equations
 
@@ -79,12 +78,12 @@ def _of_sparse(matrix: Sparse, damping: float, is_hard: bool) -> Callable[[Array
     height, width = matrix.shape
     if matrix.nnz > SPARSE * height * width:
         return _dense(matrix.toarray(), damping, is_hard)
-    crowding = np.median(np.bincount(matrix.indices, minlength=width))
-    if height <= CHOLESKY and crowding > COUPLED:
+    typical = np.median(np.bincount(matrix.indices, minlength=width))  # a dense column is harmless
+    if typical**2 * width > FILLED * height**2:
+        if height > CHOLESKY:
+            return lambda target: lsmr(matrix, target, np.sqrt(damping), 0, 0, 0, ITERATIONS)[0]
         solve = _cholesky((matrix @ matrix.T).toarray(), damping)
         return lambda target: matrix.T @ solve(target)
-    if crowding > CROWDED:
-        return lambda target: lsmr(matrix, target, np.sqrt(damping), 0, 0, 0, ITERATIONS)[0]
     entries = Entries.of(matrix)
     squares = np.bincount(entries.rows, entries.values**2, height)
     return ShortestStep(entries, width, _ridge(squares, damping))

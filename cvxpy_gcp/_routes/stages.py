@@ -24,7 +24,7 @@ from .journal import Journal
 from .options import Options
 
 LOOSE = 1e4  # closed widths: a narrower bracket shows that the units were not to blame
-SECOND_CHANCE = 20  # solves in the user's units: where those help, they do so at once
+SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
 _GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.ALL_FEASIBLE, Reason.ALL_INFEASIBLE)
 
 

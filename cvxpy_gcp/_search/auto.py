@@ -24,7 +24,7 @@ class Auto(Rule):
     def step(self, progress: Progress) -> tuple[float, str]:
         bracket = progress.bracket
         tangents = [evidence for evidence in progress.history if not isnan(evidence.root)]
-        if self._is_behind_bisection(bracket):
+        if self._is_behind_bisection(bracket) and not _is_closing(progress):
             return self._divide(progress)
         if (
             tangents
@@ -32,7 +32,7 @@ class Auto(Rule):
             and self._is_contracting(tangents[-1])
         ):
             return _aim(tangents, progress)
-        if self._should_challenge(bracket, progress.history[-1]):
+        if self._should_challenge(progress):
             self._challenged = bracket.upper
             return _just_below(bracket)
         return self._divide(progress)
@@ -62,16 +62,17 @@ class Auto(Rule):
         self._strides.append(tangent.stride)
         return len(self._strides) < 4 or self._strides[-1] <= 0.3 * self._strides[-4]
 
-    def _should_challenge(self, bracket: Bracket, last: Evidence) -> bool:
+    def _should_challenge(self, progress: Progress) -> bool:
         """Is Dinkelbach's step, to just below the best point, the likeliest to gain?"""
-        best = bracket.best
+        bracket, best, last = progress.bracket, progress.bracket.best, progress.history[-1]
         if best is None or best.upper == self._challenged or bracket.believed == -inf:
             return False
         # At a jump of theta, a point that beats the level it was asked for is often optimal.
         is_at_a_jump = best.next_step < best.level - bracket.width(best.level)
         # A concave theta's tangent from below leads to its own point, which may be the worse.
         leads_to_own_point = abs(last.root - last.upper) < bracket.width(last.root)
-        return is_at_a_jump or (leads_to_own_point and last.root > best.upper)
+        is_concave = leads_to_own_point and last.root > best.upper
+        return is_at_a_jump or is_concave or _is_closing(progress)
 
     def _divide(self, progress: Progress) -> tuple[float, str]:
         bracket = progress.bracket
@@ -86,6 +87,13 @@ class Auto(Rule):
         if 10 * near < far < inf and (lower, upper) != (self.hints.low, self.hints.high):
             return copysign(sqrt(near * far), lower + upper), "bisection"
         return self.divide(lower, upper, progress)
+
+
+def _is_closing(progress: Progress) -> bool:
+    """The last solve found the best point, and its tangent leads to within a closed width of it."""
+    bracket, last = progress.bracket, progress.history[-1]
+    width = bracket.width(bracket.upper)
+    return abs(last.upper - bracket.upper) < width and abs(last.root - bracket.upper) < width
 
 
 def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:

@@ -100,6 +100,8 @@ def _nearby(progress: Progress) -> float:
     """A level beside the one that taught nothing, and farther off each time."""
     bracket, last = progress.bracket, progress.history[-1]
     lower, upper = bracket.believed, min(bracket.upper, bracket.ceiling)
+    if last.is_below and last.root + LOST * bracket.width(last.root) < upper < inf:
+        return last.root + last.stride / 100  # a nearer point first, which a proof can aim at
     level = min(max(last.level, lower), upper)
     side, room = (1.0, upper - level) if upper - level > level - lower else (-1.0, level - lower)
     width, size = (

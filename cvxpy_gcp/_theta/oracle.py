@@ -23,7 +23,7 @@ from .posing.reading import CLEAR, Reading
 from .posing.solve import Solve, solve_level
 from .proofs.certificates import Certificates, Proof
 from .proofs.proofs import Ends, Proofs
-from .refinement.effort import Budget, Effort
+from .refinement.effort import FOR_POINTS, FOR_PROOFS, Budget, Effort
 from .side_problems import Extremes
 
 NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
@@ -40,11 +40,14 @@ class ConicOracle(Oracle):
         self._pencil, self._goal = brief.scaled.pencil, brief.goal
         is_adaptive = brief.xi is None
         may_be_rough = is_adaptive and not (brief.starts_near or brief.pencil.has_constant_b)
-        self._budget = Budget(solvers)
+        self._for_points, self._for_proofs = (
+            Budget(solvers, FOR_POINTS),
+            Budget(solvers, FOR_PROOFS),
+        )
         self._poser = Poser(brief, solvers.is_simplex)
         self._precision = Precision(solvers, brief.goal, may_be_rough)
-        self._records = Records(brief, self._budget)
-        self._certificates = Certificates(brief, self._budget)
+        self._records = Records(brief, self._for_points)
+        self._certificates = Certificates(brief, self._for_proofs)
         # For the simplex method, one more solve is cheaper than carrying a dual to another level.
         self._proofs = Proofs(brief, self._certificates, is_adaptive and not solvers.is_simplex)
         self._extremes = Extremes(brief, self._records.candidates.versions, self._certificates)
@@ -140,7 +143,7 @@ class ConicOracle(Oracle):
 
     @property
     def _effort(self) -> Effort:
-        return (Effort.thorough if self._is_in_trouble else Effort.quick)(self._budget)
+        return (Effort.thorough if self._is_in_trouble else Effort.quick)(self._for_proofs)
 
     @property
     def _needs_finite_point(self) -> bool:
@@ -219,7 +222,7 @@ class ConicOracle(Oracle):
         return self._last
 
     def _point(self, reading: Reading, hope: float) -> Point | Flaw:
-        effort = self._effort if self._is_in_trouble else None
+        effort = Effort.thorough(self._for_points) if self._is_in_trouble else None
         return self._records.point(reading, hope, self._poser.face, effort)
 
     def _with_point(

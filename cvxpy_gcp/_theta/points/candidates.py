@@ -18,7 +18,6 @@ from ..refinement.effort import Budget, Effort
 from .versions import Versions
 
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
-FUTILE = 2  # iterates in a row whose projections have failed, though strict points are known
 RELATIVE_NUDGE = 1e-12  # of the level itself, which may be far smaller than those
 
 
@@ -47,7 +46,6 @@ class Candidates:
         self._pencil, self._goal, self._floor = brief.pencil, brief.goal, brief.floor
         self.versions, self._budget = Versions(brief), budget
         self._last: Point | None = None
-        self._futile = 0
 
     def best(self, offer: Offer) -> Point | Flaw:
         """The first version that is as good as the iterate looks, or else the best."""
@@ -62,8 +60,8 @@ class Candidates:
         verdicts = [self._judged(first, own, wanted, offer)]
         is_hopeless = offer.is_far or wanted == inf
         if not (is_hopeless and self._last):
-            verdicts += self._until_good(verdicts[0], versions, wanted, offer)
-            verdicts += self._projected(verdicts[-1], wanted, offer)
+            others = chain(versions, self._projections(offer, wanted))
+            verdicts += self._until_good(verdicts[0], others, wanted, offer)
         points = [verdict for verdict in verdicts if isinstance(verdict, Point)]
         if not points:
             return max((flaw for flaw in verdicts if isinstance(flaw, Flaw)), key=lambda f: f.value)
@@ -79,20 +77,14 @@ class Candidates:
             verdict = self._judged(z, least_level(self._pencil, z, offer.hope), wanted, offer)
             yield verdict
 
-    def _projected(self, verdict: Point | Flaw, wanted: float, offer: Offer) -> list[Point | Flaw]:
-        """Projections are for want of an interior. Beside strict points they are soon given up."""
+    def _projections(self, offer: Offer, wanted: float) -> Iterator[Array]:
         pencil, old = self._pencil, offer.setting
         is_curved = not are_linear(pencil.cones + pencil.constraints) and not len(pencil.integers)
-        is_near = offer.z[-1] > 0 and isfinite(wanted) and not offer.is_far
-        if not (offer.effort and is_curved and is_near and self._futile < FUTILE):
-            return []
-        level = max(wanted, self._floor + self._goal.width(wanted) / 2)
-        setting = Setting.at(level, old.pencil, old.frame)
-        projections = self.versions.projected(offer.z, setting, offer.effort)
-        found = list(self._until_good(verdict, projections, wanted, offer))
-        if found and self._last and not self._last.assumptions:
-            self._futile = 0 if _is_good(found[-1], wanted, offer) else self._futile + 1
-        return found
+        if offer.effort and is_curved and offer.z[-1] > 0 and isfinite(wanted):
+            width = self._goal.width(wanted)  # a closing step has less than half of it to spare
+            level = max(wanted - 0.4 * width, self._floor + width / 2)
+            setting = Setting.at(level, old.pencil, old.frame)
+            yield from self.versions.projected(offer.z, setting, offer.effort)
 
     def _wanted(self, own: float, hope: float) -> float:
         """The level at which a version is good enough."""

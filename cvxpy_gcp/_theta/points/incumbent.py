@@ -45,7 +45,8 @@ class Records:
             zeros = rows.where(face[rows.rows])
         may_be_last = reading.gain or self._goal.stepwise or setting.pencil.is_stepwise
         is_far = reading.theta > FAR and not may_be_last
-        prices = self._prices(reading)
+        is_a_bonus = reading.theta > 0 and not may_be_last and self.best is not None
+        prices, effort = self._prices(reading), None if is_far or is_a_bonus else effort
         return self.candidates.best(
             Offer(reading.z, setting, hope, prices, zeros, self._no_interior, is_far, effort)
         )

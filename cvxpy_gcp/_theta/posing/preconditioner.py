@@ -46,7 +46,9 @@ class Lens:
         )
         limit = DENSE_FOR_QICS if for_qics and len(slack) >= 2 * program.width else DENSE_MATRICES
         limit = limit if 2 * of_matrices > len(slack) else DENSE
-        is_dense = max(len(slack) * program.width, squares / 4) <= limit
+        is_dense = (
+            max(len(slack) * program.width, squares / 4) <= limit and squares <= DENSE_FOR_QICS
+        )
         rows = Entries.join(_straightening(block, slack, floor, is_dense) for block in blocks)
         rows = rows.csr((len(slack), len(slack)))
         matrix = rows @ program.entries.csr(program.shape)

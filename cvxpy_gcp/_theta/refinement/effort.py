@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 from ..._conic.solvers import Solvers
 
-LEAST_BUDGET = 2.0  # seconds for all of a search's refining, however quick its solves
+# Seconds for all of a search's refining, however quick its solves. A point matters the most.
+FOR_POINTS, FOR_PROOFS = 4.0, 1.5
 BUDGET_SHARE = 1.0  # times the solvers' seconds, on top of that
 
 
 class Budget:
     """The time that refining may take: in proportion to the solves, and not past the deadline."""
 
-    def __init__(self, solvers: Solvers) -> None:
-        self._solvers, self._spent = solvers, 0.0
+    def __init__(self, solvers: Solvers, least: float) -> None:
+        self._solvers, self._least, self._spent = solvers, least, 0.0
 
     @property
     def is_overdue(self) -> bool:
@@ -25,7 +26,7 @@ class Budget:
     def turn(self) -> Iterator[float]:
         """Yields the moment at which it ends."""
         start = time.monotonic()
-        left = LEAST_BUDGET + BUDGET_SHARE * self._solvers.total_seconds - self._spent
+        left = self._least + BUDGET_SHARE * self._solvers.total_seconds - self._spent
         yield min(start + left, self._solvers.deadline)
         self._spent += time.monotonic() - start
 

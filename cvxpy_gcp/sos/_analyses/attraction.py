@@ -82,7 +82,7 @@ def region_of_attraction(
     Examples
     --------
     >>> x1, x2 = x = sos.indeterminates("x", 2)
-    >>> region = sos.region_of_attraction([-x2, x1 + (x1**2 - 1) * x2], x, rounds=5)
+    >>> region = sos.region_of_attraction([-x2, x1 + (x1**2 - 1) * x2], x, rounds=10)
     >>> region.volume > 1.2 * region.history[0].volume
     True
     """

@@ -13,6 +13,7 @@ GAP = 1e-2  # an eigenvalue this far below the one before may be the solver's no
 ROUNDING = 1e-9  # of its terms: how closely a polynomial's value is known at a refined point
 FLAGGED = 1e-6  # of its terms: how far above zero a minimum may lie, after a solve without a dual
 SEPARATE = 1e-4  # of the largest: eigenvalues or singular values that are told apart
+FAR = 1e3  # times the moments' own unit: such a point stands for a zero at infinity
 GAPS = 10.0  # times the solve's duality gap: likewise, after one that has
 
 
@@ -85,7 +86,7 @@ def candidates(basis: Array, matrix: Array) -> Iterator[Array]:
         gaps = np.flatnonzero(spectrum[1:] < GAP * spectrum[:-1]) + 1
         for rank in gaps[spectrum[gaps - 1] > GAP**3 * spectrum[0]][::-1]:
             own = _points(vectors[:, :rank], np.where((degrees < degree)[:, None], shifts, -1))
-            if own is not None:
+            if own is not None and np.abs(own).max() < FAR:
                 points = np.full((rank, len(is_used)), np.nan)
                 points[:, is_used] = unit * own
                 yield points
