@@ -12,6 +12,7 @@ import cvxpy_gcp as gcp
 from benchmarks.large import decay_rate, level_set
 from cvxpy_gcp import sos
 from cvxpy_gcp._conic.elimination import Elimination
+from cvxpy_gcp._conic.lyapunov_share import LyapunovShare
 from cvxpy_gcp._conic.schur_share import SchurShare
 
 from .helpers import assert_optimal, lyapunov, power_budget, report
@@ -182,6 +183,19 @@ def test_the_schur_complement(density):
     truth = np.einsum("iab,jab->ij", matrices, W @ matrices @ W)
     found = SchurShare(matrices.reshape(30, -1), order)(root)
     assert np.triu(found) == pytest.approx(np.triu(truth))
+
+
+def test_the_schur_complement_of_a_lyapunov_inequality():
+    rng, order = np.random.default_rng(0), 8
+    A, root, dense = rng.normal(size=(3, order, order))
+    units = [np.outer(*np.eye(order)[[i, j]]) for i, j in zip(*np.triu_indices(order))]
+    halves = np.array([dense, *((E + E.T) @ A for E in units)])
+    matrices, W = halves + halves.mT, root @ root.T
+    truth = np.einsum("iab,jab->ij", matrices, W @ matrices @ W)
+    assert LyapunovShare.of(matrices.reshape(len(matrices), -1), order)(root) == pytest.approx(
+        truth
+    )
+    assert LyapunovShare.of(rng.normal(size=(30, order**2)), order) is None
 
 
 def test_elimination_solves_the_equations_that_it_takes():

@@ -12,7 +12,7 @@ from .._base.types import Array, Sparse
 from .._data.blocks import lay_out
 from .._data.entries import Entries
 from .._data.geometry import Geometry, Origin, Ray
-from .._data.pencil import Bend, Pencil
+from .._data.pencil import LevelMap, Pencil
 from .._declare.membership import dense
 from .._display.brief import brief
 from .._lower.model import Branch, Model, Sublevel
@@ -47,7 +47,7 @@ class Maps(NamedTuple):
     b: Entries
     a: Entries
     x: Entries
-    bends: list[Bend]
+    level_maps: list[LevelMap]
 
 
 class Assembler:
@@ -64,13 +64,15 @@ class Assembler:
 
     def maps(self, symmetry: Entries) -> Maps:
         """How the pencil and X are made from the compiled rows."""
-        b, a, bends, last_keys = [], [], list[Bend](), None
+        b, a, level_maps, last_keys = [], [], list[LevelMap](), None
         for placed in self.branches:
             b.append(placed.b)
             keys = [(w.key, w.outer, w.inner) for w in placed.branch.wrappers]
-            if keys == last_keys and bends[-1].rows.stop == placed.rows.start:
+            if keys == last_keys and level_maps[-1].rows.stop == placed.rows.start:
                 a.append(placed.a)
-                bends[-1] = bends[-1]._replace(rows=slice(bends[-1].rows.start, placed.rows.stop))
+                level_maps[-1] = level_maps[-1]._replace(
+                    rows=slice(level_maps[-1].rows.start, placed.rows.stop)
+                )
                 continue
             chain = Chain(placed.branch.wrappers)
             if not chain.is_identity and chain.is_affine and (slope := chain.slope(0.0)) > 0:
@@ -79,12 +81,12 @@ class Assembler:
                 continue
             a.append(placed.a)
             if not chain.is_identity:
-                bends.append(Bend(placed.rows, chain))
+                level_maps.append(LevelMap(placed.rows, chain))
                 last_keys = keys if all(key is not None for key, _, _ in keys) else None
         x = [self.compiled.x_map, symmetry.shifted(self._fixed_height)]
         for sublevel, placed in zip(self.model.sublevels, self.sublevels):
             x += self._at_fixed_level(sublevel, placed)
-        return Maps(Entries.join(b), Entries.join(a), Entries.join(x), bends)
+        return Maps(Entries.join(b), Entries.join(a), Entries.join(x), level_maps)
 
     def pencil(self, matrix: Sparse, symmetry: Entries) -> Pencil:
         compiled, maps = self.compiled, self.maps(symmetry)
@@ -106,7 +108,7 @@ class Assembler:
             constraints=lay_out([*cones, (Origin(), equations), (Ray(), 2 * len(booleans) + 1)]),
             width=compiled.width,
             integers=np.concatenate([booleans, compiled.program.integers]),
-            bends=maps.bends,
+            level_maps=maps.level_maps,
             holds_b=np.repeat(exact, heights),
             is_ratio=np.repeat([p.branch.membership is None for p in self.branches], heights),
             units=np.ones(height),

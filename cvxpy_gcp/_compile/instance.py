@@ -86,7 +86,7 @@ class Instance:
 
     @cached_property
     def goal(self) -> Goal:
-        unit = 1.0 if self.pencil.bends else float(self.scaled.pencil.units[0])
+        unit = 1.0 if self.pencil.level_maps else float(self.scaled.pencil.units[0])
         return goal_for(self.outer, self._eps, unit)
 
     @cached_property

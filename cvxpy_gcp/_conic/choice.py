@@ -70,10 +70,10 @@ class Shape(NamedTuple):
 
 
 class Lineup(NamedTuple):
-    """The first solver is a gamble if it is to be given up at the first trouble."""
+    """The first solver is provisional if it is to be given up at the first trouble."""
 
     solvers: list[Any]
-    is_gamble: bool = False
+    is_provisional: bool = False
     takes_turns: bool = True  # or else the others only stand in for a solver that cannot run
 
 
@@ -107,7 +107,7 @@ def _for_large_matrices(shape: Shape) -> Lineup | None:
     if not fits:
         return Lineup([cp.SCS])
     if shape.squares > SCS_IS_FASTER and 5 * shape.width < max(shape.dims)[0]:
-        return Lineup([cp.SCS, cp.CLARABEL], is_gamble=True)
+        return Lineup([cp.SCS, cp.CLARABEL], is_provisional=True)
     return None
 
 

@@ -40,10 +40,10 @@ class Solvers:
     def __init__(
         self, lineup: Lineup, options: dict[str, Any], deadline: float, bases: Bases
     ) -> None:
-        self._names, self._is_gamble = list(lineup.solvers), lineup.is_gamble
+        self._names, self._is_provisional = list(lineup.solvers), lineup.is_provisional
         self._backends: dict[int, Backend] = {}  # by the id of the name, made when first needed
         self._first, self._options, self._bases = self._names[0], options, bases
-        has_fallback = lineup.takes_turns and len(self._names) > 1 and not lineup.is_gamble
+        has_fallback = lineup.takes_turns and len(self._names) > 1 and not lineup.is_provisional
         self._fallback = self._names[-1] if has_fallback else None
         self._variant = self._failures = 0
         self._chosen_accuracy = max((options.get(name, 0.0) for name in _TOLERANCES), default=0.0)
@@ -84,9 +84,9 @@ class Solvers:
         return _checked(reply, program)
 
     def vary(self) -> None:
-        """Try other settings from now on. A solver that was a gamble is given up."""
-        if self._is_gamble:
-            self._is_gamble, self._fallback = False, self._names[0]
+        """Try other settings from now on. A provisional solver is given up."""
+        if self._is_provisional:
+            self._is_provisional, self._fallback = False, self._names[0]
             self._swap()
         else:
             self._variant += 1
@@ -97,7 +97,7 @@ class Solvers:
 
     def note_failure(self) -> None:
         self._failures += 1
-        if self._is_gamble:
+        if self._is_provisional:
             self.vary()
         elif self._failures % FAILURES == 0 and self._fallback and self._budget > 0:
             self._swap()
@@ -146,7 +146,7 @@ class Solvers:
             UserWarning,
             stacklevel=1,
         )
-        self._names, self._is_gamble, self._fallback = self._names[1:], False, None
+        self._names, self._is_provisional, self._fallback = self._names[1:], False, None
 
     def _swap(self) -> None:
         self._names.reverse()

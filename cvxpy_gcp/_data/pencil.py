@@ -23,7 +23,7 @@ class Increasing(Protocol):
     def next_value(self, level: float) -> float: ...
 
 
-class Bend(NamedTuple):
+class LevelMap(NamedTuple):
     """Rows whose level is not t, but the inverse of `chain` at t."""
 
     rows: slice
@@ -41,7 +41,7 @@ class Pencil:
     constraints: list[Block]
     width: int
     integers: Array
-    bends: list[Bend]
+    level_maps: list[LevelMap]
     holds_b: Array  # by row: b in K is part of the problem
     is_ratio: Array  # by row: and b must be in K's interior, as in a ratio or an eigenvalue
     units: Array  # by row: the size of a level that the data suggests
@@ -61,13 +61,13 @@ class Pencil:
 
     @property
     def is_stepwise(self) -> bool:
-        return any(chain.is_stepwise for _, chain in self.bends)
+        return any(chain.is_stepwise for _, chain in self.level_maps)
 
     @cached_property
     def is_step(self) -> Array:
         """By row."""
         found = np.zeros(self.height, bool)
-        for rows, chain in self.bends:
+        for rows, chain in self.level_maps:
             found[rows] = chain.is_stepwise
         return found
 
@@ -124,18 +124,18 @@ class Pencil:
     def levels(self, level: float) -> Array:
         """g(t), by row. It is infinite where a row holds whatever x is, or for no x."""
         levels = np.full(self.height, float(level))
-        for rows, chain in self.bends:
+        for rows, chain in self.level_maps:
             levels[rows] = chain.inverse(levels[rows])
         return levels
 
     def next_step(self, level: float) -> float:
         """If every branch is a step function, nothing changes before one of them steps."""
-        return min(c.next_value(level) for _, c in self.bends) if self.is_step.all() else level
+        return min(c.next_value(level) for _, c in self.level_maps) if self.is_step.all() else level
 
     def rates(self, levels: Array) -> Array:
         """g'(t) by row, from g(t); zero where there is none. Steps alone follow their envelopes."""
         rates = np.ones(self.height)
-        for rows, chain in self.bends:
+        for rows, chain in self.level_maps:
             slopes = chain.slope(levels[rows]) * (self.is_step.all() or not chain.is_stepwise)
             with np.errstate(all="ignore"):
                 rates[rows] = 1 / slopes

@@ -113,6 +113,6 @@ def _evaluated(expression: cp.Expression) -> tuple[Any, Any]:
         for side in (NUDGE, -NUDGE):
             moved = [*values[:k], values[k] + side * terms[k], *values[k + 1 :]]
             changes.append(dense(expression.numeric(moved)))
-            value = np.where(np.isnan(value), changes[-1], value)  # a hair outside its domain
+            value = np.where(np.isnan(value), changes[-1], value)  # just outside its domain
     spread = np.nan_to_num(np.abs(np.array(changes) - value), posinf=0).max(0)
     return value, np.abs(value) + spread / NUDGE

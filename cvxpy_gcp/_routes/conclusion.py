@@ -22,7 +22,7 @@ _BY_THE_PAPER = "The value rests on the paper's two stopping tests, and not on t
 def concluded(ending: Ending) -> tuple[Result, Optimum | None]:
     instance, oracle, bracket, reason, _ = ending
     if reason is Reason.STEP_TEST and (z := oracle.papers_point(PAPERS_REACH)) is not None:
-        level = oracle.readings[-1].setting.level
+        level = oracle.evaluations[-1].setting.level
         result = _by_the_paper(ending, z, level)
     elif bracket.best and isfinite(level := bracket.upper):
         result = _with_point(ending, z := bracket.best.point.z, level)

@@ -127,7 +127,7 @@ class Stages:
         if options.warm_start and self._memory.optimum:
             return self._memory.optimum.predicted_level(instance)
         start = max(instance.floor, 0.0)
-        is_unreachable = instance.pencil.bends and instance.pencil.levels(start).min() == -inf
+        is_unreachable = instance.pencil.level_maps and instance.pencil.levels(start).min() == -inf
         return start + 1 if is_unreachable else None  # as exp(a / b) is at zero
 
     def _has_given_up(self, ending: Ending) -> bool:

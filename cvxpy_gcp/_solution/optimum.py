@@ -19,8 +19,8 @@ from .._lower.wrappers import Chain
 from .._search.goal import RELATIVE
 from .._theta.oracle import ConicOracle
 from .._theta.posing.brief import WarmStart
+from .._theta.posing.evaluation import CLEAR, Evaluation, certificate_of
 from .._theta.posing.programs import Form
-from .._theta.posing.reading import CLEAR, Reading, certificate_of
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,12 @@ class Optimum:
     @classmethod
     def find(cls, instance: Instance, oracle: ConicOracle, z: Array, level: float) -> "Optimum":
         pencil = instance.pencil
-        reading = _nearest_tangent(oracle.tangents, level, instance.goal.width(level))
+        evaluation = _nearest_tangent(oracle.tangents, level, instance.goal.width(level))
         multipliers = None
         if instance.is_stepwise or len(pencil.integers):
             pass
-        elif reading is not None:
-            multipliers = _multipliers(instance, reading, z, level)
+        elif evaluation is not None:
+            multipliers = _multipliers(instance, evaluation, z, level)
         elif level - instance.floor <= instance.goal.width(level):
             zeros = np.zeros(pencil.height)
             multipliers = Multipliers(zeros, np.zeros(pencil.x_height), zeros, is_on_floor=True)
@@ -128,28 +128,33 @@ class Optimum:
         return self.level + change - shortfall
 
 
-def _nearest_tangent(readings: list[Reading], level: float, width: float) -> Reading | None:
+def _nearest_tangent(
+    evaluations: list[Evaluation], level: float, width: float
+) -> Evaluation | None:
     """The solve nearest the optimum whose tangent passes through it."""
 
-    def distance(reading: Reading) -> float:
+    def distance(evaluation: Evaluation) -> float:
         size = max(abs(level), width / RELATIVE)
-        if reading.dual is None or not -reading.slope * size > CLEAR * reading.error:
+        if evaluation.dual is None or not -evaluation.slope * size > CLEAR * evaluation.error:
             return inf
-        root = reading.setting.level - reading.theta / reading.slope
-        if not abs(root - level) <= CLEAR * width + 2 * reading.error / -reading.slope:
+        root = evaluation.setting.level - evaluation.theta / evaluation.slope
+        if not abs(root - level) <= CLEAR * width + 2 * evaluation.error / -evaluation.slope:
             return inf
-        return 0.0 if reading.gain else abs(reading.setting.level - level)
+        return 0.0 if evaluation.gain else abs(evaluation.setting.level - level)
 
-    nearest = min(reversed(readings), key=distance, default=None)
+    nearest = min(reversed(evaluations), key=distance, default=None)
     return nearest if nearest is not None and distance(nearest) < inf else None
 
 
 def _multipliers(
-    instance: Instance, reading: Reading, z: Array, level: float
+    instance: Instance, evaluation: Evaluation, z: Array, level: float
 ) -> Multipliers | None:
-    assert reading.dual is not None
-    pencil, scheme = instance.pencil, reading.scheme._replace(form=Form.AFFINE)  # without eta
-    _, y, w, v = certificate_of(instance.scaled, reading.setting, scheme, reading.dual)
+    assert evaluation.dual is not None
+    pencil, formulation = (
+        instance.pencil,
+        evaluation.formulation._replace(form=Form.AFFINE),
+    )  # without eta
+    _, y, w, v = certificate_of(instance.scaled, evaluation.setting, formulation, evaluation.dual)
     slope = y @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, pencil.height))
     if not slope > 0:
         return None

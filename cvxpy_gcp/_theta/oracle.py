@@ -12,19 +12,19 @@ from .._conic.solvers import Solvers
 from .._search.evidence import Evidence, Oracle
 from .._verify import Flaw, Point
 from .points.candidates import NoInterior
-from .points.incumbent import Records
-from .posing.attempts import Trouble, next_attempt
+from .points.incumbent import Incumbent
+from .posing.attempts import Symptoms, next_attempt
 from .posing.brief import Brief
+from .posing.evaluation import CLEAR, Evaluation
 from .posing.interior import VANISHED, Face, interior_question, vanished_rows
 from .posing.poser import Poser
 from .posing.precision import SIDE_SOLVE, Precision
-from .posing.programs import Form, Scheme, Setting, level_program
-from .posing.reading import CLEAR, Reading
+from .posing.programs import Form, Formulation, Setting, level_program
 from .posing.solve import Solve, solve_level
 from .proofs.certificates import Certificates, Proof
 from .proofs.proofs import Ends, Proofs
 from .refinement.effort import FOR_POINTS, FOR_PROOFS, Budget, Effort
-from .side_problems import Extremes
+from .side_problems import SideProblems
 
 NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
@@ -46,14 +46,16 @@ class ConicOracle(Oracle):
         )
         self._poser = Poser(brief, solvers.is_simplex)
         self._precision = Precision(solvers, brief.goal, may_be_rough)
-        self._records = Records(brief, self._for_points)
+        self._incumbent = Incumbent(brief, self._for_points)
         self._certificates = Certificates(brief, self._for_proofs)
         # For the simplex method, one more solve is cheaper than carrying a dual to another level.
         self._proofs = Proofs(brief, self._certificates, is_adaptive and not solvers.is_simplex)
-        self._extremes = Extremes(brief, self._records.candidates.versions, self._certificates)
-        self.readings: list[Reading] = []
+        self._side_problems = SideProblems(
+            brief, self._incumbent.candidates.versions, self._certificates
+        )
+        self.evaluations: list[Evaluation] = []
         self.has_seen_b_outside = False  # of its cone, at a point that meets its level
-        self._last = Evidence(nan)  # of the last reading
+        self._last = Evidence(nan)  # of the last evaluation
         self._is_in_x = False  # its iterate
         self._troubles = self._questions = 0  # so far; the second are side solves for an interior
         self._attempt = ""  # that the next solve makes
@@ -63,19 +65,19 @@ class ConicOracle(Oracle):
         try:
             evidence = self._probe(level, lower, upper)
         except np.linalg.LinAlgError:
-            self._recover(Trouble(self._pencil, has_failed=True))
+            self._recover(Symptoms(self._pencil, has_failed=True))
             evidence = replace(self._stamp(level, Reply(Outcome.FAILED, "overflow")), failed=True)
         gives_way = self._brief.has_successor and self._troubles >= FEW_TROUBLES
         return replace(evidence, is_last=True) if gives_way else evidence
 
     def confirm(self, evidence: Evidence) -> float:
-        if (level := self._records.confirmed(evidence.point)) == inf:
-            self._recover(Trouble(self._pencil, Flaw.OUTSIDE_X))
+        if (level := self._incumbent.confirmed(evidence.point)) == inf:
+            self._recover(Symptoms(self._pencil, Flaw.OUTSIDE_X))
         return level
 
     def has_question(self, lower: float, upper: float) -> bool:
-        self._extremes.insist()
-        question = self._extremes.next_question(self._goal.value(lower), upper)
+        self._side_problems.insist()
+        question = self._side_problems.next_question(self._goal.value(lower), upper)
         return self._needs_finite_point or question is not None
 
     def upholds(self, proof: Evidence, best: Evidence) -> bool:
@@ -85,7 +87,7 @@ class ConicOracle(Oracle):
         near = max(CONVERGING * max(abs(best.upper), self._goal.unit), self._goal.width(best.upper))
         is_from_an_iterate = not proof.aside  # a refutation's solve had none
         is_far = is_from_an_iterate and best.upper - proof.lower > near
-        is_running = is_far and self._records.has_run_away(best.point)
+        is_running = is_far and self._incumbent.has_run_away(best.point)
         return proof.coverage.includes(best.point.z) and not is_running
 
     def refutations(self, level: float, upper: float) -> Iterator[Evidence]:
@@ -103,13 +105,13 @@ class ConicOracle(Oracle):
         self._solvers.restart()
         for poser in (Poser(self._brief, is_simplex=False), self._poser):
             setting = Setting.at(level, self._pencil, poser.frame)
-            for scheme in poser.feasibility_schemes(setting):
-                yield self._refutation(setting, scheme)
+            for formulation in poser.feasibility_formulations(setting):
+                yield self._refutation(setting, formulation)
 
     @property
-    def tangents(self) -> list[Reading]:
+    def tangents(self) -> list[Evaluation]:
         """All that may give the optimum's multipliers."""
-        return self.readings + self._proofs.closing
+        return self.evaluations + self._proofs.closing
 
     @property
     def has_successor(self) -> bool:
@@ -122,11 +124,11 @@ class ConicOracle(Oracle):
     @property
     def has_vanishing_b(self) -> bool:
         """Has a point with b = 0 been found, which meets every level?"""
-        return self._extremes.has_vanishing_b
+        return self._side_problems.has_vanishing_b
 
     @np.errstate(all="ignore")
     def unverified_point(self) -> Point | None:
-        return self._records.unverified(self.readings)
+        return self._incumbent.unverified(self.evaluations)
 
     def papers_point(self, reach: float) -> Array | None:
         """The last iterate, if it is at a root. The paper's tests also hold where theta is flat."""
@@ -135,7 +137,7 @@ class ConicOracle(Oracle):
             return None
         if self._pencil.is_strict and not abs(last.upper - last.level) <= reach:
             return None
-        return last.point.z if last.point else self._brief.scaled.columns * self.readings[-1].z
+        return last.point.z if last.point else self._brief.scaled.columns * self.evaluations[-1].z
 
     @property
     def _is_in_trouble(self) -> bool:
@@ -147,38 +149,40 @@ class ConicOracle(Oracle):
 
     @property
     def _needs_finite_point(self) -> bool:
-        return self._records.is_pole_near and not self._questions
+        return self._incumbent.is_pole_near and not self._questions
 
     def _probe(self, level: float, lower: float, upper: float) -> Evidence:
         if self._questions < self._poser.plan.questions or self._needs_finite_point:
             return self._interior(level)
-        question = self._extremes.next_question(self._goal.value(lower), upper)
+        question = self._side_problems.next_question(self._goal.value(lower), upper)
         if question is None:
             form, evidence = self.form, self._theta(level, lower, upper)
-            self._extremes.note(evidence, form)
+            self._side_problems.note(evidence, form)
             return evidence
-        program = self._extremes.program(question)
+        program = self._side_problems.program(question)
         reply = self._solvers.solve(program, self._solvers.accuracy(SIDE_SOLVE))
         evidence = self._stamp(level, reply, question.value)
-        return self._extremes.answer(question, program, reply, evidence, self._records.best)
+        return self._side_problems.answer(question, program, reply, evidence, self._incumbent.best)
 
     @np.errstate(all="ignore")
-    def _refutation(self, setting: Setting, scheme: Scheme) -> Evidence:
-        program = level_program(setting, scheme)
+    def _refutation(self, setting: Setting, formulation: Formulation) -> Evidence:
+        program = level_program(setting, formulation)
         reply = self._solvers.solve(program, self._solvers.accuracy(SIDE_SOLVE))
         evidence = replace(self._stamp(setting.level, reply), aside=True)
         if reply.outcome is not Outcome.INFEASIBLE or reply.dual is None:
             return evidence
-        proof = self._certificates.of_ray(setting, scheme, program, reply.dual, self._records.best)
+        proof = self._certificates.of_ray(
+            setting, formulation, program, reply.dual, self._incumbent.best
+        )
         return _with_proof(evidence, proof)
 
     def _interior(self, level: float) -> Evidence:
         """Look for a strictly feasible point, or for signs that there is none."""
-        poser, records = self._poser, self._records
+        poser, incumbent = self._poser, self._incumbent
         # Relaxing the level would lead back to a pole. Without that, a solver ends amid its set.
         is_relaxed = self._brief.pencil.is_exact & (not self._needs_finite_point)
-        setting, scheme = interior_question(self._pencil, level, self._goal.unit, is_relaxed)
-        program, known = level_program(setting, scheme), records.no_interior.face
+        setting, formulation = interior_question(self._pencil, level, self._goal.unit, is_relaxed)
+        program, known = level_program(setting, formulation), incumbent.no_interior.face
         known = known if known and known.level >= level else None
         face = Face.of(program, poser.face & (known is not None))
         reply = face.back(self._solvers.solve(face.program, self._solvers.accuracy(SIDE_SOLVE)))
@@ -187,17 +191,19 @@ class ConicOracle(Oracle):
         if reply.primal is None or not reply.has_point:
             return evidence
         if reply.dual is not None and abs(reply.primal[0]) < VANISHED:
-            known = known or self._certificates.exposed_face(setting, scheme, program, reply.dual)
+            known = known or self._certificates.exposed_face(
+                setting, formulation, program, reply.dual
+            )
             highest = max(setting.level, known.level) if known else setting.level
-            records.allow_for(NoInterior(highest, known or records.no_interior.face))
+            incumbent.allow_for(NoInterior(highest, known or incumbent.no_interior.face))
             if known:
                 poser.move_to_face(vanished_rows(program, reply, len(poser.face)))
-        point = self._point(Reading.of(setting, scheme, program, reply), setting.level)
+        point = self._point(Evaluation.of(setting, formulation, program, reply), setting.level)
         if isinstance(point, Flaw):
             return evidence
-        if records.is_pole_near and records.is_finite(point):
+        if incumbent.is_pole_near and incumbent.is_finite(point):
             point = point._replace(level=-inf)
-        return records.added(evidence, point)
+        return incumbent.added(evidence, point)
 
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
         poser, precision = self._poser, self._precision
@@ -205,99 +211,105 @@ class ConicOracle(Oracle):
         if precision.is_closing and (precision.was_rough or self._proofs.needs_digits):
             poser.sharpen()
         setting = Setting.at(level, self._pencil, poser.frame)
-        scheme, worth = poser.scheme(setting, self._proofs.gap(level, lower))
+        formulation, worth = poser.formulation(setting, self._proofs.gap(level, lower))
         solve = solve_level(
-            poser, self._solvers, setting, scheme, precision.accuracy(setting, upper - lower)
+            poser, self._solvers, setting, formulation, precision.accuracy(setting, upper - lower)
         )
         is_infeasible = solve.reply.outcome is Outcome.INFEASIBLE
         if is_infeasible and solve.is_altered and len(self._pencil.integers):
-            self._recover(Trouble(self._pencil, is_infeasible=True))
+            self._recover(Symptoms(self._pencil, is_infeasible=True))
             return replace(self._stamp(level, solve.reply), aside=True)
         evidence, self._attempt = self._stamp(level, solve.reply, self._attempt), ""
         if not solve.reply.has_point:
             return self._without_point(evidence, solve, is_infeasible and upper == inf)
-        self.readings.append(reading := solve.reading())
-        precision.note(reading)
-        self._last = self._with_point(evidence, reading, worth, lower, upper)
+        self.evaluations.append(evaluation := solve.evaluation())
+        precision.note(evaluation)
+        self._last = self._with_point(evidence, evaluation, worth, lower, upper)
         return self._last
 
-    def _point(self, reading: Reading, hope: float) -> Point | Flaw:
+    def _point(self, evaluation: Evaluation, hope: float) -> Point | Flaw:
         effort = Effort.thorough(self._for_points) if self._is_in_trouble else None
-        return self._records.point(reading, hope, self._poser.face, effort)
+        return self._incumbent.point(evaluation, hope, self._poser.face, effort)
 
     def _with_point(
-        self, evidence: Evidence, reading: Reading, worth: float, lower: float, upper: float
+        self, evidence: Evidence, evaluation: Evaluation, worth: float, lower: float, upper: float
     ) -> Evidence:
         """`worth` is the theta that is reported for r = 1."""
-        level, slope, records = evidence.level, self._clear_slope(reading), self._records
+        level, slope, incumbent = evidence.level, self._clear_slope(evaluation), self._incumbent
         if slope < 0:
-            records.price_by(reading)
-        point = self._point(reading, inf if reading.is_positive else level)
+            incumbent.price_by(evaluation)
+        point = self._point(evaluation, inf if evaluation.is_positive else level)
         flaw = point if isinstance(point, Flaw) else None
         self._is_in_x = flaw is not Flaw.OUTSIDE_X
         if isinstance(point, Point):
-            evidence = records.added(evidence, point)
-            if reading.dual is None and point.level != level:  # Newton's step is then Dinkelbach's
-                slope = -reading.theta / (point.level - level)
-        if pole := records.pole(reading):
+            evidence = incumbent.added(evidence, point)
+            if (
+                evaluation.dual is None and point.level != level
+            ):  # Newton's step is then Dinkelbach's
+                slope = -evaluation.theta / (point.level - level)
+        if pole := incumbent.pole(evaluation):
             return replace(evidence, upper=-inf, point=pole)
-        theta, slope, error = (worth * part for part in (reading.theta, slope, reading.error))
+        theta, slope, error = (worth * part for part in (evaluation.theta, slope, evaluation.error))
         evidence = replace(
-            evidence, theta=theta, slope=slope, error=error, is_linear=bool(reading.gain)
+            evidence, theta=theta, slope=slope, error=error, is_linear=bool(evaluation.gain)
         )
         if flaw is None and not self._brief.needs_bound:
             return evidence
         if self._precision.is_rough:
             return self._after_rough_solve(
-                reading, replace(evidence, error=worth * reading.gap), flaw
+                evaluation, replace(evidence, error=worth * evaluation.gap), flaw
             )
-        ends = Ends(lower, upper, records.best)
-        evidence = _with_proof(evidence, self._proofs.proof(reading, evidence, ends, self._effort))
-        return self._learn(reading, evidence, flaw, upper)
+        ends = Ends(lower, upper, incumbent.best)
+        evidence = _with_proof(
+            evidence, self._proofs.proof(evaluation, evidence, ends, self._effort)
+        )
+        return self._learn(evaluation, evidence, flaw, upper)
 
-    def _clear_slope(self, reading: Reading) -> float:
+    def _clear_slope(self, evaluation: Evaluation) -> float:
         """Zero if it cannot be told from noise."""
-        size = max(abs(reading.setting.level), self._goal.unit)
-        is_clear = abs(reading.slope) * size > CLEAR * reading.error or reading.gain
-        return reading.slope if is_clear or not isfinite(reading.slope) else 0.0
+        size = max(abs(evaluation.setting.level), self._goal.unit)
+        is_clear = abs(evaluation.slope) * size > CLEAR * evaluation.error or evaluation.gain
+        return evaluation.slope if is_clear or not isfinite(evaluation.slope) else 0.0
 
     def _after_rough_solve(
-        self, reading: Reading, evidence: Evidence, flaw: Flaw | None
+        self, evaluation: Evaluation, evidence: Evidence, flaw: Flaw | None
     ) -> Evidence:
         """It only steers. At any sign of trouble, the level is solved for again, in earnest."""
-        if flaw is Flaw.OUTSIDE_DOMAIN or (flaw and reading.is_direction):
+        if flaw is Flaw.OUTSIDE_DOMAIN or (flaw and evaluation.is_direction):
             self._precision.end_rough_solves()
             return replace(evidence, aside=True)
-        self._poser.follow(reading)
+        self._poser.follow(evaluation)
         return evidence
 
     def _learn(
-        self, reading: Reading, evidence: Evidence, flaw: Flaw | None, upper: float
+        self, evaluation: Evaluation, evidence: Evidence, flaw: Flaw | None, upper: float
     ) -> Evidence:
         """Follow a solve that gave the bound it should, and else make another attempt."""
-        form, is_proved = reading.scheme.form, self._has_taught(evidence, upper)
-        self.has_seen_b_outside |= flaw is Flaw.OUTSIDE_DOMAIN and reading.is_outside
-        if flaw is Flaw.SINGULAR and reading.is_outside:
+        form, is_proved = evaluation.formulation.form, self._has_taught(evidence, upper)
+        self.has_seen_b_outside |= flaw is Flaw.OUTSIDE_DOMAIN and evaluation.is_outside
+        if flaw is Flaw.SINGULAR and evaluation.is_outside:
             flaw = Flaw.OUTSIDE_DOMAIN
-        is_degenerate = form is Form.MEAN and (reading.is_direction or reading.is_nearly_singular)
+        is_degenerate = form is Form.MEAN and (
+            evaluation.is_direction or evaluation.is_nearly_singular
+        )
         if is_proved and flaw is not Flaw.OUTSIDE_DOMAIN and not (flaw and is_degenerate):
-            self._poser.follow(reading)
+            self._poser.follow(evaluation)
             return evidence
-        trouble = Trouble(
+        symptoms = Symptoms(
             self._pencil,
             flaw,
-            is_direction=reading.is_direction,
-            is_singular=reading.is_nearly_singular,
-            is_unproved=reading.is_positive,
-            is_flat=evidence.slope == 0 and abs(reading.theta) < VANISHED,
-            is_runaway=not reading.is_positive and self._poser.has_run_away(reading),
+            is_direction=evaluation.is_direction,
+            is_singular=evaluation.is_nearly_singular,
+            is_unproved=evaluation.is_positive,
+            is_flat=evidence.slope == 0 and abs(evaluation.theta) < VANISHED,
+            is_runaway=not evaluation.is_positive and self._poser.has_run_away(evaluation),
         )
-        self._recover(trouble)
-        if flaw is not Flaw.OUTSIDE_DOMAIN and not trouble.is_runaway:
-            self._poser.follow(reading)
+        self._recover(symptoms)
+        if flaw is not Flaw.OUTSIDE_DOMAIN and not symptoms.is_runaway:
+            self._poser.follow(evaluation)
         if self.form is not form and not is_proved:  # that theta had another root
             return replace(evidence, slope=nan, aside=True)
-        if is_noise := reading.error > max(NOISE, abs(reading.theta)):
+        if is_noise := evaluation.error > max(NOISE, abs(evaluation.theta)):
             self._solvers.note_failure()
         return replace(evidence, failed=is_noise)
 
@@ -308,26 +320,26 @@ class ConicOracle(Oracle):
         return evidence.lower > level or is_better or self._proofs.is_far_below(evidence, upper)
 
     def _without_point(self, evidence: Evidence, solve: Solve, is_infeasible: bool) -> Evidence:
-        if is_infeasible and (found := self._extremes.refuted(solve, evidence)):
+        if is_infeasible and (found := self._side_problems.refuted(solve, evidence)):
             return found
         if is_infeasible and self.has_seen_b_outside and self._brief.may_drop_b:
             return replace(evidence, is_last=True)
-        is_unbounded = solve.reply.outcome is Outcome.UNBOUNDED and solve.scheme.floor is None
-        trouble = Trouble(self._pencil, has_failed=True)
-        self._recover(replace(trouble, is_unbounded=is_unbounded, is_infeasible=is_infeasible))
+        is_unbounded = solve.reply.outcome is Outcome.UNBOUNDED and solve.formulation.floor is None
+        symptoms = Symptoms(self._pencil, has_failed=True)
+        self._recover(replace(symptoms, is_unbounded=is_unbounded, is_infeasible=is_infeasible))
         if is_unbounded:
             return replace(evidence, theta=-inf)
-        if is_infeasible and (self.form is not solve.scheme.form or solve.is_tightened):
+        if is_infeasible and (self.form is not solve.formulation.form or solve.is_tightened):
             return replace(evidence, aside=True)
         self._solvers.note_failure()
         return replace(evidence, failed=True)
 
-    def _recover(self, trouble: Trouble) -> None:
-        old, trouble = self._poser.plan, replace(trouble, has_face=bool(self._poser.face.any()))
-        self._attempt, plan = next_attempt(old, trouble, self._poser.is_adaptive)
+    def _recover(self, symptoms: Symptoms) -> None:
+        old, symptoms = self._poser.plan, replace(symptoms, has_face=bool(self._poser.face.any()))
+        self._attempt, plan = next_attempt(old, symptoms, self._poser.is_adaptive)
         self._poser.adopt(plan)
         self._troubles += 1
-        if plan.stalls > old.stalls or (plan.has_lens and not old.has_lens):
+        if plan.stalls > old.stalls or (plan.is_preconditioned and not old.is_preconditioned):
             self._solvers.vary()
 
     def _stamp(self, level: float, reply: Reply, attempt: str = "") -> Evidence:

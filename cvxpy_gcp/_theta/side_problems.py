@@ -17,7 +17,7 @@ from .posing.brief import Brief
 from .posing.frame import Frame
 from .posing.programs import (
     Form,
-    Scheme,
+    Formulation,
     Setting,
     farkas_dual,
     feasibility_program,
@@ -43,7 +43,7 @@ class Question(Enum):
     HORIZON = "any level?"  # is no level feasible?
 
 
-class Extremes:
+class SideProblems:
     """Asks each question once, and only after the solves have given cause."""
 
     def __init__(self, brief: Brief, versions: Versions, certificates: Certificates) -> None:
@@ -51,7 +51,7 @@ class Extremes:
         self._versions, self._certificates = versions, certificates
         self._flat_above = self._flat_below = 0
         self._infeasible_level = inf
-        self._doubted: tuple[Setting, Scheme, Program] | None = None  # said to be infeasible
+        self._doubted: tuple[Setting, Formulation, Program] | None = None  # said to be infeasible
         self._failures: Counter[Question] = Counter()
         self._settled: set[Question] = set()
         self.has_vanishing_b = False
@@ -86,7 +86,7 @@ class Extremes:
             Question.EMPTY: self._doubted is not None,
             Question.VANISHING: is_flat_above and not pencil.is_strict and self._b_may_vanish,
             Question.DIRECTION: is_flat_above and lower == -inf and upper < inf,
-            Question.HORIZON: is_flat_below and upper == inf and not pencil.bends,
+            Question.HORIZON: is_flat_below and upper == inf and not pencil.level_maps,
         }
         return next((q for q in Question if is_due[q] and q not in self._settled), None)
 
@@ -96,17 +96,19 @@ class Extremes:
 
     def refuted(self, solve: Solve, evidence: Evidence) -> Evidence | None:
         """For a subproblem that the solver calls infeasible."""
-        setting, scheme, program, reply = solve[:4]
+        setting, formulation, program, reply = solve[:4]
         if len(self._pencil.integers):
-            trusted = with_margin(on_trust(inf, evidence.solver), scheme)
-            is_natural = np.abs(scheme.xi)[setting.frame.xi > 0].min(initial=1) > CLEAR
+            trusted = with_margin(on_trust(inf, evidence.solver), formulation)
+            is_natural = np.abs(formulation.xi)[setting.frame.xi > 0].min(initial=1) > CLEAR
             return _infeasible(evidence, trusted) if is_natural else None
         if reply.dual is not None:
-            found = self._certificates.infeasibility(setting, scheme, program, reply.dual)
+            found = self._certificates.infeasibility(setting, formulation, program, reply.dual)
             if found:
                 return _infeasible(evidence, found)
-        if not solve.is_tightened and (not scheme.form.is_normalized or self._pencil.is_strict):
-            self._doubted = setting, scheme, program
+        if not solve.is_tightened and (
+            not formulation.form.is_normalized or self._pencil.is_strict
+        ):
+            self._doubted = setting, formulation, program
         return None
 
     def program(self, question: Question) -> Program:

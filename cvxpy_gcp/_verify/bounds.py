@@ -68,7 +68,7 @@ def infeasibility(bound: Bound, residual: Residual, w: Array, box_of_x: Box) -> 
     """
     pencil = residual.pencil
     of_b = pulled(pencil.b, residual.certificate.y, pencil.factors, pencil.width)
-    is_monotone = not pencil.bends and pencil.holds_b[~pencil.is_rigid].all()
+    is_monotone = not pencil.level_maps and pencil.holds_b[~pencil.is_rigid].all()
     if not inside_dual(pencil.constraints, w) or (of_b.terms.any() and not is_monotone):
         return None
     e = of_b.plus(pulled(pencil.x, w, pencil.x_factors, pencil.width))

@@ -131,6 +131,6 @@ def least_level(pencil: Pencil, z: Array, start: float) -> float:
             least = block.geometry.least_level(block.of(b), block.of(a), block.of(starts)[:, 0])
         block.of(levels)[:] = least[:, None]
     levels[pencil.is_rigid] = -inf
-    for rows, function in pencil.bends:
+    for rows, function in pencil.level_maps:
         levels[rows] = function.value(levels[rows])
     return inf if isnan(level := float(levels.max())) else level

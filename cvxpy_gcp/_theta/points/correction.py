@@ -16,7 +16,7 @@ SINGULAR = 1e-12  # of the largest singular value or, for a sparse system, of it
 
 
 def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
-    """Each cone of X that z is outside becomes an equation: its tangent plane, a hair inside."""
+    """Each cone of X that z is outside becomes an equation: its tangent plane, just inside."""
     x, tau = pencil.x, pencil.width - 1
     for count in range(ROUNDS):
         rows, normals = x.times(z, pencil.x_height), np.zeros(pencil.x_height)
@@ -33,9 +33,9 @@ def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
         cuts = x.where(normals[x.rows] != 0).scaled(normals)
         cuts = cuts._replace(rows=owners[cuts.rows])
         (cut,) = np.nonzero(terms := cuts.terms(z, pencil.x_height))
-        hairs = Entries(cut, np.full(len(cut), tau), -INSIDE * terms[cut] / (z[tau] or np.inf))
+        insets = Entries(cut, np.full(len(cut), tau), -INSIDE * terms[cut] / (z[tau] or np.inf))
         start = equations.rows.max(initial=-1) + 1
-        equations = Entries.join([equations, cuts.shifted(start), hairs.shifted(start)])
+        equations = Entries.join([equations, cuts.shifted(start), insets.shifted(start)])
         z = projected(pencil, equations, z)
     return z
 

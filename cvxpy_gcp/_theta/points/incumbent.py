@@ -11,9 +11,9 @@ from ..._data.entries import Entries
 from ..._search.evidence import Evidence
 from ..._verify import Flaw, Point, Prices, approaches
 from ..posing.brief import Brief
+from ..posing.evaluation import Evaluation, certificate_of
 from ..posing.interior import VANISHED
 from ..posing.programs import Setting
-from ..posing.reading import Reading, certificate_of
 from ..refinement.effort import Budget, Effort
 from .candidates import Candidates, NoInterior, Offer, least_level
 
@@ -24,35 +24,35 @@ ACCURATE = 1e-6  # of its largest row: a miss that an ordinary solve would leave
 _TINY = np.finfo(float).tiny
 
 
-class Records:
+class Incumbent:
     def __init__(self, brief: Brief, budget: Budget) -> None:
         self._brief, self._scaled, self._goal = brief, brief.scaled, brief.goal
         self.candidates = Candidates(brief, budget)
         self.best: Point | None = None
         self.is_pole_near = False
         self._no_interior = NoInterior()
-        self._priced: Reading | None = None  # the last solve whose dual can price a tolerance
+        self._priced: Evaluation | None = None  # the last solve whose dual can price a tolerance
         self._least_size = inf
         self._finite: Point | None = None  # a point at which the objective is
 
     def point(
-        self, reading: Reading, hope: float, face: Array, effort: Effort | None
+        self, evaluation: Evaluation, hope: float, face: Array, effort: Effort | None
     ) -> Point | Flaw:
         """The judge's word on an iterate. `face` marks the rows that are forced to zero."""
-        setting, zeros = reading.setting, None
+        setting, zeros = evaluation.setting, None
         if face.any():
             rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
             zeros = rows.where(face[rows.rows])
-        may_be_last = reading.gain or self._goal.stepwise or setting.pencil.is_stepwise
-        is_far = reading.theta > FAR and not may_be_last
-        is_a_bonus = reading.theta > 0 and not may_be_last and self.best is not None
-        prices, effort = self._prices(reading), None if is_far or is_a_bonus else effort
+        may_be_last = evaluation.gain or self._goal.stepwise or setting.pencil.is_stepwise
+        is_far = evaluation.theta > FAR and not may_be_last
+        is_a_bonus = evaluation.theta > 0 and not may_be_last and self.best is not None
+        prices, effort = self._prices(evaluation), None if is_far or is_a_bonus else effort
         return self.candidates.best(
-            Offer(reading.z, setting, hope, prices, zeros, self._no_interior, is_far, effort)
+            Offer(evaluation.z, setting, hope, prices, zeros, self._no_interior, is_far, effort)
         )
 
-    def price_by(self, reading: Reading) -> None:
-        self._priced = reading
+    def price_by(self, evaluation: Evaluation) -> None:
+        self._priced = evaluation
 
     @property
     def no_interior(self) -> NoInterior:
@@ -83,40 +83,43 @@ class Records:
     def is_finite(self, point: Point) -> bool:
         return -inf < self._goal.value(self._brief.check(point)) < inf
 
-    def pole(self, reading: Reading) -> Point | None:
+    def pole(self, evaluation: Evaluation) -> Point | None:
         """If the level tends to a floor at which the objective is infinite, as in log(a / b)."""
         pencil, floor = self._brief.pencil, self._brief.floor
-        if not (floor > -inf == self._goal.value(floor) and reading.theta < VANISHED):
+        if not (floor > -inf == self._goal.value(floor) and evaluation.theta < VANISHED):
             return None
-        at_floor = Setting.at(floor, self._scaled.pencil, reading.setting.frame).rows
+        at_floor = Setting.at(floor, self._scaled.pencil, evaluation.setting.frame).rows
         self.is_pole_near = self.is_pole_near or any(
             approaches(pencil, end, floor)
             for zeros in (at_floor, Entries.join([]))
-            for end in self.candidates.versions.limits(reading.z, False, zeros)
+            for end in self.candidates.versions.limits(evaluation.z, False, zeros)
         )
         if self.is_pole_near and self._finite is None and self.best and self.is_finite(self.best):
             self._finite = self.best  # to start from, in the domain
         return self._finite._replace(level=-inf) if self._finite else None
 
-    def unverified(self, readings: list[Reading]) -> Point | None:
+    def unverified(self, evaluations: list[Evaluation]) -> Point | None:
         """Of the iterates that a solver took for points, the best of those that miss the least."""
-        found = [own for reading in readings if (own := self._as_claimed(reading))]
+        found = [own for evaluation in evaluations if (own := self._as_claimed(evaluation))]
         least = min((miss for _, miss in found), default=0.0)
         near = (point for point, miss in found if miss <= max(ACCURATE, 10 * least))
         return min(near, key=lambda point: point.level, default=None)
 
-    def _as_claimed(self, reading: Reading) -> tuple[Point, float] | None:
+    def _as_claimed(self, evaluation: Evaluation) -> tuple[Point, float] | None:
         """With its miss, as a share of its largest row."""
-        brief, pencil, z = self._brief, self._scaled.pencil, reading.z
-        if not z[-1] > 0 or (reading.is_positive and not reading.gain):
+        brief, pencil, z = self._brief, self._scaled.pencil, evaluation.z
+        if not z[-1] > 0 or (evaluation.is_positive and not evaluation.gain):
             return None
         x = self.candidates.versions.clipped(self._scaled.columns * z / z[-1])
-        hope = inf if reading.is_positive else reading.setting.level
+        hope = inf if evaluation.is_positive else evaluation.setting.level
         level = max(min(least_level(brief.pencil, x, hope), hope), brief.floor)
         if not (isfinite(level) and level <= brief.ceiling):
             return None
         rows = Entries.join(
-            [Setting.at(level, pencil, reading.setting.frame).rows, pencil.x.shifted(pencil.height)]
+            [
+                Setting.at(level, pencil, evaluation.setting.frame).rows,
+                pencil.x.shifted(pencil.height),
+            ]
         )
         values = rows.times(z, pencil.height + pencil.x_height)
         own, of_x = np.split(values, [pencil.height])
@@ -126,14 +129,14 @@ class Records:
     def _size(self, point: Point) -> float:
         return float(np.abs(point.z / self._scaled.columns).max())
 
-    def _prices(self, reading: Reading) -> Prices:
+    def _prices(self, evaluation: Evaluation) -> Prices:
         pencil, priced = self._scaled.pencil, self._priced
         if priced is None or priced.dual is None:
             return Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
-        _, y, w, _ = certificate_of(self._scaled, priced.setting, priced.scheme, priced.dual)
+        _, y, w, _ = certificate_of(self._scaled, priced.setting, priced.formulation, priced.dual)
         rate = -priced.slope / max(priced.z[-1], _TINY)
-        if priced is not reading:  # a larger b makes the same miss worth less
-            b = reading.b * reading.setting.frame.sizes / self._scaled.rows
+        if priced is not evaluation:  # a larger b makes the same miss worth less
+            b = evaluation.b * evaluation.setting.frame.sizes / self._scaled.rows
             rates = pencil.rates(pencil.levels(priced.setting.level))
-            rate = abs(y @ (rates * b)) / max(reading.z[-1], _TINY) or rate
+            rate = abs(y @ (rates * b)) / max(evaluation.z[-1], _TINY) or rate
         return Prices(np.abs(y) / rate, np.abs(w) / rate, ALLOWANCE)

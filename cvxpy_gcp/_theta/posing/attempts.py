@@ -24,7 +24,7 @@ class Plan:
     forms: tuple[Form, ...]  # the present one, and then the others in the order to try them
     b_margin: float | None = None  # b is held this far inside its cone; None leaves it free
     has_floor: bool = False  # r is bounded below
-    has_lens: bool = False
+    is_preconditioned: bool = False
     has_penalty: bool = True  # on the slacks: it keeps points small, and blurs the dual
     margins: int = 1  # the solver is kept inside no constraint, the matrices, or all of them
     penalty: float = 1.0  # its weight
@@ -48,7 +48,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Trouble:
+class Symptoms:
     """The symptoms of a solve that proved nothing."""
 
     pencil: Pencil
@@ -88,114 +88,116 @@ def _is_homogeneous(pencil: Pencil) -> bool:
     return not of_b.any() and depths(pencil.cones, of_a).min() >= 0
 
 
-def _impose_b(plan: Plan, trouble: Trouble) -> Plan | None:
+def _impose_b(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """A lower bound holds without b in K, so b is free until an iterate takes it outside."""
-    pencil, flaw = trouble.pencil, trouble.flaw
+    pencil, flaw = symptoms.pencil, symptoms.flaw
     if pencil.is_strict and len(pencil.integers) and flaw is Flaw.SINGULAR:
         return replace(plan, b_margin=INTEGER_MARGIN)
-    may_have_left = pencil.is_strict and trouble.is_unbounded and not pencil.has_constant_b
+    may_have_left = pencil.is_strict and symptoms.is_unbounded and not pencil.has_constant_b
     has_left = flaw is Flaw.OUTSIDE_DOMAIN or may_have_left
     return replace(plan, b_margin=0.0) if has_left and plan.b_margin is None else None
 
 
-def _floor(plan: Plan, trouble: Trouble) -> Plan | None:
+def _floor(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """Above the optimum, a floor on r turns a ray into a point."""
-    return replace(plan, has_floor=True) if trouble.is_unbounded else None
+    return replace(plan, has_floor=True) if symptoms.is_unbounded else None
 
 
-def _cold(plan: Plan, trouble: Trouble) -> Plan | None:
+def _cold(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """The old optimum may be of quite another size than the new."""
-    is_misled = trouble.has_failed or trouble.flaw is not None
+    is_misled = symptoms.has_failed or symptoms.flaw is not None
     return replace(plan, is_warm=False) if is_misled else None
 
 
-def _definite(plan: Plan, trouble: Trouble) -> Plan | None:
+def _definite(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """A singular b can meet levels that no ratio or eigenvalue does."""
-    is_due = plan.form is Form.MEAN and trouble.is_singular and Form.DEFINITE in plan.forms
+    is_due = plan.form is Form.MEAN and symptoms.is_singular and Form.DEFINITE in plan.forms
     return plan.for_good(Form.DEFINITE) if is_due else None
 
 
-def _affine(plan: Plan, trouble: Trouble) -> Plan | None:
+def _affine(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """So can a direction. And only with tau = 1 does infeasibility cover b = 0."""
     is_due = {
-        Form.MEAN: trouble.is_direction or trouble.is_singular or trouble.is_infeasible,
-        Form.SLACK: not trouble.is_unproved or plan.has_lens,
+        Form.MEAN: symptoms.is_direction or symptoms.is_singular or symptoms.is_infeasible,
+        Form.SLACK: not symptoms.is_unproved or plan.is_preconditioned,
     }
     return plan.for_good(Form.AFFINE) if is_due.get(plan.form) else None
 
 
-def _restraint(plan: Plan, trouble: Trouble) -> Plan | None:
+def _heavier_penalty(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """A huge point meets any level to within the solver's tolerance."""
     weight = min(plan.penalty * PENALTY_GROWTH, MAX_PENALTY)
-    return replace(plan, has_penalty=True, penalty=weight) if trouble.is_runaway else None
+    return replace(plan, has_penalty=True, penalty=weight) if symptoms.is_runaway else None
 
 
-def _face(plan: Plan, trouble: Trouble) -> Plan | None:
+def _face(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """Points are found on the face, but only a dual of the whole cones is a certificate."""
-    return replace(plan, on_face=trouble.has_face and not trouble.is_unproved)
+    return replace(plan, on_face=symptoms.has_face and not symptoms.is_unproved)
 
 
-def _interior(plan: Plan, trouble: Trouble) -> Plan | None:
-    """A flat theta without a point suggests that there is none. So does a lens that fails."""
-    is_pointless = trouble.flaw in (Flaw.OUTSIDE_X, Flaw.SHORT) and not trouble.is_unproved
-    is_flat = trouble.is_flat and plan.form is Form.AFFINE and plan.questions < MAX_QUESTIONS
-    is_last_resort = (plan.has_lens or not plan.has_room) and not plan.questions
-    is_due = is_flat or ((is_pointless or trouble.has_failed) and is_last_resort)
-    return replace(plan, questions=plan.questions + 1) if is_due and trouble.is_continuous else None
+def _interior(plan: Plan, symptoms: Symptoms) -> Plan | None:
+    """A flat theta without a point suggests that there is none. So does failed preconditioning."""
+    is_pointless = symptoms.flaw in (Flaw.OUTSIDE_X, Flaw.SHORT) and not symptoms.is_unproved
+    is_flat = symptoms.is_flat and plan.form is Form.AFFINE and plan.questions < MAX_QUESTIONS
+    is_last_resort = (plan.is_preconditioned or not plan.has_room) and not plan.questions
+    is_due = is_flat or ((is_pointless or symptoms.has_failed) and is_last_resort)
+    return (
+        replace(plan, questions=plan.questions + 1) if is_due and symptoms.is_continuous else None
+    )
 
 
-def _margins(plan: Plan, trouble: Trouble) -> Plan | None:
+def _margins(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """A solver ends on either side of an active constraint. But a margin may leave no room."""
-    if trouble.is_infeasible and plan.margins:
+    if symptoms.is_infeasible and plan.margins:
         return replace(plan, margins=0, has_room=False)
-    if trouble.is_unproved and not trouble.is_continuous:
+    if symptoms.is_unproved and not symptoms.is_continuous:
         return replace(plan, margins=0)
-    is_outside = trouble.flaw in (Flaw.OUTSIDE_X, Flaw.OUTSIDE_DOMAIN)
-    is_due = plan.has_room and is_outside and not (plan.stalls or trouble.is_unproved)
+    is_outside = symptoms.flaw in (Flaw.OUTSIDE_X, Flaw.OUTSIDE_DOMAIN)
+    is_due = plan.has_room and is_outside and not (plan.stalls or symptoms.is_unproved)
     return replace(plan, margins=2) if is_due else None
 
 
-def _lens(plan: Plan, trouble: Trouble) -> Plan | None:
+def _precondition(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """Under a normalization nothing can run away, so a dual need not be blurred by a penalty."""
-    if plan.has_lens or not trouble.is_continuous:
+    if plan.is_preconditioned or not symptoms.is_continuous:
         return None
-    is_bounded = plan.form.is_normalized and trouble.is_unproved
-    return replace(plan, has_lens=True, has_penalty=plan.has_penalty and not is_bounded)
+    is_bounded = plan.form.is_normalized and symptoms.is_unproved
+    return replace(plan, is_preconditioned=True, has_penalty=plan.has_penalty and not is_bounded)
 
 
-def _relax_all(plan: Plan, trouble: Trouble) -> Plan | None:
+def _relax_all(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """The subproblem then has an interior at any level, and above the optimum so has its point."""
-    is_due = trouble.has_failed or (trouble.flaw is Flaw.OUTSIDE_X and not trouble.is_unproved)
-    is_due &= plan.form is Form.AFFINE and not trouble.has_face
+    is_due = symptoms.has_failed or (symptoms.flaw is Flaw.OUTSIDE_X and not symptoms.is_unproved)
+    is_due &= plan.form is Form.AFFINE and not symptoms.has_face
     return replace(plan, relaxes_all=True) if is_due else None
 
 
-def _penalty(plan: Plan, trouble: Trouble) -> Plan | None:
+def _penalty(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """Off for a dual that fell short, and on again for an iterate that may have run away."""
-    weight = 1.0 if trouble.is_unproved else plan.penalty
-    return replace(plan, has_penalty=not trouble.is_unproved, penalty=weight)
+    weight = 1.0 if symptoms.is_unproved else plan.penalty
+    return replace(plan, has_penalty=not symptoms.is_unproved, penalty=weight)
 
 
-def _again(plan: Plan, trouble: Trouble) -> Plan | None:
+def _again(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """Noise differs with the solver's settings. Every third time, the form changes too."""
     plan = replace(plan, stalls=plan.stalls + 1)
     if plan.stalls % 3:
         return plan
-    plan = replace(plan, has_lens=plan.stalls % 2 > 0, margins=(plan.margins + 1) % 3)
+    plan = replace(plan, is_preconditioned=plan.stalls % 2 > 0, margins=(plan.margins + 1) % 3)
     return plan.in_form(plan.forms[1 % len(plan.forms)])
 
 
-ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
+ATTEMPTS: dict[str, Callable[[Plan, Symptoms], Plan | None]] = {
     "b in cone": _impose_b,
     "floor": _floor,
     "cold start": _cold,
     "definite b": _definite,
     "tau = 1": _affine,
-    "restraint": _restraint,
+    "heavier penalty": _heavier_penalty,
     "face": _face,
     "interior?": _interior,
     "margins": _margins,
-    "lens": _lens,
+    "preconditioned": _precondition,
     "relax all": _relax_all,
     "penalty": _penalty,
     "other settings": _again,
@@ -204,7 +206,7 @@ ATTEMPTS: dict[str, Callable[[Plan, Trouble], Plan | None]] = {
 PAPERS_ATTEMPTS = ("b in cone", "interior?", "margins", "other settings")
 
 
-def next_attempt(plan: Plan, trouble: Trouble, is_adaptive: bool) -> tuple[str, Plan]:
+def next_attempt(plan: Plan, symptoms: Symptoms, is_adaptive: bool) -> tuple[str, Plan]:
     names = ATTEMPTS if is_adaptive else PAPERS_ATTEMPTS
-    changes = ((name, ATTEMPTS[name](plan, trouble)) for name in names)
+    changes = ((name, ATTEMPTS[name](plan, symptoms)) for name in names)
     return next((name, new) for name, new in changes if new is not None and new != plan)

@@ -13,7 +13,7 @@ from ..._data.blocks import depths
 from ..._data.pencil import Pencil
 
 CLAMP = 1e-2  # of xi's spectrum, against its diagonal: a solver cannot follow a nearly singular xi
-LENS_CLAMP = 1e-10  # unless a lens takes xi to the axis
+PRECONDITIONED_CLAMP = 1e-10  # unless preconditioning takes xi to the axis
 SHRINKAGE = 1e-3  # the most by which one solve may shrink a row's size, against the others
 ZOOM_AT = 1e-4  # a's terms this far below the level's unit set a smaller one
 
@@ -94,7 +94,7 @@ def _columns(pencil: Pencil, z: Array, sizes: Array) -> tuple[Array, float]:
     np.maximum.at(weights, b.columns, np.abs(b.values) / sizes[b.rows])
     in_a = np.abs(a.values) / (sizes * pencil.units)[a.rows]
     zoom = max(10 * (in_a * size[a.columns]).max(initial=0), 1e-30)
-    if zoom < ZOOM_AT and not pencil.bends:
+    if zoom < ZOOM_AT and not pencil.level_maps:
         np.maximum.at(weights, a.columns, in_a / zoom)
     else:
         zoom = 1.0

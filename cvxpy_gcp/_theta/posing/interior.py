@@ -16,7 +16,7 @@ from ..._data.entries import unit_vector
 from ..._data.geometry import Geometry, Origin, Ray, Triangle
 from ..._data.pencil import Pencil
 from .frame import Frame
-from .programs import Form, Scheme, Setting
+from .programs import Form, Formulation, Setting
 
 GENERIC = 0.0037  # of the level's size: no round number, which might be an eigenvalue of the user's
 VANISHED = 1e-6  # a diagonal entry this small, in natural units, and below its dual's
@@ -24,13 +24,15 @@ VANISHED = 1e-6  # a diagonal entry this small, in natural units, and below its 
 
 def interior_question(
     pencil: Pencil, level: float, unit: float, is_exact: Array
-) -> tuple[Setting, Scheme]:
+) -> tuple[Setting, Formulation]:
     """The most by which all matrices can be inside their cones, somewhat above the level."""
     above = level + (1 / GENERIC if pencil.has_constant_b else GENERIC) * (abs(level) or unit)
     setting = Setting.at(above, pencil, Frame.initial(pencil))
     is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
     xi = pencil.axis * is_used * is_exact * setting.is_live
-    return setting, Scheme(Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0, x_share=1.0)
+    return setting, Formulation(
+        Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0, x_share=1.0
+    )
 
 
 def vanished_rows(program: Program, reply: Reply, height: int) -> Array:

@@ -12,23 +12,23 @@ from ..._data.entries import unit_vector
 from ..._data.geometry import Triangle
 from .attempts import Plan, first_plan
 from .brief import Brief
-from .frame import CLAMP, LENS_CLAMP, Frame
-from .preconditioner import Lens
-from .programs import INTEGER_ZOOM, Form, Scheme, Setting
-from .reading import Reading
+from .evaluation import Evaluation
+from .frame import CLAMP, PRECONDITIONED_CLAMP, Frame
+from .preconditioner import Preconditioner
+from .programs import INTEGER_ZOOM, Form, Formulation, Setting
 
 TAU_WEIGHT = 1e-3  # in the cone form a point with b = 0 counts, so tau shares the normalization
 MARGIN = 3.0  # times the solver's accuracy: how far inside its constraints it is kept
 PENALTY = 1e-9  # on each slack, in the frame's units: about the solver's accuracy
-LENS_PENALTY = 1e-7  # in a lens's units, which are far smaller
-FOCUS = (1e-6, 0.3)  # the least and the most slack that a lens resolves, in the frame's units
+PRECONDITIONED_PENALTY = 1e-7  # in a preconditioner's units, which are far smaller
+FOCUS = (1e-6, 0.3)  # the least and the most slack that it resolves, in the frame's units
 HUGE = 1e100  # an iterate beyond this would overflow a frame
 DEEP_FLOOR = 10.0  # in units of the level: only a ray reaches it
 LEAST_FLOOR = 1e-8  # which a solver can still tell from zero
 RUNAWAY = 1e4  # growth in one solve
 CAUTION = 0.1  # of eta stays uniform. Less leaves a dual no margin where its weight is small
 WARM_CAUTION = 0.01  # the last optimum is a better guide than an iterate
-HAIR = 1e-8  # keeps a lens definite where xi is singular
+RIDGE = 1e-8  # keeps a preconditioner definite where xi is singular
 MAX_SHRINKAGE = 1e-6  # of the frame, in one solve
 SHARE = 0.1  # of r, for the matrix rows that the level does not touch
 FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
@@ -43,7 +43,7 @@ class Poser:
         self.frame = Frame.initial(pencil) if brief.xi is None else Frame.fixed(pencil, brief.xi)
         self.plan = first_plan(pencil, self.is_adaptive, is_simplex)
         self.face = np.zeros(pencil.height + pencil.x_height, bool)  # rows that are forced to zero
-        self._last: Reading | None = None
+        self._last: Evaluation | None = None
         forms = self.plan.forms[:1] if self.plan.form is Form.SLACK else self.plan.forms
         if brief.start and self.is_adaptive and brief.start.form in forms:
             z, dual, form = brief.start
@@ -61,9 +61,9 @@ class Poser:
         if (
             has_matrices
             and self.plan.form is Form.MEAN
-            and not (self.plan.has_lens or self.plan.stalls)
+            and not (self.plan.is_preconditioned or self.plan.stalls)
         ):
-            self.plan = replace(self.plan, has_lens=True, has_penalty=False)
+            self.plan = replace(self.plan, is_preconditioned=True, has_penalty=False)
 
     def move_to_face(self, zeros: Array) -> None:
         """These rows have been shown to vanish, so no margin can be kept."""
@@ -71,24 +71,28 @@ class Poser:
         on_face = self.is_adaptive and bool(self.face.any())
         self.plan = replace(self.plan, margins=0, has_room=False, on_face=on_face)
 
-    def follow(self, reading: Reading) -> None:
-        is_usable = reading.scheme.form is self.plan.form and np.abs(reading.z).max() < HUGE
+    def follow(self, evaluation: Evaluation) -> None:
+        is_usable = (
+            evaluation.formulation.form is self.plan.form and np.abs(evaluation.z).max() < HUGE
+        )
         if self.is_adaptive and is_usable:
-            self._last = reading
-            self._centre(reading.z, reading.pencil_dual, CAUTION)
+            self._last = evaluation
+            self._centre(evaluation.z, evaluation.pencil_dual, CAUTION)
 
-    def has_run_away(self, reading: Reading) -> bool:
+    def has_run_away(self, evaluation: Evaluation) -> bool:
         is_free = (
             self._last is not None
-            and reading.scheme.form is self.plan.form
+            and evaluation.formulation.form is self.plan.form
             and not self.plan.form.is_normalized
         )
-        return is_free and bool(np.abs(reading.z / reading.setting.frame.columns).max() > RUNAWAY)
+        return is_free and bool(
+            np.abs(evaluation.z / evaluation.setting.frame.columns).max() > RUNAWAY
+        )
 
-    def scheme(self, setting: Setting, gap: float) -> tuple[Scheme, float]:
+    def formulation(self, setting: Setting, gap: float) -> tuple[Formulation, float]:
         """With the theta that is reported for r = 1."""
         xi, plan = setting.frame.xi * setting.is_live, self.plan
-        worth = float(np.median(setting.units) if self.pencil.bends else setting.units[0])
+        worth = float(np.median(setting.units) if self.pencil.level_maps else setting.units[0])
         if not self.is_adaptive:
             worth = 1 / (np.abs(xi / setting.units).max() or 1.0)
             xi = xi / setting.units * worth
@@ -97,25 +101,27 @@ class Poser:
         xi = xi + share * self.pencil.axis * is_untouched
         margin = 1.0 if plan.form is Form.DEFINITE else plan.b_margin
         normal, floor = self._normal(setting, plan.form), self._floor(setting, gap)
-        return Scheme(plan.form, xi, normal, floor, margin, share), worth
+        return Formulation(plan.form, xi, normal, floor, margin, share), worth
 
-    def feasibility_schemes(self, setting: Setting) -> list[Scheme]:
+    def feasibility_formulations(self, setting: Setting) -> list[Formulation]:
         """Without r in any row: with tau = 1, and under the normalization if there is one."""
         pencil, tau = self.pencil, unit_vector(-1, self.pencil.width)
         is_free = pencil.holds_b.all() and not pencil.has_constant_b
-        plain = Scheme(Form.AFFINE, np.zeros(pencil.height), tau, 1.0, 0.0 if is_free else None)
+        plain = Formulation(
+            Form.AFFINE, np.zeros(pencil.height), tau, 1.0, 0.0 if is_free else None
+        )
         if Form.MEAN not in self.plan.forms:
             return [plain]
         return [plain, plain._replace(form=Form.MEAN, normal=self._normal(setting, Form.MEAN))]
 
-    def lens(
-        self, setting: Setting, scheme: Scheme, program: Program, for_qics: bool
-    ) -> Lens | None:
-        if not self.plan.has_lens or self.plan.on_face:
+    def preconditioner(
+        self, setting: Setting, formulation: Formulation, program: Program, for_qics: bool
+    ) -> Preconditioner | None:
+        if not self.plan.is_preconditioned or self.plan.on_face:
             return None
         origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
         if last is not None:
-            z = last.z / (scheme.normal @ last.z if scheme.form.is_normalized else 1)
+            z = last.z / (formulation.normal @ last.z if formulation.form.is_normalized else 1)
             origin[1:] = (z / setting.frame.columns)[: program.width - 1]
             moved = abs(setting.level - last.setting.level) / setting.units.max()
             moved += abs(last.theta) + last.error if last.dual is not None else 0
@@ -129,17 +135,17 @@ class Poser:
         floor = axis_of(program.blocks) * np.where(sizes > 0, sizes, 1)
         is_matrix = is_of_kind(program.blocks, Triangle)
         floor *= np.where(is_matrix, focus, 1)
-        own = floor[: len(scheme.xi)]
-        own[:] = scheme.xi + own * np.where(self.pencil.support & setting.is_live, HAIR, 1)
-        if scheme.floor is not None:
+        own = floor[: len(formulation.xi)]
+        own[:] = formulation.xi + own * np.where(self.pencil.support & setting.is_live, RIDGE, 1)
+        if formulation.floor is not None:
             floor[-1] = 1
-        return Lens.at(program, origin, focus * floor, focus, for_qics)
+        return Preconditioner.at(program, origin, focus * floor, focus, for_qics)
 
-    def tightened(self, program: Program, scheme: Scheme, accuracy: float) -> Program:
+    def tightened(self, program: Program, formulation: Formulation, accuracy: float) -> Program:
         """Moving only the constants inward leaves every dual as valid as it was."""
         pencil, margins = self.pencil, self.plan.margins
         is_kept = by_row(program.blocks, lambda cone: margins > (not isinstance(cone, Triangle)))
-        is_kept[: pencil.height] &= scheme.xi == 0
+        is_kept[: pencil.height] &= formulation.xi == 0
         if margins > 1 and len(pencil.integers):  # integers leave linear rows no room
             is_kept &= by_row(program.blocks, lambda cone: cone.dim > 1)
         if self.plan.on_face:
@@ -153,9 +159,13 @@ class Poser:
         """A price on every slack, or iterates run away where the solutions are unbounded."""
         pencil = self.pencil
         is_free = self.plan.form.is_normalized or pencil.has_constant_b or len(pencil.integers)
-        if not (self.is_adaptive and self.plan.has_penalty) or (is_free and not self.plan.has_lens):
+        if not (self.is_adaptive and self.plan.has_penalty) or (
+            is_free and not self.plan.is_preconditioned
+        ):
             return 0.0
-        return self.plan.penalty * (LENS_PENALTY if self.plan.has_lens else PENALTY)
+        return self.plan.penalty * (
+            PRECONDITIONED_PENALTY if self.plan.is_preconditioned else PENALTY
+        )
 
     def _normal(self, setting: Setting, form: Form) -> Array:
         tau = unit_vector(-1, self.pencil.width)
@@ -181,7 +191,7 @@ class Poser:
     def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
         pencil, old, form = self.pencil, self.frame, self.plan.form
         z = z / np.abs(z).max() if form.is_normalized else z
-        clamp = LENS_CLAMP if self.plan.has_lens else CLAMP
+        clamp = PRECONDITIONED_CLAMP if self.plan.is_preconditioned else CLAMP
         units = self._last.setting.units if self._last else pencil.units
         self.frame = frame = old.centred(pencil, z, dual, caution, clamp, units)
         if self._is_simplex:

@@ -5,8 +5,8 @@ from math import inf
 
 from ..._conic.solvers import Solvers
 from ..._search.goal import Goal
+from .evaluation import Evaluation
 from .programs import Setting
-from .reading import Reading
 
 SHARPNESS = (1e-2, 1e-5)  # the accuracy, as a share of the bracket's: at first, and at the finest
 SIDE_SOLVE = 1e-10  # its answer must be polished into a proof
@@ -50,9 +50,12 @@ class Precision:
             width = gap / WIDE
         return self._solvers.accuracy(self._sharpness * width / unit)
 
-    def note(self, reading: Reading) -> None:
-        self._level, self._is_linear = reading.setting.level, self._is_linear or bool(reading.gain)
-        error = reading.error * reading.setting.units.max()
+    def note(self, evaluation: Evaluation) -> None:
+        self._level, self._is_linear = (
+            evaluation.setting.level,
+            self._is_linear or bool(evaluation.gain),
+        )
+        error = evaluation.error * evaluation.setting.units.max()
         if 10 * error > self._goal.width(self._level) and not self.is_rough:
             self._sharpness = max(self._sharpness / 10, SHARPNESS[1])
 

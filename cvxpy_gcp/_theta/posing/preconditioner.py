@@ -26,7 +26,7 @@ _ROUNDING = 1e-15
 
 
 @dataclass(frozen=True)
-class Lens:
+class Preconditioner:
     """The solver sees `rows @ slack`, and its variables u stand for `origin + columns @ u`."""
 
     program: Program
@@ -37,7 +37,7 @@ class Lens:
     @classmethod
     def at(
         cls, program: Program, origin: Array, floor: Array, unit: float, for_qics: bool
-    ) -> "Lens":
+    ) -> "Preconditioner":
         """`floor`, inside the cones, is the least slack to resolve. `unit` is the cost's."""
         slack, blocks = program.rows(origin), program.blocks
         squares = sum(block.number * block.geometry.dim**2 for block in blocks)
@@ -49,7 +49,7 @@ class Lens:
         is_dense = (
             max(len(slack) * program.width, squares / 4) <= limit and squares <= DENSE_FOR_QICS
         )
-        rows = Entries.join(_straightening(block, slack, floor, is_dense) for block in blocks)
+        rows = Entries.join(_cone_map(block, slack, floor, is_dense) for block in blocks)
         rows = rows.csr((len(slack), len(slack)))
         matrix = rows @ program.entries.csr(program.shape)
         is_cone = by_row(blocks, lambda geometry: geometry.axis.any())
@@ -95,7 +95,7 @@ def _normalizing(squares: Sparse, is_cone: Array) -> Array:
     return (own + is_free * (equations.T @ (1 / np.where(reach > 0, reach, np.inf)))) ** -0.5
 
 
-def _straightening(block: Block, slack: Array, floor: Array, is_dense: bool) -> Entries:
+def _cone_map(block: Block, slack: Array, floor: Array, is_dense: bool) -> Entries:
     """A map of the block's cones onto themselves that takes |slack| + floor to about the axis."""
     geometry, own, least = block.geometry, block.of(slack), block.of(floor)
     each = np.arange(block.rows.start, block.rows.stop).reshape(own.shape)

@@ -38,7 +38,7 @@ class Form(Enum):
         return self in (Form.MEAN, Form.SLACK)
 
 
-class Scheme(NamedTuple):
+class Formulation(NamedTuple):
     """What a level program has beside the pencil and X."""
 
     form: Form
@@ -158,9 +158,9 @@ class _Builder:
         return Program(entries, width, offset, blocks, integers + 1)
 
 
-def level_program(setting: Setting, scheme: Scheme) -> Program:
+def level_program(setting: Setting, formulation: Formulation) -> Program:
     """Theta at one level."""
-    pencil, (form, xi, normal, floor, margin, x_share) = setting.pencil, scheme
+    pencil, (form, xi, normal, floor, margin, x_share) = setting.pencil, formulation
     builder = _Builder(setting, setting.rows, xi)
     if x_share:
         is_matrix = is_of_kind(pencil.constraints, Triangle)

@@ -9,40 +9,45 @@ import numpy as np
 from ..._conic.program import Program, Reply
 from ..._conic.solvers import Solvers
 from ..._data.blocks import axis_of
+from .evaluation import Evaluation
 from .interior import Face
 from .poser import Poser
-from .programs import Scheme, Setting, level_program
-from .reading import Reading
+from .programs import Formulation, Setting, level_program
 
 PRICED = 200  # slacks that get the whole penalty. More share it, or it would move the optimum
-FINEST_IN_LENS = 1e-10  # its digits come on top of the iterate's
+FINEST_PRECONDITIONED = 1e-10  # its digits come on top of the iterate's
 
 
 class Solve(NamedTuple):
     """The reply is in the program's own coordinates, whatever the solver saw."""
 
     setting: Setting
-    scheme: Scheme
+    formulation: Formulation
     program: Program
     reply: Reply
     is_tightened: bool = False  # the solver was kept inside the constraints
     is_altered: bool = False  # so, or to a face: its word is then about another problem
     bias: float = 0.0  # of the dual's value, by a penalty
 
-    def reading(self) -> Reading:
-        reading = Reading.of(self.setting, self.scheme, self.program, self.reply)
-        if not self.bias or reading.dual is None or self.reply.primal is None:
-            return reading
-        return replace(reading, theta=float(self.reply.primal[0]), error=reading.error + self.bias)
+    def evaluation(self) -> Evaluation:
+        evaluation = Evaluation.of(self.setting, self.formulation, self.program, self.reply)
+        if not self.bias or evaluation.dual is None or self.reply.primal is None:
+            return evaluation
+        return replace(
+            evaluation, theta=float(self.reply.primal[0]), error=evaluation.error + self.bias
+        )
 
 
 def solve_level(
-    poser: Poser, solvers: Solvers, setting: Setting, scheme: Scheme, accuracy: float
+    poser: Poser, solvers: Solvers, setting: Setting, formulation: Formulation, accuracy: float
 ) -> Solve:
-    seen = program = level_program(setting, scheme)
-    if lens := poser.lens(setting, scheme, program, solvers.is_costly):
-        seen, accuracy = lens.program, solvers.accuracy(max(accuracy / lens.unit, FINEST_IN_LENS))
-    posed = poser.tightened(seen, scheme, accuracy)
+    seen = program = level_program(setting, formulation)
+    if preconditioner := poser.preconditioner(setting, formulation, program, solvers.is_costly):
+        seen, accuracy = (
+            preconditioner.program,
+            solvers.accuracy(max(accuracy / preconditioner.unit, FINEST_PRECONDITIONED)),
+        )
+    posed = poser.tightened(seen, formulation, accuracy)
     is_tightened = not np.array_equal(posed.offset, seen.offset)
     face = Face.of(posed, poser.face) if poser.plan.on_face else None
     posed = face.program if face else posed
@@ -50,10 +55,12 @@ def solve_level(
     prices, bias = poser.penalty() * min(PRICED / np.abs(axis).sum(), 1) * axis, 0.0
     reply = solvers.solve(replace(posed, penalty=posed.pull(prices)), accuracy)
     if reply.has_point and reply.dual is not None and reply.primal is not None:
-        bias = abs(float(prices @ posed.rows(reply.primal))) * (lens.unit if lens else 1)
+        bias = abs(float(prices @ posed.rows(reply.primal))) * (
+            preconditioner.unit if preconditioner else 1
+        )
         reply = reply._replace(dual=reply.dual - prices)
-    for view in (face, lens):
+    for view in (face, preconditioner):
         reply = view.back(reply) if view else reply
     if is_altered := is_tightened or face is not None:
         reply = reply._replace(claim=-inf)
-    return Solve(setting, scheme, program, reply, is_tightened, is_altered, bias)
+    return Solve(setting, formulation, program, reply, is_tightened, is_altered, bias)

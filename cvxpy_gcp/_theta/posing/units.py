@@ -112,8 +112,8 @@ class _Fit:
     def __init__(self, pencil: Pencil, x: Entries, factors: Factors) -> None:
         self._height = height = len(factors.first)
         self.groups = np.zeros(pencil.height, int)  # of rows that share a level
-        for group, bend in enumerate(pencil.bends, start=1):
-            self.groups[bend.rows] = group
+        for group, level_map in enumerate(pencil.level_maps, start=1):
+            self.groups[level_map.rows] = group
         self.owners = np.arange(pencil.width)
         self.owners[pencil.integers] = pencil.width - 1  # integers keep the unit of the constants
         rows, columns, values = Entries.join(
@@ -121,7 +121,7 @@ class _Fit:
         )
         self.entries = Entries(rows, self.owners[columns], np.log(np.abs(values)))
         self.starts = [factors.count, factors.count + pencil.width]
-        self.size = self.starts[1] + len(pencil.bends) + 1
+        self.size = self.starts[1] + len(pencil.level_maps) + 1
         self._shape = (height + pencil.height, pencil.width)
         self._halves = [np.append(k, k[: pencil.height]) for k in (factors.first, factors.second)]
 

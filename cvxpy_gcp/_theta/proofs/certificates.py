@@ -26,14 +26,14 @@ from ..._verify import (
     infeasibility,
 )
 from ..posing.brief import Brief
-from ..posing.programs import Form, Scheme, Setting, level_program
-from ..posing.reading import Reading, certificate_of, exact_gain
+from ..posing.evaluation import Evaluation, certificate_of, exact_gain
+from ..posing.programs import Form, Formulation, Setting, level_program
 from ..refinement.damped import damped_solution
 from ..refinement.effort import Budget, Effort
 from ..refinement.equations import Cuts, Equations
 from ..refinement.polish import polished
 from .acceptance import Coverage, coverage
-from .shift import Tilt
+from .shift import Shift
 from .witnesses import Witness, Witnesses
 
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
@@ -57,29 +57,31 @@ class Certificates:
             brief.implications,
         )
         self._boxes, self._budget = Boxes(brief.pencil), budget
-        self._tilt, self._witnesses = (
-            Tilt(brief.pencil),
+        self._shift, self._witnesses = (
+            Shift(brief.pencil),
             Witnesses(brief.scaled, brief.implications),
         )
         self._has_bound = False  # which has ruled out b = 0, as that meets every level
 
     def bound(
-        self, reading: Reading, width: float, best: Point | None, effort: Effort
+        self, evaluation: Evaluation, width: float, best: Point | None, effort: Effort
     ) -> Proof | None:
         """From a solve below the optimum, at the highest level that its dual reaches."""
-        assert reading.dual is not None
-        setting = reading.setting
-        duals = _versions(setting, reading.scheme, reading.program, reading.dual, effort)
-        for count, (scheme, program, dual) in enumerate(islice(duals, 1 + effort.tries)):
-            is_polished, plain = count > 0, certificate_of(self._scaled, setting, scheme, dual)
-            stride, v = self._reach(setting, scheme, program, dual, plain)
+        assert evaluation.dual is not None
+        setting = evaluation.setting
+        duals = _versions(
+            setting, evaluation.formulation, evaluation.program, evaluation.dual, effort
+        )
+        for count, (formulation, program, dual) in enumerate(islice(duals, 1 + effort.tries)):
+            is_polished, plain = count > 0, certificate_of(self._scaled, setting, formulation, dual)
+            stride, v = self._reach(setting, formulation, program, dual, plain)
             gain = stride - (min(RESERVE * width, stride / 2) if stride >= 0 else RESERVE * width)
             gains = [gain]
             if is_polished:  # before that, do not settle for less
                 gains += [less for less in _modest_gains(plain.level, width, best) if less < gain]
             for gain in gains:
                 raised = plain._replace(level=plain.level + gain, v=v - gain * plain.y)
-                witness = self._witnesses.of(reading, raised.level, width, best)
+                witness = self._witnesses.of(evaluation, raised.level, width, best)
                 if found := self._shifted(raised if gain else plain, witness, is_polished):
                     return found
             is_worth_more = witness.is_settled or not self._has_bound
@@ -88,42 +90,49 @@ class Certificates:
         return None
 
     def carried(
-        self, reading: Reading, level: float, width: float, best: Point, effort: Effort
-    ) -> tuple[Proof | None, Reading]:
+        self, evaluation: Evaluation, level: float, width: float, best: Point, effort: Effort
+    ) -> tuple[Proof | None, Evaluation]:
         """From the same dual, moved by Newton's method to a level that was never solved for."""
-        assert reading.dual is not None
-        setting = Setting.at(level, reading.setting.pencil, reading.setting.frame)
-        witness = self._witnesses.of(reading, level, width, best)
-        program = level_program(setting, reading.scheme)
-        duals = _versions(setting, reading.scheme, program, reading.dual, effort)
-        scheme, program, dual = next(islice(duals, 1, None))
+        assert evaluation.dual is not None
+        setting = Setting.at(level, evaluation.setting.pencil, evaluation.setting.frame)
+        witness = self._witnesses.of(evaluation, level, width, best)
+        program = level_program(setting, evaluation.formulation)
+        duals = _versions(setting, evaluation.formulation, program, evaluation.dual, effort)
+        formulation, program, dual = next(islice(duals, 1, None))
         theta = float(-program.offset @ dual)
-        moved = Reading(setting, scheme, program, reading.z, dual, theta, 0.0, -inf)
+        moved = Evaluation(setting, formulation, program, evaluation.z, dual, theta, 0.0, -inf)
         return self._shifted(
-            certificate_of(self._scaled, setting, scheme, dual), witness, True
+            certificate_of(self._scaled, setting, formulation, dual), witness, True
         ), moved
 
     def of_ray(
-        self, setting: Setting, scheme: Scheme, program: Program, ray: Array, best: Point | None
+        self,
+        setting: Setting,
+        formulation: Formulation,
+        program: Program,
+        ray: Array,
+        best: Point | None,
     ) -> Proof | None:
         """From Farkas's certificate that the setting's level is infeasible."""
-        ray = _without_floor(ray, scheme)
+        ray = _without_floor(ray, formulation)
         ray, zero = ray / (np.abs(ray).max() or 1), np.zeros(program.width)
         witness = self._witnesses.around(setting, best)
         for dual in _refinements(program, ray, zero, Effort.thorough(self._budget), INACTIVE[::-1]):
-            if found := self._judged(certificate_of(self._scaled, setting, scheme, dual), witness):
+            if found := self._judged(
+                certificate_of(self._scaled, setting, formulation, dual), witness
+            ):
                 return found
         return None
 
     def infeasibility(
-        self, setting: Setting, scheme: Scheme, program: Program, ray: Array
+        self, setting: Setting, formulation: Formulation, program: Program, ray: Array
     ) -> Bound | None:
         """From Farkas's certificate for a level program, which must do without the level."""
-        pencil, ray = setting.pencil, _without_floor(ray, scheme)
+        pencil, ray = setting.pencil, _without_floor(ray, formulation)
         ray[: pencil.height] *= ~pencil.support | pencil.is_rigid
         ray /= np.abs(ray).max() or 1
         for dual in self._thoroughly(program, ray, np.zeros(program.width)):
-            certificate = certificate_of(self._scaled, setting, scheme, dual)
+            certificate = certificate_of(self._scaled, setting, formulation, dual)
             if found := self._infeasibility(certificate, np.zeros(pencil.x_height), setting):
                 return found
         return None
@@ -141,7 +150,7 @@ class Certificates:
         return None
 
     def exposed_face(
-        self, setting: Setting, scheme: Scheme, program: Program, dual: Array
+        self, setting: Setting, formulation: Formulation, program: Program, dual: Array
     ) -> ExposedFace | None:
         """From the dual of the side solve for an interior, whose constants must cancel too."""
         (rows,) = np.nonzero(program.offset)
@@ -149,9 +158,9 @@ class Certificates:
         whole = replace(
             program, entries=Entries.join([program.entries, constants]), width=program.width + 1
         )
-        for refined in self._thoroughly(whole, _without_floor(dual, scheme), whole.cost):
+        for refined in self._thoroughly(whole, _without_floor(dual, formulation), whole.cost):
             if found := exposed_face(
-                self._pencil, certificate_of(self._scaled, setting, scheme, refined)
+                self._pencil, certificate_of(self._scaled, setting, formulation, refined)
             ):
                 return found
         return None
@@ -160,8 +169,8 @@ class Certificates:
         self, certificate: Certificate, witness: Witness, is_polished: bool
     ) -> Proof | None:
         """On a simplex, a shifted certificate may hold on the box, and so assume nothing."""
-        tilted = self._tilt.of(certificate, witness.z, is_polished)
-        if tilted and ((found := self._judged(tilted, witness)) or not is_polished):
+        shifted = self._shift.of(certificate, witness.z, is_polished)
+        if shifted and ((found := self._judged(shifted, witness)) or not is_polished):
             return found
         return self._judged(certificate, witness)
 
@@ -189,16 +198,25 @@ class Certificates:
         return _refinements(program, dual, cost, Effort.thorough(self._budget))
 
     def _reach(
-        self, setting: Setting, scheme: Scheme, program: Program, dual: Array, plain: Certificate
+        self,
+        setting: Setting,
+        formulation: Formulation,
+        program: Program,
+        dual: Array,
+        plain: Certificate,
     ) -> tuple[float, Array]:
         """The most by which the level may rise: v pays for it, and must stay in its cone."""
         pencil, own = setting.pencil, dual[: setting.pencil.height]
         theta = float(-program.offset @ dual) * setting.units[0]
-        if pencil.bends or not (scheme.form is Form.MEAN or pencil.has_constant_b):
+        if pencil.level_maps or not (formulation.form is Form.MEAN or pencil.has_constant_b):
             return 0.0, plain.v
         normal = setting.b.pull(setting.frame.eta, pencil.width)
-        if gain := exact_gain(setting, own, normal if scheme.form is Form.MEAN else scheme.normal):
-            of_b = certificate_of(self._scaled, setting, scheme._replace(form=Form.AFFINE), dual).v
+        if gain := exact_gain(
+            setting, own, normal if formulation.form is Form.MEAN else formulation.normal
+        ):
+            of_b = certificate_of(
+                self._scaled, setting, formulation._replace(form=Form.AFFINE), dual
+            ).v
             return theta * gain, of_b + theta * gain * plain.y
         v, most = plain.v * setting.frame.sizes / self._scaled.rows, 0.0
         for block in pencil.cones:
@@ -219,42 +237,50 @@ def _modest_gains(level: float, width: float, best: Point | None) -> list[float]
 
 
 def _versions(
-    setting: Setting, scheme: Scheme, program: Program, dual: Array, effort: Effort
-) -> Iterator[tuple[Scheme, Program, Array]]:
+    setting: Setting, formulation: Formulation, program: Program, dual: Array, effort: Effort
+) -> Iterator[tuple[Formulation, Program, Array]]:
     """The refinements of a level program's dual, each with the program that it belongs to.
 
     After the dual as it is comes one that is easy to refine, if there is such a one.
     """
-    dual = _without_floor(dual, scheme)
-    refinements = ((scheme, program, d) for d in _refinements(program, dual, program.cost, effort))
+    dual = _without_floor(dual, formulation)
+    refinements = (
+        (formulation, program, d) for d in _refinements(program, dual, program.cost, effort)
+    )
     yield next(refinements)
-    blocks = setting.pencil.constraints if scheme.form is Form.SLACK else setting.pencil.cones
+    blocks = setting.pencil.constraints if formulation.form is Form.SLACK else setting.pencil.cones
     has_matrices = any(isinstance(block.geometry, Triangle) for block in blocks)
-    if has_matrices and scheme.form.is_normalized and dual[scheme.row_of_normalization] > 0:
-        other, freed = _half_freed(setting, scheme, dual)
-        wider = program if other is scheme else level_program(setting, other)
+    if (
+        has_matrices
+        and formulation.form.is_normalized
+        and dual[formulation.row_of_normalization] > 0
+    ):
+        other, freed = _half_freed(setting, formulation, dual)
+        wider = program if other is formulation else level_program(setting, other)
         cost = program.cost + wider.pull(freed) - program.pull(dual)
         cost[1:-1] = 0
         yield other, wider, polished(wider, freed, cost, INACTIVE[-1], effort)
     yield from refinements
 
 
-def _half_freed(setting: Setting, scheme: Scheme, dual: Array) -> tuple[Scheme, Array]:
+def _half_freed(
+    setting: Setting, formulation: Formulation, dual: Array
+) -> tuple[Formulation, Array]:
     """The normalization's multiplier gives v, or a part of w, along one direction alone.
 
     The judge takes any member of the cone, so half of it is set free. That half lies well inside,
     and absorbs a residual in one step.
     """
     height, start = setting.pencil.height, setting.pencil.height + setting.pencil.x_height
-    freed, half = dual.copy(), dual[scheme.row_of_normalization] / 2
-    freed[scheme.row_of_normalization] = half
-    if scheme.form is Form.SLACK:
+    freed, half = dual.copy(), dual[formulation.row_of_normalization] / 2
+    freed[formulation.row_of_normalization] = half
+    if formulation.form is Form.SLACK:
         freed[height:start] += half * setting.slack_weights
-        return scheme, freed
-    if scheme.margin is None:
+        return formulation, freed
+    if formulation.margin is None:
         freed = np.insert(freed, start, np.zeros(height))
     freed[start : start + height] += half * setting.frame.eta
-    return scheme._replace(margin=0.0), freed
+    return formulation._replace(margin=0.0), freed
 
 
 def _refinements(
@@ -267,5 +293,5 @@ def _refinements(
     yield damped_solution(Equations(program, cost), dual, INACTIVE[0], effort)
 
 
-def _without_floor(dual: Array, scheme: Scheme) -> Array:
-    return np.append(dual[:-1], dual[-1] * (scheme.floor is None))
+def _without_floor(dual: Array, formulation: Formulation) -> Array:
+    return np.append(dual[:-1], dual[-1] * (formulation.floor is None))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ..._search.evidence import Evidence
 from ..._verify import Bound, Point, on_trust
 from ..posing.brief import Brief
-from ..posing.programs import Scheme
-from ..posing.reading import CLEAR, Reading
+from ..posing.evaluation import CLEAR, Evaluation
+from ..posing.programs import Formulation
 from ..refinement.effort import Effort
 from .certificates import CLOSING, Certificates, Proof
 
@@ -30,11 +30,11 @@ class Proofs:
     def __init__(self, brief: Brief, certificates: Certificates, may_carry: bool) -> None:
         self._certificates, self._goal, self._may_carry = certificates, brief.goal, may_carry
         self._may_skip = not brief.proves_every_level
-        self._below: Reading | None = None
+        self._below: Evaluation | None = None
         self._root = self._reach = nan  # of its tangent: as it is, and allowing for its error
-        self._carried: tuple[Reading, float] | None = None
+        self._carried: tuple[Evaluation, float] | None = None
         self.needs_digits = False  # no box has helped, so a dual must cancel to rounding
-        self.closing: list[Reading] = []  # the dual that was carried, if the judge took it
+        self.closing: list[Evaluation] = []  # the dual that was carried, if the judge took it
 
     def gap(self, level: float, lower: float) -> float:
         """How far the level may be above the optimum. Asking for more would inflate the point."""
@@ -45,17 +45,17 @@ class Proofs:
         return min(gap, max(2 * abs(level - self._root), self._goal.width(level)))
 
     def proof(
-        self, reading: Reading, evidence: Evidence, ends: Ends, effort: Effort
+        self, evaluation: Evaluation, evidence: Evidence, ends: Ends, effort: Effort
     ) -> Proof | None:
         """The best that this solve gives: by its own dual, or by an earlier one and its point."""
-        if trusted := _trusted(reading, evidence.solver):
-            return Proof(with_margin(trusted, reading.scheme))
+        if trusted := _trusted(evaluation, evidence.solver):
+            return Proof(with_margin(trusted, evaluation.formulation))
         own = None
-        if self._is_worth_proving(reading, evidence, ends):
-            own = self._certificates.bound(reading, self._width(evidence), ends.best, effort)
+        if self._is_worth_proving(evaluation, evidence, ends):
+            own = self._certificates.bound(evaluation, self._width(evidence), ends.best, effort)
             self.needs_digits = own is None or own.coverage is not None
-        if reading.is_positive and reading.dual is not None and evidence.slope < 0:
-            self._below, self._root = reading, evidence.root
+        if evaluation.is_positive and evaluation.dual is not None and evidence.slope < 0:
+            self._below, self._root = evaluation, evidence.root
             self._reach = evidence.root - CLEAR * evidence.error / evidence.slope
         lower = max(ends.lower, own.bound.level) if own else ends.lower
         return self._closing(Ends(lower, min(ends.upper, evidence.upper), ends.best), effort) or own
@@ -66,13 +66,13 @@ class Proofs:
         is_far = not evidence.stride < CLEAR * width and upper - evidence.level > CLEAR * width
         return is_far and evidence.theta > CLEAR * evidence.error
 
-    def _is_worth_proving(self, reading: Reading, evidence: Evidence, ends: Ends) -> bool:
-        if reading.dual is None:
+    def _is_worth_proving(self, evaluation: Evaluation, evidence: Evidence, ends: Ends) -> bool:
+        if evaluation.dual is None:
             return False
-        if reading.gain:  # theta is linear, so its dual reaches the optimum from any level
+        if evaluation.gain:  # theta is linear, so its dual reaches the optimum from any level
             return True
-        pencil, upper = reading.setting.pencil, min(ends.upper, evidence.upper)
-        if not (reading.theta > 0 and evidence.level < upper):
+        pencil, upper = evaluation.setting.pencil, min(ends.upper, evidence.upper)
+        if not (evaluation.theta > 0 and evidence.level < upper):
             return False
         # Where b may vanish, a first bound is needed to rule that out.
         has_point = ends.upper < inf or (pencil.is_strict and evidence.upper < inf)
@@ -105,21 +105,21 @@ class Proofs:
         return proof
 
 
-def with_margin(bound: Bound, scheme: Scheme) -> Bound:
+def with_margin(bound: Bound, formulation: Formulation) -> Bound:
     """A solver's word is about the program that it saw."""
-    if not scheme.margin:
+    if not formulation.margin:
         return bound
-    note = f"The denominators were kept above {scheme.margin:g} of their natural size."
+    note = f"The denominators were kept above {formulation.margin:g} of their natural size."
     return bound._replace(assumptions=(*bound.assumptions, note))
 
 
-def _trusted(reading: Reading, solver: str) -> Bound | None:
+def _trusted(evaluation: Evaluation, solver: str) -> Bound | None:
     """From a solver that gives its own bound on theta, and no dual."""
-    pencil, level = reading.setting.pencil, reading.setting.level
-    if reading.claim > -inf and pencil.has_constant_b and pencil.height == 1:
-        rate = reading.setting.units[0] * reading.scheme.xi[0] / (reading.b[0] or nan)
-        if rate > 0 and not pencil.bends:  # theta is the objective, less the level
-            return on_trust(level + rate * reading.claim, solver)
-    if reading.claim > 0:
+    pencil, level = evaluation.setting.pencil, evaluation.setting.level
+    if evaluation.claim > -inf and pencil.has_constant_b and pencil.height == 1:
+        rate = evaluation.setting.units[0] * evaluation.formulation.xi[0] / (evaluation.b[0] or nan)
+        if rate > 0 and not pencil.level_maps:  # theta is the objective, less the level
+            return on_trust(level + rate * evaluation.claim, solver)
+    if evaluation.claim > 0:
         return on_trust(max(nextafter(level, inf), pencil.next_step(level)), solver)
     return None

@@ -16,7 +16,7 @@ from ..._verify import Certificate
 SHARES = (0.3, 1e-4)
 
 
-class Tilt:
+class Shift:
     """Changes the multipliers of X alone, and only where b has no constant."""
 
     def __init__(self, pencil: Pencil) -> None:

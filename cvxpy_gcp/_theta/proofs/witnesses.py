@@ -10,8 +10,8 @@ from ..._base.types import Array
 from ..._data.blocks import by_row, cone_maxima, depths
 from ..._data.pencil import Pencil
 from ..._verify import Implications, Point
+from ..posing.evaluation import Evaluation
 from ..posing.programs import Form, Setting
-from ..posing.reading import Reading
 from ..posing.scaling import Scaled
 
 OFFSET = 1e3  # constants this much larger than their rows' values are an offset
@@ -37,14 +37,14 @@ class Witnesses:
         self._implications = implications
         self._pencil, self._columns = scaled.pencil, scaled.columns
 
-    def of(self, reading: Reading, level: float, width: float, best: Point | None) -> Witness:
+    def of(self, evaluation: Evaluation, level: float, width: float, best: Point | None) -> Witness:
         """For a bound at `level`."""
-        z, columns = reading.z, self._columns
+        z, columns = evaluation.z, self._columns
         is_settled = best is not None and best.level - level <= SETTLED * width
         # Where the slacks are normalized, an iterate below the optimum is only a direction.
-        if best and (is_settled or reading.scheme.form is Form.SLACK):
+        if best and (is_settled or evaluation.formulation.form is Form.SLACK):
             z = best.z / columns
-        sizes = self._sizes_around(z, reading.setting.frame.columns)
+        sizes = self._sizes_around(z, evaluation.setting.frame.columns)
         return Witness(columns * z, sizes, best.level if best else inf, is_settled)
 
     def around(self, setting: Setting, best: Point | None) -> Witness:

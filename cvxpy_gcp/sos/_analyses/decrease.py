@@ -104,7 +104,7 @@ class Decrease:
         return assumptions.sum_of_squares(basis[is_flat_enough], [self.V])
 
     def _of_limit(self, g: Polynomial) -> Multiplier:
-        """A constant loses nothing if V and g are quadratic, and no equation bends the states."""
+        """A constant loses nothing if V and g are quadratic, and no equation ties the states."""
         assumptions = self.system.assumptions
         half = max((assumptions.state_degree(g) - self.V.degree + 1) // 2, 0)
         is_quadratic = max(self.V.degree, g.degree) <= 2 and self.system.manifold.is_whole_space

@@ -92,16 +92,20 @@ class Manifold:
     def nearest(self, points: Array) -> Array:
         """For points that are close to the set."""
         for _ in range(CORRECTIONS):
-            misses = np.stack([h.value(points) for h in self._equations], -1)
-            points = points - _least_norm(self._jacobians(points), misses)
+            points = points - _least_norm(self._jacobians(points), self._misses(points))
         return points
 
     def _step(self, points: Array, velocities: Array) -> tuple[Array, Array]:
-        ahead = self.nearest(points + velocities / STEPS)
-        jacobians, chords = self._jacobians(ahead), ahead - points
-        along = chords - _least_norm(jacobians, np.einsum("kij,kj->ki", jacobians, chords))
-        speeds, lengths = (np.linalg.norm(v, axis=1, keepdims=True) for v in (velocities, along))
-        return ahead, along * speeds / np.where(lengths > 0, lengths, 1)
+        """Andersen's RATTLE: back onto the set along the old normals, which keeps the speeds."""
+        ahead, normals = points + velocities / STEPS, self._jacobians(points)
+        for _ in range(CORRECTIONS):
+            ahead = ahead - _least_norm(normals, self._misses(ahead))
+        ahead = self.nearest(ahead)
+        normals, chords = self._jacobians(ahead), STEPS * (ahead - points)
+        return ahead, chords - _least_norm(normals, np.einsum("kij,kj->ki", normals, chords))
+
+    def _misses(self, points: Array) -> Array:
+        return np.stack([h.value(points) for h in self._equations], -1)
 
     def _jacobians(self, points: Array) -> Array:
         if self.is_whole_space:

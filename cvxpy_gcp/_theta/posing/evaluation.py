@@ -10,7 +10,7 @@ from ..._base.types import Array
 from ..._conic.program import Program, Reply
 from ..._data.blocks import depths
 from ..._verify import Certificate
-from .programs import INTEGER_ZOOM, Form, Scheme, Setting
+from .programs import INTEGER_ZOOM, Form, Formulation, Setting
 from .scaling import Scaled
 
 TRUSTED_ERROR = 2e-9  # of a solver that gives no duals: twice the tolerance that it is set
@@ -21,11 +21,11 @@ ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Evaluation:
     """Theta and its error are in the program's own units."""
 
     setting: Setting
-    scheme: Scheme
+    formulation: Formulation
     program: Program
     z: Array
     dual: Array | None  # of all the program's rows
@@ -35,23 +35,32 @@ class Reading:
     gap: float = 0.0  # the part of the error that lies between the two values of theta
 
     @classmethod
-    def of(cls, setting: Setting, scheme: Scheme, program: Program, reply: Reply) -> "Reading":
+    def of(
+        cls, setting: Setting, formulation: Formulation, program: Program, reply: Reply
+    ) -> "Evaluation":
         assert reply.primal is not None
         pencil, primal, theta = setting.pencil, reply.primal, float(reply.primal[0])
         z = setting.point(primal)
-        if scheme.floor is not None and theta < -0.999 * scheme.floor:
-            return cls(setting, scheme, program, z, None, -inf, 0.0, -inf)
+        if formulation.floor is not None and theta < -0.999 * formulation.floor:
+            return cls(setting, formulation, program, z, None, -inf, 0.0, -inf)
         if reply.dual is None or len(pencil.integers):
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1.0
             error = TRUSTED_ERROR * max(zoom, abs(theta))
             return cls(
-                setting, scheme, program, z, None, theta, error, min(reply.claim, theta) - error
+                setting,
+                formulation,
+                program,
+                z,
+                None,
+                theta,
+                error,
+                min(reply.claim, theta) - error,
             )
         dual = reply.dual
         residual, value = program.cost - program.pull(dual), float(-program.offset @ dual)
         rounding = ROUNDING * (np.abs(program.offset) @ np.abs(dual))
         error = (gap := abs(theta - value)) + np.abs(residual) @ np.abs(primal) + rounding
-        return cls(setting, scheme, program, z, dual, value, float(error), -inf, gap)
+        return cls(setting, formulation, program, z, dual, value, float(error), -inf, gap)
 
     @property
     def is_positive(self) -> bool:
@@ -104,8 +113,8 @@ class Reading:
 
         So it is for a single ratio, a common denominator or a constant b.
         """
-        setting, normal = self.setting, self.scheme.normal
-        if self.pencil_dual is None or setting.pencil.bends:
+        setting, normal = self.setting, self.formulation.normal
+        if self.pencil_dual is None or setting.pencil.level_maps:
             return None
         return exact_gain(setting, self.pencil_dual, normal)
 
@@ -118,15 +127,17 @@ def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
     return gain if np.all(np.abs(gain * weighted - normal) <= 1e-14 * np.abs(normal)) else None
 
 
-def certificate_of(scaled: Scaled, setting: Setting, scheme: Scheme, dual: Array) -> Certificate:
+def certificate_of(
+    scaled: Scaled, setting: Setting, formulation: Formulation, dual: Array
+) -> Certificate:
     """The dual of a level program, in the user's units."""
     pencil = setting.pencil
     stop = pencil.height + pencil.x_height
     y, w, rest = dual[: pencil.height], dual[pencil.height : stop], dual[stop:]
-    v = np.zeros(pencil.height) if scheme.margin is None else rest[: pencil.height]
-    if scheme.form.is_normalized:
-        of_normalization = max(rest[scheme.row_of_normalization], 0)
-        if scheme.form is Form.MEAN:
+    v = np.zeros(pencil.height) if formulation.margin is None else rest[: pencil.height]
+    if formulation.form.is_normalized:
+        of_normalization = max(rest[formulation.row_of_normalization], 0)
+        if formulation.form is Form.MEAN:
             v = v + of_normalization * setting.frame.eta
         else:  # the multiplier of tau >= 0 would only cancel the constant, which is the surplus
             w = np.append(w[:-1], 0) + of_normalization * setting.slack_weights

@@ -1,0 +1,142 @@
+"""No less than a plain solve: no interior, a finite bracket, a true radius, and real data."""
+
+import sys
+from math import inf
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.optimize
+
+from cvxpy_gcp import sos
+from cvxpy_gcp._conic import solvers
+from cvxpy_gcp._conic.program import UnavailableError
+from cvxpy_gcp._display import progress
+from cvxpy_gcp._theta.points.candidates import Candidates
+from cvxpy_gcp._theta.proofs.proofs import Proofs
+from cvxpy_gcp._verify import Flaw
+
+from .helpers import assert_optimal, lyapunov, power_budget, report, solves
+
+
+def test_a_point_is_projected_onto_its_face():
+    """Horn's matrix is copositive, and its form times |x|^2 is a sum of squares with zeros."""
+    x = sos.indeterminates("x", 5)
+    horn = np.array([np.roll([1, -1, 1, 1, -1], k) for k in range(5)])
+    claim = sos.SOS((x @ x) * (x**2 @ horn @ x**2))
+    problem = cp.Problem(cp.Minimize(0), [claim])
+    problem.solve(method="decomposed")
+    assert problem.status == cp.OPTIMAL
+    assert claim.certificate().least_eigenvalue > -1e-8
+    assert any("no interior" in sentence for sentence in report(problem).assumptions)
+
+
+def test_an_unverified_point_only_on_request(monkeypatch):
+    monkeypatch.setattr(Candidates, "best", lambda *_: Flaw.OUTSIDE_X)
+    problem, _, truth = power_budget()
+    with pytest.raises(cp.SolverError, match="accept_unverified"):
+        problem.solve(method="decomposed")
+    with pytest.warns(UserWarning, match="verified"):
+        value = problem.solve(method="decomposed", accept_unverified=True)
+    assert (problem.status, report(problem).lower) == (cp.OPTIMAL_INACCURATE, -inf)
+    assert value == pytest.approx(truth(3), rel=1e-3)
+
+
+def test_a_looser_bound_when_no_closing_proof_passes(monkeypatch):
+    monkeypatch.setattr(Proofs, "proof", lambda *_: None)
+    problem = lyapunov()
+    with pytest.warns(UserWarning, match="may not be optimal"):
+        problem.solve()
+    assert -2.1 < report(problem).lower <= -2 <= report(problem).upper
+    assert "back-off" in {step.kind for step in report(problem).steps}
+
+
+def test_the_radius_is_infinite_only_on_a_box():
+    boxed, free = power_budget()[0], lyapunov()
+    boxed.solve(method="decomposed")
+    free.solve()
+    assert report(boxed).radius == inf
+    assert 0 < report(free).radius < inf
+
+
+@pytest.mark.parametrize("noise", [0.1 + 0.2 - 0.3, -1e-17])
+def test_rounding_noise_sets_no_unit(noise):
+    x = cp.Variable(2)
+    rows = [x[0] - x[1] <= noise, x[0] + 2 * x[1] <= 3, x >= -5]
+    assert_optimal(cp.Problem(cp.Maximize(x[0]), rows), 1)
+
+
+def test_a_warm_start_after_an_optimum_of_zero():
+    x, shift = cp.Variable(2), cp.Parameter(value=0.0)
+    ratio = cp.norm(x - shift) / (x[0] + 2)
+    problem = cp.Problem(cp.Minimize(ratio), [cp.abs(x) <= 1])
+    assert problem.solve(method="decomposed") == pytest.approx(0, abs=1e-7)
+    shift.value = 3.0
+    assert_optimal(problem, 8**0.5 / 3)
+
+
+def test_a_power_cone_of_many_dimensions():
+    w, z, alpha = cp.Variable(3), cp.Variable(), np.array([0.2, 0.3, 0.5])
+    problem = cp.Problem(cp.Maximize(z), [cp.PowConeND(w, z, alpha), cp.sum(w) <= 1])
+    assert_optimal(problem, np.prod(alpha**alpha))
+
+
+def test_an_infeasible_convex_problem_leaves_its_certificate():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(x), [x >= 2, 3 * x <= 3])
+    problem.solve(method="decomposed")
+    first, second = (float(c.dual_value) for c in problem.constraints)
+    assert first == pytest.approx(3 * second)
+    assert first > 0
+
+
+def test_a_solver_that_cannot_run_gives_way(monkeypatch):
+    def refuse(*_):
+        raise UnavailableError(ImportError("no luck"))
+
+    monkeypatch.setattr(solvers.Clarabel, "solve", refuse)
+    problem, _, truth = power_budget()
+    with pytest.warns(UserWarning, match="CLARABEL cannot run, so SCS takes over"):
+        assert problem.solve(method="decomposed") == pytest.approx(truth(3), abs=1e-5)
+
+
+def test_no_bar_without_a_terminal(monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", None)
+    problem, _, truth = power_budget()
+    assert_optimal(problem, truth(3))
+
+
+def test_a_large_polyhedron_goes_to_the_simplex_method():
+    rng, x = np.random.default_rng(0), cp.Variable(400, nonneg=True)
+    A, (top, bottom) = rng.uniform(0, 1, (30, 400)), rng.uniform(1, 2, (2, 400))
+    limit = cp.Parameter(value=1.0)
+    problem = cp.Problem(cp.Maximize((top @ x) / (bottom @ x + 1)), [A @ x <= limit])
+    for limit.value in (1.0, 1.1):
+        scaled = np.c_[A, np.full(30, -limit.value)]  # after Charnes and Cooper
+        truth = scipy.optimize.linprog(
+            -np.append(top, 0), scaled, np.zeros(30), [[*bottom, 1]], [1]
+        )
+        assert_optimal(problem, -truth.fun)
+        assert {step.solver for step in report(problem).steps} == {cp.HIGHS}
+
+
+@pytest.mark.parametrize("margin", [0, 1e-6])
+def test_a_margin_costs_no_solves(margin):
+    """By the circle criterion, 1 / (s + 1)^3 bears a gain of up to 4."""
+    A, B, C = np.eye(3, k=1) - np.eye(3), np.eye(3)[:, 2:], -np.eye(3)[:1]
+    gain, P, v = cp.Variable(), cp.Variable((3, 3), symmetric=True), cp.Variable((1, 1))
+    corner = gain * P @ B + C.T @ v
+    M = cp.bmat([[A.T @ P + P @ A, corner], [corner.T, -2 * v]])
+    rows = [M << -margin * np.eye(4), P >> (margin or 1) * np.eye(3), v >= margin]
+    assert_optimal(cp.Problem(cp.Maximize(gain), rows), 4, most=14, b_in_cone=False)
+
+
+def test_a_semidefinite_term_needs_no_solve_for_its_sign():
+    X, h = cp.Variable((2, 2), PSD=True), np.array([1.0, -2.0])
+    problem = cp.Problem(cp.Maximize(X[0, 0] / (1 + h @ X @ h)), [cp.trace(X) <= 5])
+    problem.solve(method="decomposed")
+    angle = np.linspace(0, np.pi, 2_000_001)
+    truth = np.max(5 * np.cos(angle) ** 2 / (1 + 5 * (np.cos(angle) - 2 * np.sin(angle)) ** 2))
+    assert problem.value == pytest.approx(truth, abs=1e-5)
+    assert solves(problem) == 1
