@@ -15,6 +15,7 @@ from ..._verify import ExposedFace, Flaw, Point, Prices, point_without_interior,
 from ..posing.brief import Brief
 from ..posing.programs import Setting
 from ..refinement.effort import Budget, Effort
+from .projection import projections
 from .versions import Versions
 
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
@@ -81,10 +82,13 @@ class Candidates:
         pencil, old = self._pencil, offer.setting
         is_curved = not are_linear(pencil.cones + pencil.constraints) and not len(pencil.integers)
         if offer.effort and is_curved and offer.z[-1] > 0 and isfinite(wanted):
-            width = self._goal.width(wanted)  # a closing step has less than half of it to spare
-            level = max(wanted - 0.4 * width, self._floor + width / 2)
+            width = self._goal.width(wanted)  # a closing step has none of it to spare
+            level = max(wanted - width / 2, self._floor + width / 2)
             setting = Setting.at(level, old.pencil, old.frame)
-            yield from self.versions.projected(offer.z, setting, offer.effort)
+            for z in projections(setting, offer.z, offer.effort):
+                yield self.versions.in_users_units(z)
+                if self._last is not None:  # which takes it off the face, if there is an interior
+                    yield from self.versions.mixed(z, old.frame.columns, self._last.z)
 
     def _wanted(self, own: float, hope: float) -> float:
         """The level at which a version is good enough."""

@@ -110,7 +110,7 @@ class Incumbent:
         brief, pencil, z = self._brief, self._scaled.pencil, evaluation.z
         if not z[-1] > 0 or (evaluation.is_positive and not evaluation.gain):
             return None
-        x = self.candidates.versions.clipped(self._scaled.columns * z / z[-1])
+        x = self.candidates.versions.in_users_units(z)
         hope = inf if evaluation.is_positive else evaluation.setting.level
         level = max(min(least_level(brief.pencil, x, hope), hope), brief.floor)
         if not (isfinite(level) and level <= brief.ceiling):

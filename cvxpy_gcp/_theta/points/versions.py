@@ -12,10 +12,7 @@ from ..._data.blocks import is_of_kind
 from ..._data.entries import Entries
 from ..._data.geometry import Origin, Ray
 from ..posing.brief import Brief
-from ..posing.programs import Setting
-from ..refinement.effort import Effort
 from .correction import implied_zeros, moved_inside, projected
-from .projection import projections
 
 NOISE = (
     1e-9,
@@ -36,7 +33,7 @@ class Versions:
         if not z[-1] > 0:
             return
         columns = self._scaled.columns
-        x = self.clipped(columns * z / z[-1])
+        x = self.in_users_units(z)
         scale = columns * units * np.abs(z / units).max() / z[-1]
         if self._is_stepwise:  # at a step, the last digits decide the objective
             yield self.rounded(x, scale)
@@ -52,12 +49,10 @@ class Versions:
         other = point / columns * np.abs(z / units).max() / np.abs(point / columns / units).max()
         for share in () if len(self._pencil.integers) else MIXES:
             if (mixed := np.append(z[:-1], max(z[-1], 0)) + share * other)[-1] > 0:
-                yield self.clipped(columns * mixed / mixed[-1])
+                yield self.in_users_units(mixed)
 
-    def projected(self, z: Array, setting: Setting, effort: Effort) -> Iterator[Array]:
-        """Onto the faces of the cones, at the setting's level."""
-        for moved in projections(setting, z, effort):
-            yield self.clipped(self._scaled.columns * moved / moved[-1])
+    def in_users_units(self, z: Array) -> Array:
+        return self.clipped(self._scaled.columns * z / z[-1])
 
     def limits(self, z: Array, is_point: bool, zeros: Entries) -> Iterator[Array]:
         """Of a point or a ray, on which some rows must be exactly zero."""
@@ -73,7 +68,7 @@ class Versions:
             for correct in (projected, moved_inside):
                 snapped = _without_leftovers(correct(pencil, equations, snapped), z)
             if snapped[-1] > 0:
-                yield self.clipped(columns * snapped / snapped[-1])
+                yield self.in_users_units(snapped)
             elif not is_point:
                 yield columns * np.append(snapped[:-1], 0)
 

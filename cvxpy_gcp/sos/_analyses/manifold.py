@@ -18,6 +18,7 @@ STEPS = 24  # along a geodesic, for each unit of its direction
 REACH = 30  # such units, after which a geodesic is given up
 CORRECTIONS = 2  # of Newton's, that take a step back onto the set
 HALVINGS = 20  # of the last step, to find where a function turns positive
+NECK = 0.01  # of the depth: a function that turns back this near zero may have touched it unseen
 ON_THE_SET = 1e-6  # of an equation's terms, near a point: a miss that a simulation would leave
 
 
@@ -75,9 +76,13 @@ class Manifold:
         """
         points, velocities = np.zeros_like(directions), directions.copy()
         steps, is_open = np.zeros(len(points)), np.ones(len(points), bool)
+        values = function(points)
+        neck = NECK * values[0]
         while is_open.any() and steps.max() < REACH * STEPS:
             ahead, faster = self._step(points[is_open], velocities[is_open])
-            is_inside = function(ahead) <= 0
+            last, values[is_open] = values[is_open], (new := function(ahead))
+            is_past_a_neck = (last > neck) & (new < last)
+            is_inside = (new <= 0) & ~is_past_a_neck
             is_open[is_open] = is_inside
             points[is_open], velocities[is_open] = ahead[is_inside], faster[is_inside]
             steps[is_open] += 1
