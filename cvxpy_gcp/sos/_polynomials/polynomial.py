@@ -16,8 +16,9 @@ from .coefficients import Coefficients
 
 _NO_NUMBER = (
     "A polynomial is not a number. Put CVXPY expressions on its right (p * u, p + u, x @ P), or "
-    "make the level a gcp.Level(), which may stand on the left. For a function such as sin, take "
-    "a Taylor series: sos.Polynomial.from_sympy(sympy.sin(a).series(a, 0, 6))."
+    "make the level a gcp.Level(), which may stand on the left. For an angle, make its sine and "
+    "versine states, as in the cookbook. A Taylor series, from sos.Polynomial.from_sympy, holds "
+    "only within= a range."
 )
 EQUAL = 1e-12  # of the largest coefficient: what arithmetic may leave between equal polynomials
 
