@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 from math import inf
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from hypothesis import strategies as st
 from cvxpy_gcp._data.blocks import lay_out
 from cvxpy_gcp._data.entries import Entries
 from cvxpy_gcp._data.geometry import Ray, Triangle
-from cvxpy_gcp._data.pencil import Pencil
+from cvxpy_gcp._data.pencil import LevelMap, Pencil
 from cvxpy_gcp._theta.proofs.acceptance import coverage
 from cvxpy_gcp._theta.proofs.witnesses import Witness
 from cvxpy_gcp._verify import (
@@ -315,3 +316,54 @@ def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
     everywhere, nothing = np.ones(3, bool), Certificate(inf, np.zeros(3), np.zeros(1), np.zeros(3))
     face = ExposedFace(inf, everywhere, everywhere[:1], nothing)
     assert point_without_interior(problem, np.ones(1), [2.0, 3.1], free(problem), face).level == 3.1
+
+
+def test_a_matrix_inequality_gets_no_tolerance_and_pays_for_its_rounding():
+    cone, plain = Triangle.of_order(2), pencil([[0, 1]], [[0, 0]], [])
+    rows = np.vstack([np.c_[cone.packed(np.eye(2)), -cone.packed(np.ones((2, 2)))], [0, 1]])
+    problem = replace(
+        plain, x=Entries.of(sp.csr_array(rows)), constraints=lay_out([(cone, 1), (Ray(), 1)])
+    )
+    assert isinstance(judged(problem, [2, 1], 1.0), Point)  # x * I - ones is singular at x = 2
+    assert judged(problem, [2 - 1e-11, 1], 1.0) is Flaw.OUTSIDE_X
+    dear = Prices(np.zeros(1), np.full(4, 1e20), 1.0)
+    assert strict_point(problem, np.array([2.0, 1]), [1.0], dear) is Flaw.OUTSIDE_X
+    assert isinstance(strict_point(problem, np.array([3.0, 1]), [1.0], dear), Point)
+
+
+def test_a_rigid_row_of_the_pencil_pays_for_its_tolerance():
+    problem, z = pencil([[0, 1], [0, 0]], [[0, 0], [-1, 1]], []), np.array([1 - 5e-10, 1])
+    prices = Prices(np.array([0, 1e6]), np.zeros(1), 1e-4)
+    assert strict_point(problem, z, [1.0], prices) is Flaw.SHORT
+
+
+def test_a_huge_level_does_not_hide_a():
+    """With b = 0 by cancellation, no level meets t*b >= 1."""
+    problem = pencil([[1, -1]], [[0, 1]], [])
+    assert point_without_interior(problem, np.ones(2), [1e14], free(problem), None) is Flaw.SHORT
+
+
+def mapped(problem, row_level):
+    """Whose rows all have this level, whatever t is."""
+    chain = SimpleNamespace(inverse=lambda t: np.full(len(t), row_level), is_stepwise=False)
+    return replace(problem, level_maps=[LevelMap(slice(0, problem.height), chain)])
+
+
+def test_rows_whose_level_is_infinite():
+    problem = pencil([[0, 1]], [[0, -1]], [])
+    assert judged(mapped(problem, -inf), [0, 1], 0.0) is Flaw.SHORT
+    assert on_box(mapped(pencil([[0, 1]], [[0, 1]], []), inf), 0.0, [1], [0]) is None
+    negative = replace(pencil([[0, -1]], [[0, -1]], []), holds_b=np.zeros(1, bool))
+    assert judged(mapped(negative, 0.0), [0, 1], 5.0).level == 5
+
+
+def test_a_b_that_may_leave_its_cone_gets_no_multiplier_and_proves_no_infeasibility():
+    """Here b = -1 and a = 1, so the levels up to -1 are met."""
+    problem = replace(pencil([[0, -1]], [[0, 1]], []), holds_b=np.zeros(1, bool))
+    assert on_box(problem, -2.0, [1], [0], [5]) is None
+    assert not is_infeasible(problem, 0.0, [1], [0])
+
+
+def test_rounding_alone_limits_a_radius():
+    problem = pencil([[0, 1]] * 2, [[1, 1], [-1, 1]], [])
+    assert 1e13 < radius_around([0, 1], problem, 0.5, [1, 1], [0]) < 1e16

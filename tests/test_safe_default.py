@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 
+from benchmarks.soak import trial
 from cvxpy_gcp import sos
 from cvxpy_gcp._conic import solvers
 from cvxpy_gcp._conic.program import UnavailableError
@@ -140,3 +141,12 @@ def test_a_semidefinite_term_needs_no_solve_for_its_sign():
     truth = np.max(5 * np.cos(angle) ** 2 / (1 + 5 * (np.cos(angle) - 2 * np.sin(angle)) ** 2))
     assert problem.value == pytest.approx(truth, abs=1e-5)
     assert solves(problem) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("boolean_ratios", 5), ("perron_root", 3), ("level_in_one_block", 6)],
+    ids=["b in cone", "definite b", "rounded point"],
+)
+def test_a_problem_that_needs_one_remedy(kind, seed):
+    assert trial(kind, seed)[0] == "right"

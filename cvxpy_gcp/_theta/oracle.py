@@ -302,10 +302,10 @@ class ConicOracle(Oracle):
             is_singular=evaluation.is_nearly_singular,
             is_unproved=evaluation.is_positive,
             is_flat=evidence.slope == 0 and abs(evaluation.theta) < VANISHED,
-            is_runaway=not evaluation.is_positive and self._poser.has_run_away(evaluation),
         )
+        has_run_away = not evaluation.is_positive and self._poser.has_run_away(evaluation)
         self._recover(symptoms)
-        if flaw is not Flaw.OUTSIDE_DOMAIN and not symptoms.is_runaway:
+        if flaw is not Flaw.OUTSIDE_DOMAIN and not has_run_away:
             self._poser.follow(evaluation)
         if self.form is not form and not is_proved:  # that theta had another root
             return replace(evidence, slope=nan, aside=True)

@@ -19,7 +19,6 @@ from .projection import projections
 from .versions import Versions
 
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
-RELATIVE_NUDGE = 1e-12  # of the level itself, which may be far smaller than those
 
 
 class NoInterior(NamedTuple):
@@ -101,7 +100,7 @@ class Candidates:
         """Strictly if it can be. Where there is no interior, else with the least tolerance."""
         width, pencil = self._width(own, offer.hope), self._pencil
         offered = [own + nudge * width for nudge in NUDGES]
-        offered += [own + RELATIVE_NUDGE * abs(own), own, offer.hope, wanted]
+        offered += [own, offer.hope, wanted]
         levels = sorted({max(level, self._floor) for level in offered if isfinite(level)})
         prices = offer.prices._replace(allowance=offer.prices.allowance * width)
         found = strict_point(pencil, z, levels, prices)

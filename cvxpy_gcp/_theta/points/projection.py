@@ -18,7 +18,7 @@ from ..refinement.damped import damped_solution
 from ..refinement.effort import Effort
 from ..refinement.equations import Cuts, Equations
 
-CUTS = (Cuts(1e-9, 1e-6), Cuts(1e-11, 1e-8), Cuts(1e-9, 1e-4))  # the slacks' ranks are unknown
+CUTS = (Cuts(1e-9, 1e-6), Cuts(1e-9, 1e-4))  # the slacks' ranks are unknown
 
 
 def projections(setting: Setting, z: Array, effort: Effort) -> Iterator[Array]:

@@ -12,7 +12,7 @@ from ..._data.pencil import Pencil
 from ..._verify import Flaw
 from .programs import Form
 
-PENALTY_GROWTH, MAX_PENALTY = 100.0, 1e4  # a larger one would move the optimum
+ROUND_OF_SETTINGS = 3  # tries with other settings, after which the normalization changes too
 MAX_QUESTIONS = 3  # each may find a smaller face
 INTEGER_MARGIN = 1e-5  # keeps an integer problem's denominators off zero, in their natural units
 
@@ -27,7 +27,6 @@ class Plan:
     is_preconditioned: bool = False
     has_penalty: bool = True  # on the slacks: it keeps points small, and blurs the dual
     margins: int = 1  # the solver is kept inside no constraint, the matrices, or all of them
-    penalty: float = 1.0  # its weight
     relaxes_all: bool = False  # r also relaxes the matrix rows that hold no level
     has_room: bool = True  # for those margins
     on_face: bool = False  # rows that the constraints force to zero are equations
@@ -60,7 +59,6 @@ class Symptoms:
     is_singular: bool = False  # b loses rank
     is_flat: bool = False  # theta and its slope are zero to within their error
     has_face: bool = False  # some rows are known to be forced to zero
-    is_runaway: bool = False  # the iterate is far larger than the last, and no better
     is_unproved: bool = False  # theta is positive, but the judge made no bound of its dual
 
     @property
@@ -124,12 +122,6 @@ def _affine(plan: Plan, symptoms: Symptoms) -> Plan | None:
     return plan.for_good(Form.AFFINE) if is_due.get(plan.form) else None
 
 
-def _heavier_penalty(plan: Plan, symptoms: Symptoms) -> Plan | None:
-    """A huge point meets any level to within the solver's tolerance."""
-    weight = min(plan.penalty * PENALTY_GROWTH, MAX_PENALTY)
-    return replace(plan, has_penalty=True, penalty=weight) if symptoms.is_runaway else None
-
-
 def _face(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """Points are found on the face, but only a dual of the whole cones is a certificate."""
     return replace(plan, on_face=symptoms.has_face and not symptoms.is_unproved)
@@ -168,20 +160,20 @@ def _precondition(plan: Plan, symptoms: Symptoms) -> Plan | None:
 def _relax_all(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """The subproblem then has an interior at any level, and above the optimum so has its point."""
     is_due = symptoms.has_failed or (symptoms.flaw is Flaw.OUTSIDE_X and not symptoms.is_unproved)
-    is_due &= plan.form is Form.AFFINE and not symptoms.has_face
+    is_last_resort = plan.stalls >= ROUND_OF_SETTINGS  # as it can flatten theta
+    is_due &= is_last_resort and plan.form is Form.AFFINE and not symptoms.has_face
     return replace(plan, relaxes_all=True) if is_due else None
 
 
 def _penalty(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """Off for a dual that fell short, and on again for an iterate that may have run away."""
-    weight = 1.0 if symptoms.is_unproved else plan.penalty
-    return replace(plan, has_penalty=not symptoms.is_unproved, penalty=weight)
+    return replace(plan, has_penalty=not symptoms.is_unproved)
 
 
 def _again(plan: Plan, symptoms: Symptoms) -> Plan | None:
     """Noise differs with the solver's settings. Every third time, the form changes too."""
     plan = replace(plan, stalls=plan.stalls + 1)
-    if plan.stalls % 3:
+    if plan.stalls % ROUND_OF_SETTINGS:
         return plan
     plan = replace(plan, is_preconditioned=plan.stalls % 2 > 0, margins=(plan.margins + 1) % 3)
     return plan.in_form(plan.forms[1 % len(plan.forms)])
@@ -193,7 +185,6 @@ ATTEMPTS: dict[str, Callable[[Plan, Symptoms], Plan | None]] = {
     "cold start": _cold,
     "definite b": _definite,
     "tau = 1": _affine,
-    "heavier penalty": _heavier_penalty,
     "face": _face,
     "interior?": _interior,
     "margins": _margins,

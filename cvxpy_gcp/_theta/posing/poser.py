@@ -163,9 +163,7 @@ class Poser:
             is_free and not self.plan.is_preconditioned
         ):
             return 0.0
-        return self.plan.penalty * (
-            PRECONDITIONED_PENALTY if self.plan.is_preconditioned else PENALTY
-        )
+        return PRECONDITIONED_PENALTY if self.plan.is_preconditioned else PENALTY
 
     def _normal(self, setting: Setting, form: Form) -> Array:
         tau = unit_vector(-1, self.pencil.width)
