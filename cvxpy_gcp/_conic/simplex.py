@@ -14,6 +14,8 @@ from .settings import flat_settings
 
 LONG = 50_000  # nonzeros, from which a solve may last long enough for Ctrl-C to matter
 _FIXED = {"output_flag": False, "small_matrix_value": 1e-12}
+WIDE = 20  # variables to a row, from which the primal method is several times quicker
+_DUAL, _PRIMAL = {"simplex_strategy": 1}, {"simplex_strategy": 4}
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
     _STATUS.kOptimal: Outcome.SOLVED,
@@ -101,7 +103,8 @@ class Simplex:
 
     def solve(self, program: Program, request: Request) -> Reply:
         highs, linear, has_integers = self._highs, _Linear(program), len(program.integers) > 0
-        self._configure(request)
+        is_wide = program.width > WIDE * linear.shape[0] and not has_integers
+        self._configure(request, _PRIMAL if is_wide and not request.variant else _DUAL)
         if linear.pass_to(highs) == highspy.HighsStatus.kError:
             return Reply(Outcome.FAILED, "model error")
         if not (has_integers or request.variant) and linear.shape in self._bases:
@@ -128,10 +131,11 @@ class Simplex:
             linear.dual(np.array(solution.row_dual), program.cost, is_on_a_bound),
         )
 
-    def _configure(self, request: Request) -> None:
+    def _configure(self, request: Request, method: dict[str, int]) -> None:
         # HiGHS's clock runs on from one solve to the next.
         seconds = request.seconds + self._highs.getRunTime()
-        settings = _FIXED | flat_settings(self.name, request.accuracy, seconds, self._options)
+        settings = flat_settings(self.name, request.accuracy, seconds, self._options)
+        settings = _FIXED | method | settings
         if settings.pop("verbose", False):
             settings["output_flag"] = True
         for name, value in settings.items():

@@ -13,7 +13,7 @@ from ..._verify import Flaw, Point, Prices, approaches
 from ..posing.brief import Brief
 from ..posing.evaluation import Evaluation, certificate_of
 from ..posing.interior import VANISHED
-from ..posing.programs import Setting
+from ..posing.programs import Form, Setting
 from ..refinement.effort import Budget, Effort
 from .candidates import Candidates, NoInterior, Offer, least_level
 
@@ -21,6 +21,7 @@ ALLOWANCE = 0.05  # of the bracket's closed width: the most that a point's toler
 RUNAWAY = 10.0  # growth of the points, from the smallest to the best
 FAR = 1e-4  # a theta, in the level's units, whose iterate is unlikely to be the last
 ACCURATE = 1e-6  # of its largest row: a miss that an ordinary solve would leave
+LEAST_TAU = 1e-9  # of the largest entry: a larger point would outgrow the radius of any proof
 _TINY = np.finfo(float).tiny
 
 
@@ -43,12 +44,15 @@ class Incumbent:
         if face.any():
             rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
             zeros = rows.where(face[rows.rows])
+        z = evaluation.z
+        if evaluation.formulation.form is Form.SLACK:  # a margin drives tau to zero
+            z = np.append(z[:-1], max(z[-1], LEAST_TAU * np.abs(z).max()))
         may_be_last = evaluation.gain or self._goal.stepwise or setting.pencil.is_stepwise
         is_far = evaluation.theta > FAR and not may_be_last
         is_a_bonus = evaluation.theta > 0 and not may_be_last and self.best is not None
         prices, effort = self._prices(evaluation), None if is_far or is_a_bonus else effort
         return self.candidates.best(
-            Offer(evaluation.z, setting, hope, prices, zeros, self._no_interior, is_far, effort)
+            Offer(z, setting, hope, prices, zeros, self._no_interior, is_far, effort)
         )
 
     def price_by(self, evaluation: Evaluation) -> None:
