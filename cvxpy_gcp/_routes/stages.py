@@ -24,6 +24,7 @@ from .journal import Journal
 from .options import Options
 
 LOOSE = 1e4  # closed widths: a narrower bracket shows that the units were not to blame
+HUGE = 1e12  # a level this far out shows that the problem is to blame
 SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
 _GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.ALL_FEASIBLE, Reason.ALL_INFEASIBLE)
 
@@ -144,5 +145,7 @@ class Stages:
     def _may_be_misled(self, ending: Ending) -> bool:
         bracket, options = ending.bracket, self._options
         if options.algorithm == "paper" or len(ending.instance.pencil.integers):
+            return False
+        if bracket.upper < -HUGE * max(bracket.goal.unit, 1):  # a verified point, in any units
             return False
         return not bracket.upper - bracket.lower <= LOOSE * bracket.width(bracket.upper)
