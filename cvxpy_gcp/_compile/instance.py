@@ -77,7 +77,7 @@ class Instance:
         self.floor, self.ceiling = level_range(self.model)
         self.outer = outer = Chain(self.model.outer)
         self.is_stepwise = outer.is_stepwise or self.pencil.is_stepwise
-        self._eps = eps
+        self._eps, self.has_freed_b = eps, False
         self._assigned: _Assigned | None = None
 
     @cached_property
@@ -98,6 +98,7 @@ class Instance:
         free, pencil = copy.copy(self), self.pencil
         holds_b = (pencil.is_rigid | pencil.is_ratio) & pencil.holds_b
         free.pencil = replace(pencil, holds_b=holds_b)
+        free.has_freed_b = bool(np.any(holds_b != pencil.holds_b))
         free.scaled = replace(self.scaled, pencil=replace(self.scaled.pencil, holds_b=holds_b))
         return free
 

@@ -74,6 +74,7 @@ def make_oracle(
         needs_bound=needs_bound and options.limits(instance.model.sign).target < inf,
         proves_every_level=options.algorithm != "auto",
         may_drop_b=options.b_in_cone is None,
+        has_freed_b=instance.has_freed_b,
         has_successor=is_simplex and options.solver is None,
     )
     bases = memory.bases if options.warm_start else {}

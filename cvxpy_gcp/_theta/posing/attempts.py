@@ -10,6 +10,7 @@ from ..._data.blocks import depths
 from ..._data.entries import unit_vector
 from ..._data.pencil import Pencil
 from ..._verify import Flaw
+from .brief import Brief
 from .programs import Form
 
 ROUND_OF_SETTINGS = 3  # tries with other settings, after which the normalization changes too
@@ -66,8 +67,9 @@ class Symptoms:
         return not len(self.pencil.integers)
 
 
-def first_plan(pencil: Pencil, is_adaptive: bool, is_simplex: bool) -> Plan:
+def first_plan(brief: Brief, is_simplex: bool) -> Plan:
     """Integers cannot be scaled by tau, and a b that may leave its cone offers no eta."""
+    pencil, is_adaptive = brief.scaled.pencil, brief.xi is None
     if len(pencil.integers):
         return Plan((Form.AFFINE,), margins=0)
     if is_simplex:  # with tau = 1, bounds stay bounds; and a vertex needs no penalty
@@ -75,7 +77,8 @@ def first_plan(pencil: Pencil, is_adaptive: bool, is_simplex: bool) -> Plan:
     if not (is_adaptive and pencil.support.any()) or pencil.has_constant_b:
         return Plan((Form.AFFINE,))
     if not pencil.holds_b.all():
-        return Plan((Form.SLACK, Form.AFFINE) if _is_homogeneous(pencil) else (Form.AFFINE,))
+        has_slacks = brief.has_freed_b and _is_homogeneous(pencil)
+        return Plan((Form.SLACK, Form.AFFINE) if has_slacks else (Form.AFFINE,))
     return Plan((Form.MEAN, *[Form.DEFINITE] * pencil.is_strict, Form.AFFINE))
 
 

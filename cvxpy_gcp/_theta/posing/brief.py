@@ -35,4 +35,5 @@ class Brief:
     needs_bound: bool = True  # or else any point will do
     proves_every_level: bool = False  # and not only those near the optimum
     may_drop_b: bool = False  # if b in K seems to leave no level, another search does without it
+    has_freed_b: bool = False  # which could have been kept in K, unlike a Gram matrix
     has_successor: bool = False  # another solver takes over, so a few troubles are enough

@@ -41,7 +41,7 @@ class Poser:
         self.pencil = pencil = brief.scaled.pencil
         self.is_adaptive, self._is_simplex = brief.xi is None, is_simplex
         self.frame = Frame.initial(pencil) if brief.xi is None else Frame.fixed(pencil, brief.xi)
-        self.plan = first_plan(pencil, self.is_adaptive, is_simplex)
+        self.plan = first_plan(brief, is_simplex)
         self.face = np.zeros(pencil.height + pencil.x_height, bool)  # rows that are forced to zero
         self._last: Evaluation | None = None
         forms = self.plan.forms[:1] if self.plan.form is Form.SLACK else self.plan.forms
