@@ -135,7 +135,10 @@ def depth(cone, value):
 def as_written(problem, sign, bound):
     """The least margin, with that of the objective under `bound`."""
     powers = [n for n in nodes(problem.objective, *problem.constraints) if fixed_exponent(n)]
-    domains = [c for part in [*powers, *problem.variables()] for c in part.domain]
+    logs = [n for n in nodes(*problem.constraints) if isinstance(n, cp.log)]
+    domains = [c for part in [*powers, *logs, *problem.variables()] for c in part.domain]
+    if min(margins(domains), default=0) < -1e-12:  # an older SciPy raises at such a point
+        return -np.inf
     found = [*margins([*problem.constraints, *domains]), bound - sign * problem.objective.value]
     found = [margin for margin in found if not abs(margin) < 1e-12]  # a tie is met with no margin
     return -np.inf if np.isnan(found).any() else min(found)

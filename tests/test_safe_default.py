@@ -21,15 +21,14 @@ from .helpers import assert_optimal, lyapunov, power_budget, report, solves
 
 
 def test_a_point_is_projected_onto_its_face():
-    """Horn's matrix is copositive, and its form times |x|^2 is a sum of squares with zeros."""
-    x = sos.indeterminates("x", 5)
-    horn = np.array([np.roll([1, -1, 1, 1, -1], k) for k in range(5)])
-    claim = sos.SOS((x @ x) * (x**2 @ horn @ x**2))
+    """This sum of two squares has a curve of zeros, so every Gram matrix is singular."""
+    a, b, c = sos.indeterminates("x", 3)
+    claim = sos.SOS((a - b**2 + 0.3) ** 2 + (c * a - 0.7 * b - 1) ** 2)
     problem = cp.Problem(cp.Minimize(0), [claim])
     problem.solve(method="decomposed")
-    assert problem.status == cp.OPTIMAL
-    assert claim.certificate().least_eigenvalue > -1e-8
-    assert any("no interior" in sentence for sentence in report(problem).assumptions)
+    assert (problem.status, report(problem).assumptions) == (cp.OPTIMAL, ())
+    assert solves(problem) <= 2
+    assert claim.certificate().least_eigenvalue > -1e-14
 
 
 def test_an_unverified_point_only_on_request(monkeypatch):
