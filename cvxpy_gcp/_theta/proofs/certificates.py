@@ -39,7 +39,7 @@ from .witnesses import Witness, Witnesses
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
 CLOSING = 0.95  # closed widths below the best point: a bound there ends the search
 # Cuts for `polished`, to be tried in turn, as the dual's rank is unknown.
-INACTIVE = (Cuts(1e-11, 1e-6), Cuts(1e-13, 1e-9), Cuts(1e-9, 1e-3), Cuts(1e-15, 0.0))
+INACTIVE = (Cuts(1e-11, 1e-6), Cuts(1e-9, 1e-3), Cuts(1e-15, 0.0))
 
 
 class Proof(NamedTuple):
