@@ -194,6 +194,8 @@ class ConicOracle(Oracle):
             known = known or self._certificates.exposed_face(
                 setting, formulation, program, reply.dual
             )
+            if incumbent.best is None:  # projections that the judge refused may pass from now on
+                self._for_points.renew()
             highest = max(setting.level, known.level) if known else setting.level
             incumbent.allow_for(NoInterior(highest, known or incumbent.no_interior.face))
             if known:

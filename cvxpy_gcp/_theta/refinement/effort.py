@@ -22,6 +22,9 @@ class Budget:
     def is_overdue(self) -> bool:
         return time.monotonic() >= self._solvers.deadline
 
+    def renew(self) -> None:
+        self._spent = 0.0
+
     @contextmanager
     def turn(self) -> Iterator[float]:
         """Yields the moment at which it ends."""
