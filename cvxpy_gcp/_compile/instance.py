@@ -113,7 +113,7 @@ class Instance:
         level = point.level
         if level == -inf:
             return level
-        value, violation = self.assign(point.z, level)
+        value, violation = self.assign(point.z, level, point.noise)
         if not (violation <= TOLERANCE and value < inf):
             return inf
         if self.model.level is not None:
@@ -124,7 +124,7 @@ class Instance:
         is_met = value <= promised + SLACK * self.goal.tolerance(promised, promised)
         return level if is_met else self.goal.level(value)
 
-    def assign(self, z: Array, level: float) -> tuple[float, float]:
+    def assign(self, z: Array, level: float, noise: float = 0.0) -> tuple[float, float]:
         """Put the point into the user's variables. Returns sign * objective, and the residual."""
         if self._assigned and self._assigned.is_intact(z, level):
             return self._assigned.found
@@ -138,7 +138,7 @@ class Instance:
         value = objective_value(statement.written_objective, model.sign)
         if self.pencil.is_step.all():  # CVXPY's length takes a small entry for zero; we do not
             value = max(value, self.goal.value(level))
-        found = value, statement.residual()
+        found = value, statement.residual(noise)
         self._assigned = _Assigned(z, level, found, snapshot(statement.variables))
         return found
 

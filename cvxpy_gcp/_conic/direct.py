@@ -17,6 +17,7 @@ from .program import Outcome, Program, Reply, Request
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
 MANY_EQUATIONS = 500  # from here on, that happens without the solver saying so
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
+_SHORT = ("AlmostSolved", "InsufficientProgress", "NumericalError")  # of the accuracy asked for
 _OF_CVXPY = ("use_quad_obj", "accept_unknown")  # they steer CVXPY's own interface, and no solver
 # Refinement takes a third of the time, and is seldom needed.
 _QUICK = {"iterative_refinement_enable": False}
@@ -69,7 +70,7 @@ class Clarabel:
                 raise ValueError(f"Clarabel refuses the options {self._options}: {error}") from None
             return Reply(Outcome.FAILED, type(error).__name__)
         status = str(solution.status)
-        self._is_rough |= status == "AlmostSolved" and solution.r_prim > ROUGH and equations > 1
+        self._is_rough |= status in _SHORT and not solution.r_prim <= ROUGH and equations > 1
         outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 

@@ -9,7 +9,8 @@ import numpy as np
 from .._base.types import Array
 from .blocks import Block, Factors, axis_of, cone_maxima, is_of_kind
 from .entries import Entries
-from .geometry import Origin, Triangle
+from .geometry import Origin, Ray, Triangle
+from .noise import is_rounding_noise
 
 
 class Increasing(Protocol):
@@ -87,6 +88,13 @@ class Pencil:
     def is_matrix_of_x(self) -> Array:
         """By row of X."""
         return is_of_kind(self.constraints, Triangle)
+
+    @cached_property
+    def noise_of_x(self) -> Array:
+        """By row of X: the size of a constant of rounding noise, in a row that is no cone's."""
+        noise = self.x.where(is_rounding_noise(self.x, self.x_height, self.width))
+        sizes = np.bincount(noise.rows, np.abs(noise.values), self.x_height)
+        return np.where(is_of_kind(self.constraints, Origin | Ray), sizes, 0.0)
 
     @cached_property
     def is_exact(self) -> Array:

@@ -29,12 +29,17 @@ def objective_value(objective: cp.Expression, sign: int) -> float:
 
 
 @np.errstate(all="ignore")
-def residual(constraints: list[cp.Constraint], level: cp.Variable | None = None) -> float:
-    """The worst violation, as a share of the terms that are added up in its constraint."""
-    return max((_violation(c, level) for c in constraints), default=0.0)
+def residual(
+    constraints: list[cp.Constraint], level: cp.Variable | None = None, noise: float = 0.0
+) -> float:
+    """The worst violation, as a share of the terms that are added up in its constraint.
+
+    An equation or an inequality may miss by `noise` for free.
+    """
+    return max((_violation(c, level, noise) for c in constraints), default=0.0)
 
 
-def _violation(constraint: cp.Constraint, level: cp.Variable | None) -> float:
+def _violation(constraint: cp.Constraint, level: cp.Variable | None, noise: float) -> float:
     if not isinstance(constraint, ConeConstraint):
         if isinstance(constraint, cp.constraints.Equality):
             left, right = (dense(side.value) for side in constraint.args)
@@ -42,16 +47,18 @@ def _violation(constraint: cp.Constraint, level: cp.Variable | None) -> float:
                 return plain
         if isinstance(constraint, cp.constraints.Equality | cp.Zero):
             value, terms = _evaluated(constraint.expr)
-            return _share(np.abs(dense(value)), dense(terms))
+            return _share(np.abs(dense(value)) - noise, dense(terms))
         if isinstance(constraint, cp.constraints.Inequality):
-            return _excess(constraint.expr, constraint, level)
+            return _excess(constraint.expr, constraint, level, noise)
     if (members := memberships(constraint)) is not None:
-        return max((_outside(member, constraint, level) for member in members), default=0.0)
+        return max((_outside(member, constraint, level, noise) for member in members), default=0.0)
     size = max(np.max(dense(_evaluated(argument)[1])) for argument in constraint.args)
     return _share(np.atleast_1d(violation(constraint)), size)
 
 
-def _excess(expression: cp.Expression, source: cp.Constraint, level: cp.Variable | None) -> float:
+def _excess(
+    expression: cp.Expression, source: cp.Constraint, level: cp.Variable | None, noise: float
+) -> float:
     try:
         if np.all(dense(expression.value) <= 0):
             return 0.0
@@ -62,7 +69,7 @@ def _excess(expression: cp.Expression, source: cp.Constraint, level: cp.Variable
     # A ratio's sublevel set is taken with its boundary, on which the denominator may vanish.
     if is_undefined.any() and (holds(source, level) or not _divides_by_zero(expression)):
         return inf
-    return _share(np.where(is_undefined, 0, value), terms)
+    return _share(np.where(is_undefined, 0, value - noise), terms)
 
 
 def _divides_by_zero(expression: cp.Expression) -> bool:
@@ -75,10 +82,12 @@ def _divides_by_zero(expression: cp.Expression) -> bool:
     return False
 
 
-def _outside(member: Membership, source: cp.Constraint, level: cp.Variable | None) -> float:
+def _outside(
+    member: Membership, source: cp.Constraint, level: cp.Variable | None, noise: float
+) -> float:
     cone, expression = member.cone, member.real(member.expression)
     if isinstance(cone, Nonnegative):
-        return _excess(-expression, source, level)
+        return _excess(-expression, source, level, noise)
     geometry = cone._geometry(expression.shape)
     members = cone._pack(np.real(dense(expression.value)))
     if not np.isfinite(members).all():

@@ -85,10 +85,10 @@ class Statement:
             if isinstance(constraint, ConeConstraint):
                 constraint._complete()
 
-    def residual(self) -> float:
+    def residual(self, noise: float = 0.0) -> float:
         """Of the problem as it was written, at the variables' values."""
         level = None if self.level is None else unmarked(self.level)
-        return residual([*self.written, *self._domains_of_powers], level)
+        return residual([*self.written, *self._domains_of_powers], level, noise)
 
     @cached_property
     def _domains_of_powers(self) -> list[cp.Constraint]:

@@ -25,7 +25,7 @@ def concluded(ending: Ending) -> tuple[Result, Optimum | None]:
         level = oracle.evaluations[-1].setting.level
         result = _by_the_paper(ending, z, level)
     elif bracket.best and isfinite(level := bracket.upper):
-        result = _with_point(ending, z := bracket.best.point.z, level)
+        result = _with_point(ending, z := bracket.best.point.z, level, bracket.best.point.noise)
     else:
         return _without_point(ending), None
     result.radius = _radius(ending, z)
@@ -52,9 +52,9 @@ def _by_the_paper(ending: Ending, z: Array, level: float) -> Result:
     )
 
 
-def _with_point(ending: Ending, z: Array, level: float) -> Result:
+def _with_point(ending: Ending, z: Array, level: float, noise: float) -> Result:
     bracket, reason = ending.bracket, ending.reason
-    value, residual = ending.instance.assign(z, level)
+    value, residual = ending.instance.assign(z, level, noise)
     is_steep = bracket.is_narrow and bracket.goal.value(bracket.lower) == -inf
     if is_steep and (reason is Reason.STALLED or value == -inf):
         reason = Reason.ALL_FEASIBLE  # as with log(x - 1) on x >= 1

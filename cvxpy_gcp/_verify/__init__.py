@@ -10,7 +10,8 @@ the sizes of all that it adds up. Its rounding error is at most ROUNDING times t
 
 Each theorem is one function, which opens with its statement and its proof:
 
-    points   strict_point, point_without_interior     an upper bound
+    points   strict_point, point_without_interior,    an upper bound
+             point_despite_noise
     bounds   bound_on_box, bound_within_radius        a lower bound
              infeasibility
     rays     is_ray, approaches, meets_lower_levels   no lower bound
@@ -23,7 +24,15 @@ from .bounds import Bound, bound_on_box, bound_within_radius, infeasibility, on_
 from .box import Box, Boxes, enclosing_box
 from .implied import Implications
 from .multipliers import Certificate, ExposedFace, Residual, exposed_face
-from .points import TOLERANCE, Flaw, Point, Prices, point_without_interior, strict_point
+from .points import (
+    TOLERANCE,
+    Flaw,
+    Point,
+    Prices,
+    point_despite_noise,
+    point_without_interior,
+    strict_point,
+)
 from .rays import approaches, is_ray
 from .rounding import CANCELLED, ROUNDING
 
@@ -49,6 +58,7 @@ __all__ = [
     "infeasibility",
     "is_ray",
     "on_trust",
+    "point_despite_noise",
     "point_without_interior",
     "strict_point",
 ]

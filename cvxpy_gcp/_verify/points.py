@@ -46,6 +46,7 @@ class Point(NamedTuple):
     z: Any  # an array; or, from a route that compiles no pencil, the variables' values
     level: float
     assumptions: tuple[str, ...] = ()
+    noise: float = 0.0  # by so much it may miss a constraint, whatever that one's terms
 
 
 class _Tolerances(NamedTuple):
@@ -62,9 +63,22 @@ def strict_point(pencil: Pencil, z: Array, levels: Iterable[float], prices: Pric
     that close to the sums lies in K, so does the true one. A matrix inequality of X may miss by
     rounding alone, and any other constraint by TOLERANCE.
     """
-    of_pencil = np.where(pencil.is_exact, -ROUNDING, TOLERANCE)
-    of_x = np.where(pencil.is_matrix_of_x, ROUNDING, TOLERANCE)
-    return _point(pencil, z, Rows.at(pencil, z), levels, _Tolerances(of_pencil, of_x), prices)
+    return _point(pencil, z, Rows.at(pencil, z), levels, _strict(pencil), prices)
+
+
+def point_despite_noise(
+    pencil: Pencil, z: Array, levels: Iterable[float], prices: Prices
+) -> Point | Flaw:
+    """z is a strict point, for constants of rounding noise that differ by twice their size.
+
+    With all its variables at zero, a row such as x - y == 1e-17 misses by the whole of its terms.
+    """
+    rows, noise = Rows.at(pencil, z), 2 * pencil.noise_of_x
+    rows = rows._replace(x=Sums(rows.x.values, rows.x.terms + noise / TOLERANCE))
+    if isinstance(found := _point(pencil, z, rows, levels, _strict(pencil), prices), Flaw):
+        return found
+    most = float(noise.max())
+    return found._replace(assumptions=(_NOISE.format(most),), noise=most)
 
 
 def point_without_interior(
@@ -91,6 +105,13 @@ def point_without_interior(
     if isinstance(found := _point(pencil, z, rows, levels, tolerances, prices), Flaw):
         return found
     return found._replace(assumptions=(_NO_INTERIOR.format(TOLERANCE if face else CANCELLED),))
+
+
+def _strict(pencil: Pencil) -> _Tolerances:
+    return _Tolerances(
+        np.where(pencil.is_exact, -ROUNDING, TOLERANCE),
+        np.where(pencil.is_matrix_of_x, ROUNDING, TOLERANCE),
+    )
 
 
 @np.errstate(all="ignore")
@@ -171,4 +192,7 @@ def _is_along(face: ExposedFace, pencil: Pencil, rows: Rows, level: float) -> bo
 _NO_INTERIOR = (
     "The constraints leave no interior, so the point meets its level and its matrix inequalities "
     "only to {:g} of their terms."
+)
+_NOISE = (
+    "The point may miss a constraint whose constant looks like rounding noise, by up to {:.0e}."
 )

@@ -11,7 +11,15 @@ from ..._base.types import Array
 from ..._data.blocks import are_linear
 from ..._data.entries import Entries
 from ..._data.pencil import Pencil
-from ..._verify import ExposedFace, Flaw, Point, Prices, point_without_interior, strict_point
+from ..._verify import (
+    ExposedFace,
+    Flaw,
+    Point,
+    Prices,
+    point_despite_noise,
+    point_without_interior,
+    strict_point,
+)
 from ..posing.brief import Brief
 from ..posing.programs import Setting
 from ..refinement.effort import Budget, Effort
@@ -39,6 +47,7 @@ class Offer(NamedTuple):
     no_interior: NoInterior
     is_far: bool  # below the optimum, so that it is not worth correcting once there is a point
     effort: Effort | None  # for a projection, if one is to be tried
+    is_in_trouble: bool  # an earlier solve has proved nothing
 
 
 class Candidates:
@@ -104,6 +113,8 @@ class Candidates:
         levels = sorted({max(level, self._floor) for level in offered if isfinite(level)})
         prices = offer.prices._replace(allowance=offer.prices.allowance * width)
         found = strict_point(pencil, z, levels, prices)
+        if found is Flaw.OUTSIDE_X and offer.is_in_trouble and pencil.noise_of_x.any():
+            found = point_despite_noise(pencil, z, levels, prices)
         highest, face = offer.no_interior
         levels = [level for level in levels if level <= highest]
         for proof in ([None, face] if face else [None]) if levels else []:

@@ -50,9 +50,10 @@ class Incumbent:
         may_be_last = evaluation.gain or self._goal.stepwise or setting.pencil.is_stepwise
         is_far = evaluation.theta > FAR and not may_be_last
         is_a_bonus = evaluation.theta > 0 and not may_be_last and self.best is not None
-        prices, effort = self._prices(evaluation), None if is_far or is_a_bonus else effort
+        prices, is_in_trouble = self._prices(evaluation), effort is not None
+        effort = None if is_far or is_a_bonus else effort
         return self.candidates.best(
-            Offer(z, setting, hope, prices, zeros, self._no_interior, is_far, effort)
+            Offer(z, setting, hope, prices, zeros, self._no_interior, is_far, effort, is_in_trouble)
         )
 
     def price_by(self, evaluation: Evaluation) -> None:

@@ -21,6 +21,7 @@ from ..._data.pencil import Pencil
 from .frame import Frame
 
 LOWEST = 1e30  # stands for a level below a wrapper's range, in a program and never in a bound
+CONVEX_ZOOM = 100.0  # keeps a dual above a solver's absolute tolerances, where the level is large
 INTEGER_ZOOM = 1e3  # magnifies theta past a mixed-integer solver's absolute tolerances
 
 
@@ -69,7 +70,9 @@ class Setting:
         levels = np.maximum(pencil.levels(level), -LOWEST * pencil.units)
         is_live = np.isfinite(levels)
         levels = np.where(is_live, levels, 0.0)
-        units = np.maximum(np.abs(levels), pencil.units * frame.zoom)
+        is_convex = pencil.has_constant_b and not len(pencil.integers)
+        sizes = np.abs(levels) / (CONVEX_ZOOM if is_convex else 1.0)
+        units = np.maximum(sizes, pencil.units * frame.zoom)
         zoom = INTEGER_ZOOM if len(pencil.integers) else 1.0
         return cls(pencil, frame, level, levels, units / zoom, is_live)
 

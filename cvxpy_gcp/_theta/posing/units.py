@@ -13,6 +13,7 @@ from ..._base.types import Array
 from ..._data.blocks import Factors, cone_maxima, is_of_kind
 from ..._data.entries import Entries
 from ..._data.geometry import Ray, Triangle
+from ..._data.noise import is_rounding_noise
 from ..._data.pencil import Pencil
 
 _NEGLIGIBLE = 7.0  # an entry this many e-folds below its row's largest says little about units
@@ -22,10 +23,6 @@ _RIDGE = 1e-9  # leaves a unit that the data do not decide as the user has it
 _ROUGH = 0.005  # the residual at which the iteration ends: units need no digits
 _LOOSE = 1e-3  # the weight of a bound's constant, until the other rows say that it may be active
 _NEAR = 2.0  # e-folds: a bound that is farther off than this is taken to be loose
-_NOISE = 1e-12  # of the other constants: what a few thousand roundings leave of a zero
-_ORDINARY = (
-    1e3  # a constant that is larger, beside its row, may be a loose bound, and is no measure
-)
 
 
 def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, Array, Array]:
@@ -38,7 +35,9 @@ def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, 
     is_limit[len(pencil.a.rows) :][: len(x.rows)] = _limits(pencil, x)
     trust = np.where(is_limit, _LOOSE, 1.0)
     trust[: len(pencil.a.rows)] = _first_trust(pencil)
-    trust[len(pencil.a.rows) :][: len(x.rows)][_is_rounding_noise(pencil, x)] = 0
+    trust[len(pencil.a.rows) :][: len(x.rows)][
+        is_rounding_noise(x, pencil.x_height, pencil.width)
+    ] = 0
     shares = 2 / np.maximum(np.bincount(rows), 2)[rows]
     for _ in range(_PASSES):
         solution = fit.solve(shares * trust, solution)
@@ -77,17 +76,6 @@ def _first_trust(pencil: Pencil) -> Array:
         sizes, cone_maxima(pencil.cones, tops)[a.rows], out=np.ones(len(sizes)), where=is_doubted
     )
     return _trust(np.log(shares))
-
-
-def _is_rounding_noise(pencil: Pencil, x: Entries) -> Array:
-    """Which entries are a constant such as 0.1 + 0.2 - 0.3: tiny beside its row and others."""
-    is_constant, largest = x.columns == pencil.width - 1, np.zeros(pencil.x_height)
-    np.maximum.at(largest, x.rows[~is_constant], np.abs(x.values[~is_constant]))
-    is_constant &= largest[x.rows] > 0
-    shares = np.divide(
-        np.abs(x.values), largest[x.rows], out=np.zeros(len(x.rows)), where=is_constant
-    )
-    return is_constant & (shares < _NOISE * min(shares.max(initial=0), _ORDINARY))
 
 
 def _trust(excess: Array) -> Array:
