@@ -14,7 +14,7 @@ from .._declare.residual import objective_value
 from .._lower.model import Model
 from .._lower.wrappers import Chain
 from .._search.goal import Goal
-from .._theta.posing.scaling import Scaled, scale, unscaled
+from .._theta.posing.scaling import Scaled, scale, unscaled, without_margin
 from .._verify import TOLERANCE, Implications, Point
 from .assemble import Assembler
 from .compile import Compiled
@@ -100,6 +100,8 @@ class Instance:
         free.pencil = replace(pencil, holds_b=holds_b)
         free.has_freed_b = bool(np.any(holds_b != pencil.holds_b))
         free.scaled = replace(self.scaled, pencil=replace(self.scaled.pencil, holds_b=holds_b))
+        if free.has_freed_b:
+            free.scaled = without_margin(free.scaled)
         return free
 
     def in_plain_units(self) -> "Instance":

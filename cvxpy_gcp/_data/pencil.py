@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._base.types import Array
-from .blocks import Block, Factors, axis_of, cone_maxima, is_of_kind
-from .entries import Entries
+from .blocks import Block, Factors, axis_of, cone_maxima, depths, is_of_kind
+from .entries import Entries, unit_vector
 from .geometry import Origin, Ray, Triangle
 from .noise import is_rounding_noise
 
@@ -128,6 +128,16 @@ class Pencil:
     @cached_property
     def has_constant_b(self) -> bool:
         return bool(np.all(self.b.columns == self.width - 1))
+
+    @cached_property
+    def is_homogeneous(self) -> bool:
+        """But for a margin, as in M << -1e-6 * I. With tau = 1, theta then jumps or runs away."""
+        of_b, of_a = (part.times(self.origin, self.height) for part in (self.b, self.a))
+        return not of_b.any() and depths(self.cones, of_a).min() >= 0
+
+    @property
+    def origin(self) -> Array:
+        return unit_vector(-1, self.width)
 
     def levels(self, level: float) -> Array:
         """g(t), by row. It is infinite where a row holds whatever x is, or for no x."""

@@ -129,8 +129,10 @@ class Stages:
         if options.warm_start and self._memory.optimum:
             return self._memory.optimum.predicted_level(instance)
         start = max(instance.floor, 0.0)
-        is_unreachable = instance.pencil.level_maps and instance.pencil.levels(start).min() == -inf
-        return start + 1 if is_unreachable else None  # as exp(a / b) is at zero
+        least = instance.pencil.levels(start).min()
+        if least == -inf:  # nothing meets it, as with exp(a / b) at zero
+            return start + 1
+        return start - 1 if least == inf else None  # everything does, as with 1 / t at zero
 
     def _has_given_up(self, ending: Ending) -> bool:
         """With solves to spare, and with no other way of going on, as without b in K."""

@@ -56,6 +56,7 @@ class Auto(Rule):
         is_seconded = len(tangents) > 1 and abs(tangents[-2].root - last.root) < margin
         is_within_hints = low <= min(max(last.root, bracket.believed), bracket.upper) <= high
         is_near = bracket.believed - margin < last.root < bracket.upper + margin
+        is_near |= last.is_below and last.level > bracket.upper  # it shows a rough solve's error
         return is_near and (is_within_hints or is_seconded or last.root > bracket.ceiling)
 
     def _is_contracting(self, tangent: Evidence) -> bool:

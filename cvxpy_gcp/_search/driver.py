@@ -16,6 +16,7 @@ CLOSER_LOOKS = 6  # solves spent on the digits of a tiny optimum that is known n
 MAX_MISSES_IN_A_ROW = 8
 MAX_MISSES = 20
 MAX_NEAR_ZERO = 40  # solves that chase the noise around an optimum of zero, without a bound
+CLOSING = 0.8  # closed widths below the best point, where one more kind of proof may yet close
 BACK_OFF = 30.0  # closed widths below the best point, at which a looser bound is first sought
 BACK_OFF_STEPS = 5  # from there to the size of the level or of its unit, in equal ratios
 LATE = 0.7  # of the time or the solves that are allowed: the rest must do for backing off
@@ -206,22 +207,30 @@ class _Search:
         """Prove a looser bound, ever farther below the best point. Returns any reason to stop."""
         bracket = self.bracket
         bracket.confirm(self.oracle)
-        while self.back_offs < BACK_OFF_STEPS and isfinite(bracket.upper):
-            nearest = BACK_OFF * bracket.width(bracket.upper)
-            farthest = max(abs(bracket.upper), bracket.goal.unit, nearest)
-            distance = nearest * (farthest / nearest) ** (self.back_offs / (BACK_OFF_STEPS - 1))
-            self.back_offs += 1
-            if not bracket.lower < bracket.upper - 2 * distance:
+        while self.back_offs <= BACK_OFF_STEPS and isfinite(bracket.upper):
+            level = bracket.upper - self._distance(self.back_offs)
+            if self.back_offs and not bracket.lower < 2 * level - bracket.upper:
                 break
-            level = bracket.upper - distance
+            self.back_offs += 1
             for evidence in self.oracle.refutations(level, bracket.upper):
                 self.solves += 1
                 bracket.absorb(evidence)
                 if reason := self._users_limit(self.observe(evidence, "back-off", bracket)):
                     return reason
+                if bracket.is_closed:
+                    return Reason.CONVERGED
                 if bracket.lower > level:
                     break
         return None
+
+    def _distance(self, step: int) -> float:
+        """Below the best point, at which that step of backing off seeks its bound."""
+        bracket = self.bracket
+        width = bracket.width(bracket.upper)
+        if step == 0:
+            return CLOSING * width
+        farthest = max(abs(bracket.upper), bracket.goal.unit, nearest := BACK_OFF * width)
+        return nearest * (farthest / nearest) ** ((step - 1) / (BACK_OFF_STEPS - 1))
 
     def _value(self) -> float:
         return self.bracket.goal.value(self.bracket.upper) if self.bracket.best else inf

@@ -35,6 +35,7 @@ class Evidence:
     theta: float = nan
     slope: float = nan
     error: float = 0.0  # of theta
+    better_root: float = nan  # than the tangent's, if more is known of theta's shape
     lower: float = -inf  # no point has a level below this; inf if there is no point at all
     upper: float = inf  # the level of `point`; -inf if every level is met
     bound: Any = None  # the judge's record of `lower`
@@ -57,6 +58,8 @@ class Evidence:
     @property
     def root(self) -> float:
         """Where the tangent crosses zero, or NaN if there is no descending tangent."""
+        if isfinite(self.better_root):
+            return self.better_root
         usable = isfinite(self.theta) and -inf < self.slope < 0
         return self.level - self.theta / self.slope if usable else nan
 

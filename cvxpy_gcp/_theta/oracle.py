@@ -143,9 +143,10 @@ class ConicOracle(Oracle):
     def _is_in_trouble(self) -> bool:
         return self._troubles > 0
 
-    @property
-    def _effort(self) -> Effort:
-        return (Effort.thorough if self._is_in_trouble else Effort.quick)(self._for_proofs)
+    def _effort(self, evaluation: Evaluation) -> Effort:
+        """Where theta is linear, the next solve would only give the same dual again."""
+        is_thorough = self._is_in_trouble or evaluation.gain
+        return (Effort.thorough if is_thorough else Effort.quick)(self._for_proofs)
 
     @property
     def _needs_finite_point(self) -> bool:
@@ -255,6 +256,8 @@ class ConicOracle(Oracle):
         evidence = replace(
             evidence, theta=theta, slope=slope, error=error, is_linear=bool(evaluation.gain)
         )
+        if self._poser.is_adaptive:
+            evidence = replace(evidence, better_root=evaluation.better_root)
         if flaw is None and not self._brief.needs_bound:
             return evidence
         if self._precision.is_rough:
@@ -263,7 +266,7 @@ class ConicOracle(Oracle):
             )
         ends = Ends(lower, upper, incumbent.best)
         evidence = _with_proof(
-            evidence, self._proofs.proof(evaluation, evidence, ends, self._effort)
+            evidence, self._proofs.proof(evaluation, evidence, ends, self._effort(evaluation))
         )
         return self._learn(evaluation, evidence, flaw, upper)
 
@@ -310,7 +313,7 @@ class ConicOracle(Oracle):
         if flaw is not Flaw.OUTSIDE_DOMAIN and not has_run_away:
             self._poser.follow(evaluation)
         if self.form is not form and not is_proved:  # that theta had another root
-            return replace(evidence, slope=nan, aside=True)
+            return replace(evidence, slope=nan, better_root=nan, aside=True)
         if is_noise := evaluation.error > max(NOISE, abs(evaluation.theta)):
             self._solvers.note_failure()
         return replace(evidence, failed=is_noise)

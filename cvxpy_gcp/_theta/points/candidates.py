@@ -1,6 +1,7 @@
 """Takes the versions of an iterate to the judge, each with the levels that it may meet."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain
 from math import inf, isfinite, isnan
 from typing import NamedTuple
@@ -71,11 +72,18 @@ class Candidates:
         if not (is_hopeless and self._last):
             others = chain(versions, self._projections(offer, wanted))
             verdicts += self._until_good(verdicts[0], others, wanted, offer)
+        if offer.is_in_trouble and self._last and self._level_of_origin < self._last.level:
+            verdicts.append(self._judged(self._pencil.origin, self._level_of_origin, wanted, offer))
         points = [verdict for verdict in verdicts if isinstance(verdict, Point)]
         if not points:
             return max((flaw for flaw in verdicts if isinstance(flaw, Flaw)), key=lambda f: f.value)
         self._last = min(points, key=lambda point: point.level)
         return self._last
+
+    @cached_property
+    def _level_of_origin(self) -> float:
+        """The cones' apex is a common optimum, which an interior-point method never reaches."""
+        return least_level(self._pencil, self._pencil.origin, inf)
 
     def _until_good(
         self, verdict: Point | Flaw, candidates: Iterator[Array], wanted: float, offer: Offer

@@ -44,9 +44,10 @@ class Incumbent:
         if face.any():
             rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
             zeros = rows.where(face[rows.rows])
-        z = evaluation.z
-        if evaluation.formulation.form is Form.SLACK:  # a margin drives tau to zero
-            z = np.append(z[:-1], max(z[-1], LEAST_TAU * np.abs(z).max()))
+        z, least_tau = evaluation.z, LEAST_TAU * np.abs(evaluation.z).max()
+        is_direction = evaluation.formulation.form is Form.SLACK and z[-1] < least_tau
+        if is_direction or self._scaled.lacks_margin:
+            z = np.append(z[:-1], least_tau)
         may_be_last = evaluation.gain or self._goal.stepwise or setting.pencil.is_stepwise
         is_far = evaluation.theta > FAR and not may_be_last
         is_a_bonus = evaluation.theta > 0 and not may_be_last and self.best is not None

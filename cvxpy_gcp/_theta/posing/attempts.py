@@ -6,8 +6,6 @@ Each attempt looks at the trouble, and returns a changed plan or None. The first
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ..._data.blocks import depths
-from ..._data.entries import unit_vector
 from ..._data.pencil import Pencil
 from ..._verify import Flaw
 from .brief import Brief
@@ -77,16 +75,9 @@ def first_plan(brief: Brief, is_simplex: bool) -> Plan:
     if not (is_adaptive and pencil.support.any()) or pencil.has_constant_b:
         return Plan((Form.AFFINE,))
     if not pencil.holds_b.all():
-        has_slacks = brief.has_freed_b and _is_homogeneous(pencil)
+        has_slacks = brief.has_freed_b and pencil.is_homogeneous
         return Plan((Form.SLACK, Form.AFFINE) if has_slacks else (Form.AFFINE,))
     return Plan((Form.MEAN, *[Form.DEFINITE] * pencil.is_strict, Form.AFFINE))
-
-
-def _is_homogeneous(pencil: Pencil) -> bool:
-    """But for a margin, as in M << -1e-6 * I. With tau = 1, theta then jumps or runs away."""
-    tau = unit_vector(-1, pencil.width)
-    of_b, of_a = (part.times(tau, pencil.height) for part in (pencil.b, pencil.a))
-    return not of_b.any() and depths(pencil.cones, of_a).min() >= 0
 
 
 def _impose_b(plan: Plan, symptoms: Symptoms) -> Plan | None:

@@ -86,6 +86,18 @@ class Evaluation:
         rates = setting.pencil.rates(np.where(setting.is_live, setting.levels, inf))
         return -float(self.pencil_dual @ (rates * self.b / setting.units))
 
+    @cached_property
+    def better_root(self) -> float:
+        """Of the tangent in g(t), where theta bends less, if all rows share that. Else NaN."""
+        setting, pencil, dual = self.setting, self.setting.pencil, self.pencil_dual
+        if dual is None or not pencil.level_maps or pencil.is_stepwise or not setting.is_live.all():
+            return nan
+        (rows, chain), rate = pencil.level_maps[0], float(dual @ (self.b / setting.units))
+        if rows != slice(0, pencil.height) or not rate * setting.units.max() > CLEAR * self.error:
+            return nan
+        roots = chain.value(setting.levels + self.theta / rate)
+        return float(roots[0]) if np.ptp(roots) == 0 else nan
+
     @property
     def is_direction(self) -> bool:
         return self.z[-1] < DIRECTION * np.abs(self.z).max()
