@@ -212,10 +212,7 @@ class Triangle(Geometry):
         return _triangle(self.order)[:2]
 
     def matrices(self, v: Array) -> Array:
-        rows, columns = self.factors()
-        full = np.empty((len(v), self.order, self.order))
-        full[:, rows, columns] = full[:, columns, rows] = v / self.weights
-        return full
+        return (v / self.weights).take(_places(self.order), -1)
 
     def packed(self, matrices: Array) -> Array:
         rows, columns = self.factors()
@@ -249,6 +246,15 @@ class Triangle(Geometry):
 def _triangle(order: int) -> tuple[Array, Array, Array]:
     columns, rows = np.tril_indices(order)
     return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
+
+
+@cache
+def _places(order: int) -> Array:
+    """Of each entry of a matrix, in its triangle."""
+    rows, columns, _ = _triangle(order)
+    places = np.empty((order, order), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return places
 
 
 def _leftmost_root(B: Array, A: Array, level: float) -> float:

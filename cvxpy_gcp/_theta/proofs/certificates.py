@@ -28,6 +28,7 @@ from ..._verify import (
 from ..posing.brief import Brief
 from ..posing.evaluation import Evaluation, certificate_of, exact_gain
 from ..posing.programs import Form, Formulation, Setting, level_program
+from ..refinement.affine_scaling import affinely_scaled, suits_affine_scaling
 from ..refinement.damped import damped_solution
 from ..refinement.effort import Budget, Effort
 from ..refinement.equations import Cuts, Equations
@@ -97,8 +98,9 @@ class Certificates:
         setting = Setting.at(level, evaluation.setting.pencil, evaluation.setting.frame)
         witness = self._witnesses.of(evaluation, level, width, best)
         program = level_program(setting, evaluation.formulation)
-        duals = _versions(setting, evaluation.formulation, program, evaluation.dual, effort)
-        formulation, program, dual = next(islice(duals, 1, None))
+        dual = _without_floor(evaluation.dual, evaluation.formulation)
+        task = _easier(setting, evaluation.formulation, program, dual)
+        formulation, program, dual = task.formulation, task.program, task.polished(effort)
         theta = float(-program.offset @ dual)
         moved = Evaluation(setting, formulation, program, evaluation.z, dual, theta, 0.0, -inf)
         return self._shifted(
@@ -239,28 +241,44 @@ def _modest_gains(level: float, width: float, best: Point | None) -> list[float]
 def _versions(
     setting: Setting, formulation: Formulation, program: Program, dual: Array, effort: Effort
 ) -> Iterator[tuple[Formulation, Program, Array]]:
-    """The refinements of a level program's dual, each with the program that it belongs to.
-
-    After the dual as it is comes one that is easy to refine, if there is such a one.
-    """
+    """A level program's dual and its refinements, each with the program that it belongs to."""
     dual = _without_floor(dual, formulation)
-    refinements = (
-        (formulation, program, d) for d in _refinements(program, dual, program.cost, effort)
-    )
-    yield next(refinements)
+    yield formulation, program, dual
+    easier = _easier(setting, formulation, program, dual)
+    if suits_affine_scaling(easier.program, easier.dual):
+        refined = affinely_scaled(easier.program, easier.dual, easier.cost, effort)
+        yield easier.formulation, easier.program, refined
+    if easier.dual is not dual:
+        yield easier.formulation, easier.program, easier.polished(effort)
+    for refined in _on_faces(program, dual, program.cost, effort):
+        yield formulation, program, refined
+
+
+class _Task(NamedTuple):
+    """To refine `dual` until its pull is `cost`."""
+
+    formulation: Formulation
+    program: Program
+    dual: Array
+    cost: Array
+    cuts: Cuts
+
+    def polished(self, effort: Effort) -> Array:
+        return polished(self.program, self.dual, self.cost, self.cuts, effort)
+
+
+def _easier(setting: Setting, formulation: Formulation, program: Program, dual: Array) -> _Task:
+    """With a part of the dual set free, if there is one to free."""
     blocks = setting.pencil.constraints if formulation.form is Form.SLACK else setting.pencil.cones
     has_matrices = any(isinstance(block.geometry, Triangle) for block in blocks)
-    if (
-        has_matrices
-        and formulation.form.is_normalized
-        and dual[formulation.row_of_normalization] > 0
-    ):
-        other, freed = _half_freed(setting, formulation, dual)
-        wider = program if other is formulation else level_program(setting, other)
-        cost = program.cost + wider.pull(freed) - program.pull(dual)
-        cost[1:-1] = 0
-        yield other, wider, polished(wider, freed, cost, INACTIVE[-1], effort)
-    yield from refinements
+    is_normalized = formulation.form.is_normalized and dual[formulation.row_of_normalization] > 0
+    if not (has_matrices and is_normalized):
+        return _Task(formulation, program, dual, program.cost, INACTIVE[0])
+    other, freed = _half_freed(setting, formulation, dual)
+    wider = program if other is formulation else level_program(setting, other)
+    cost = program.cost + wider.pull(freed) - program.pull(dual)
+    cost[1:-1] = 0
+    return _Task(other, wider, freed, cost, INACTIVE[-1])
 
 
 def _half_freed(
@@ -288,6 +306,14 @@ def _refinements(
 ) -> Iterator[Array]:
     """The dual as it is, which does where the variables are bounded, and then polished."""
     yield dual
+    if suits_affine_scaling(program, dual):
+        yield affinely_scaled(program, dual, cost, effort)
+    yield from _on_faces(program, dual, cost, effort, ranks)
+
+
+def _on_faces(
+    program: Program, dual: Array, cost: Array, effort: Effort, ranks: Sequence[Cuts] = INACTIVE
+) -> Iterator[Array]:
     for cuts in ranks:
         yield polished(program, dual, cost, cuts, effort)
     yield damped_solution(Equations(program, cost), dual, INACTIVE[0], effort)

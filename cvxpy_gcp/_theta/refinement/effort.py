@@ -46,4 +46,4 @@ class Effort(NamedTuple):
 
     @classmethod
     def thorough(cls, budget: Budget) -> "Effort":
-        return cls(5, 40, budget)
+        return cls(6, 40, budget)

@@ -46,7 +46,7 @@ class Miss(NamedTuple):
     def weights(self, least: float) -> Array:
         return 1 / np.maximum(self.terms, least * self.terms.max())
 
-    def weighted(self, weights: Array) -> Array:
+    def weighted(self, weights: Array | float) -> Array:
         """What is left of a satisfied equation is rounding, and would drown a tiny one."""
         return np.where(self.shares > EXACT / 2, weights * self.residual, 0)
 
@@ -66,6 +66,15 @@ class Equations:
         sizes = self._factors.envelope(vector)
         terms = self._transposed.terms(sizes, self._program.width) + np.abs(self._right)
         return Miss(self._right - self._program.pull(vector), terms)
+
+    def if_exact(self, vector: Array, miss: Miss, share: float = ENOUGH / 2) -> Array | None:
+        """The vector, if it meets them as it is, or once its noise is set to zero."""
+        if miss.shares.max() <= share:
+            return vector
+        if not (is_noise := miss.unmet_below(NOISE, EXACT)).any():
+            return None
+        cleaned = self.without(vector, is_noise)
+        return cleaned if self.miss(cleaned).shares.max() <= 10 * EXACT else None
 
     def on_faces(self, vector: Array, cuts: Cuts = ROUNDING) -> tuple[Array, Entries]:
         """The vector, moved into its cones; and the directions that are open to it there."""

@@ -28,9 +28,8 @@ def polished(program: Program, dual: Array, cost: Array, cuts: Cuts, effort: Eff
     descent, is_coarse = _Descent(miss.weights(COARSE)), True
     with effort.budget.turn() as deadline:
         for taken in range(effort.steps):
-            if miss.shares.max() <= (ENOUGH if descent.idle else EXACT):
-                return dual
-            if (exact := _exact_without_noise(equations, dual, miss)) is not None:
+            share = ENOUGH if descent.idle else EXACT
+            if (exact := equations.if_exact(dual, miss, share)) is not None:
                 return exact
             if is_coarse and descent.size < ENOUGH:  # at last, the tiny equations have their turn
                 descent, is_coarse = _Descent(miss.weights(NOISE)), False
@@ -42,13 +41,6 @@ def polished(program: Program, dual: Array, cost: Array, cuts: Cuts, effort: Eff
             dual, moves = equations.on_faces(dual)
             miss = equations.miss(dual)
     return descent.best.dual if descent.best else dual
-
-
-def _exact_without_noise(equations: Equations, dual: Array, miss: Miss) -> Array | None:
-    if not (is_noise := miss.unmet_below(NOISE, EXACT)).any():
-        return None
-    cleaned = equations.without(dual, is_noise)
-    return cleaned if equations.miss(cleaned).shares.max() <= 10 * EXACT else None
 
 
 class _Iterate(NamedTuple):
