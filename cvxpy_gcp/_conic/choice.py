@@ -12,6 +12,7 @@ from .._data.geometry import PowerCone, Triangle
 from .qics_backend import QICS
 
 SIMPLEX_IS_FASTER = 300  # rows, from which a kept basis makes up for the cost of calling HiGHS
+NARROW = 20  # variables, below which Clarabel's iterations cost next to nothing for any rows
 SCS_IS_FASTER = 2e5  # than Clarabel, in `Shape.squares`, if the matrices also have few variables
 CLARABEL_MEMORY_LIMIT = 6e7  # in `Shape.squares`
 QICS_MEMORY_LIMIT = 12_000  # rows of its Schur complement, which it holds four times
@@ -91,7 +92,8 @@ def suits_simplex(solver: Any, has_options: bool, shape: Shape) -> bool:
     if shape.has_integers or not shape.is_linear:
         return False
     if solver is None:
-        return not has_options and shape.height >= SIMPLEX_IS_FASTER
+        is_large = shape.height >= SIMPLEX_IS_FASTER and shape.width >= NARROW
+        return is_large and not has_options
     return bool(solver == cp.HIGHS)
 
 

@@ -14,8 +14,10 @@ from .settings import flat_settings
 
 LONG = 50_000  # nonzeros, from which a solve may last long enough for Ctrl-C to matter
 _FIXED = {"output_flag": False, "small_matrix_value": 1e-12}
-WIDE = 20  # variables to a row, from which the primal method is several times quicker
-_DUAL, _PRIMAL = {"simplex_strategy": 1}, {"simplex_strategy": 4}
+# Variables to a row. From here on presolving costs more than it saves, and beside a dense row the
+# primal method is several times quicker.
+WIDE = 20
+_DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for them
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
     _STATUS.kOptimal: Outcome.SOLVED,
@@ -36,13 +38,23 @@ class _Bounds(NamedTuple):
 
 
 class _Linear:
-    """A program as HiGHS takes it: a row with one entry is a bound on its variable."""
+    """A program as HiGHS takes it: a row with one entry is a bound on its variable.
+
+    If r is in one row alone, that row becomes the cost. It is dense as a rule, and would fill the
+    basis; and a new level then leaves the last vertex feasible.
+    """
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        entries = Entries.of(program.entries.csr(program.shape))
-        counts = np.bincount(entries.rows, minlength=len(program.offset))
+        entries = program.entries
         self._is_equation = is_of_kind(program.blocks, Origin)
+        self._of_cost = _multipliers_of_cost(program, self._is_equation)
+        self.cost = program.cost - entries.pull(self._of_cost, program.width)
+        self.has_r = not self._of_cost.any()
+        if not self.has_r:
+            self.cost[0], entries = 0.0, entries.where(self._of_cost[entries.rows] == 0)
+        entries = Entries.of(entries.csr(program.shape))
+        counts = np.bincount(entries.rows, minlength=len(program.offset))
         singles = entries.where(counts[entries.rows] == 1)
         self.low, self.high = self._bounds(singles, 1), self._bounds(singles, -1)
         self.is_general = counts != 1
@@ -51,6 +63,7 @@ class _Linear:
                 self._bounds(singles.where(singles.rows < 0), s) for s in (1, -1)
             )
             self.is_general[:] = True
+        self.is_general &= self._of_cost == 0
         self.general = entries.where(self.is_general[entries.rows])
         self.shape = int(self.is_general.sum()), program.width
 
@@ -63,12 +76,24 @@ class _Linear:
         kinds[program.integers] = highspy.HighsVarType.kInteger
         by_rows, minimize = highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize
         return highs.passModel(
-            *self.shape[::-1], len(values), by_rows, minimize, 0.0, program.cost,
+            *self.shape[::-1], len(values), by_rows, minimize, 0.0, self.cost,
             self.low.ends, self.high.ends, least, most,
             starts, columns.astype(np.int32), values, kinds,
         )  # fmt: skip
 
-    def dual(self, of_rows: Array, cost: Array, is_on_a_bound: Array | bool) -> Array:
+    def primal(self, values: Array) -> Array:
+        if not self.has_r:
+            values[0] = self.cost @ values - self._of_cost @ self.program.offset
+        return values
+
+    def optimal_dual(self, of_rows: Array, primal: Array) -> Array:
+        is_on_a_bound = (primal <= self.low.ends) | (primal >= self.high.ends)
+        return self._dual(of_rows, self.cost, is_on_a_bound) + self._of_cost
+
+    def farkas_dual(self, ray: Array) -> Array:
+        return self._dual(ray, np.zeros(len(self.cost)), True)
+
+    def _dual(self, of_rows: Array, cost: Array, is_on_a_bound: Array | bool) -> Array:
         """Of all the program's rows. The reduced costs are computed anew, so that they cancel."""
         dual = np.zeros(len(self.is_general))
         dual[self.is_general] = of_rows
@@ -92,6 +117,15 @@ class _Linear:
         return found
 
 
+def _multipliers_of_cost(program: Program, is_equation: Array) -> Array:
+    """By row: zero, but for an inequality that alone bounds r from below."""
+    multipliers = np.zeros(len(is_equation))
+    rows, _, slopes = program.entries.where(program.entries.columns == 0)
+    if len(rows) == 1 and slopes[0] > 0 and not is_equation[rows[0]] and not len(program.integers):
+        multipliers[rows] = program.cost[0] / slopes
+    return multipliers
+
+
 class Simplex:
     """For linear programs, with or without integers."""
 
@@ -103,8 +137,12 @@ class Simplex:
 
     def solve(self, program: Program, request: Request) -> Reply:
         highs, linear, has_integers = self._highs, _Linear(program), len(program.integers) > 0
-        is_wide = program.width > WIDE * linear.shape[0] and not has_integers
-        self._configure(request, _PRIMAL if is_wide and not request.variant else _DUAL)
+        is_wide = program.width > WIDE * linear.shape[0] and not (has_integers or request.variant)
+        method = {
+            "simplex_strategy": _PRIMAL if is_wide and linear.has_r else _DUAL,
+            "presolve": "off" if is_wide else "choose",
+        }
+        self._configure(request, method)
         if linear.pass_to(highs) == highspy.HighsStatus.kError:
             return Reply(Outcome.FAILED, "model error")
         if not (has_integers or request.variant) and linear.shape in self._bases:
@@ -116,22 +154,16 @@ class Simplex:
             return _integer_reply(highs, outcome, words)
         if outcome is Outcome.INFEASIBLE:
             _, has_ray, ray = highs.getDualRay()
-            return Reply(
-                outcome, words, dual=linear.dual(ray, 0 * program.cost, True) if has_ray else None
-            )
+            return Reply(outcome, words, dual=linear.farkas_dual(ray) if has_ray else None)
         if outcome is not Outcome.SOLVED:
             return Reply(outcome, words)
         self._bases[linear.shape] = highs.getBasis()
-        primal = np.array(solution.col_value)
-        is_on_a_bound = (primal <= linear.low.ends) | (primal >= linear.high.ends)
+        primal = linear.primal(np.array(solution.col_value))
         return Reply(
-            outcome,
-            words,
-            primal,
-            linear.dual(np.array(solution.row_dual), program.cost, is_on_a_bound),
+            outcome, words, primal, linear.optimal_dual(np.array(solution.row_dual), primal)
         )
 
-    def _configure(self, request: Request, method: dict[str, int]) -> None:
+    def _configure(self, request: Request, method: dict[str, Any]) -> None:
         # HiGHS's clock runs on from one solve to the next.
         seconds = request.seconds + self._highs.getRunTime()
         settings = flat_settings(self.name, request.accuracy, seconds, self._options)

@@ -1,7 +1,7 @@
 """Poses the subproblem at a level: the plan says how, and the last iterate gives the frame."""
 
 from dataclasses import replace
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
@@ -181,6 +181,8 @@ class Poser:
         if not self.is_adaptive:
             return None
         is_convex = pencil.has_constant_b and not self.plan.relaxes_all
+        if self._is_simplex and pencil.height > 1 and gap < inf:  # it is a bound, and comes free
+            return DEEP_FLOOR
         if len(pencil.integers) or self.plan.form.is_normalized or is_convex or self._is_simplex:
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1
             return DEEP_FLOOR * zoom if self.plan.has_floor else None
