@@ -15,7 +15,7 @@ from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, T
 from .program import Outcome, Program, Reply, Request
 
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
-MANY_EQUATIONS = 500  # from here on, that happens without the solver saying so
+MANY_ROWS = 500  # of equations or of one norm: from here on, refinement is needed from the start
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
 _SHORT = ("AlmostSolved", "InsufficientProgress", "NumericalError")  # of the accuracy asked for
 _OF_CVXPY = ("use_quad_obj", "accept_unknown")  # they steer CVXPY's own interface, and no solver
@@ -54,7 +54,8 @@ class Clarabel:
 
     def solve(self, program: Program, request: Request) -> Reply:
         equations = sum(block.number for block in program.blocks if block.geometry == Origin())
-        self._is_rough |= equations >= MANY_EQUATIONS
+        longest = max(g.dim if isinstance(g, Lorentz) else 0 for g, _, _ in program.blocks)
+        self._is_rough |= max(equations, longest) >= MANY_ROWS
         request = request._replace(variant=max(request.variant, self._is_rough))
         settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]

@@ -15,6 +15,7 @@ from .direct import Clarabel, Scs
 from .program import Outcome, Program, Reply, Request, UnavailableError
 from .qics_backend import QICS, Qics
 from .simplex import Bases, Simplex
+from .tall_cones import shortened
 
 DIVERGED = 1e25  # an entry this large is no solution of a scaled program
 FAILURES = 4  # of one solver, before the other has its turn
@@ -103,6 +104,8 @@ class Solvers:
             self._swap()
 
     def _reply(self, program: Program, request: Request) -> Reply:
+        if shorter := shortened(program):
+            return shorter.back(self._reply(shorter.program, request))
         try:
             reply = self._backend.solve(program, request)
         except UnavailableError as error:
@@ -163,10 +166,15 @@ def _backend(solver: Any, options: dict[str, Any], bases: Bases) -> Backend:
     return Scs(options) if solver == cp.SCS else Bridge(solver, options)
 
 
+def solve_continuous(program: Program, request: Request) -> Reply:
+    """For its point, where the integers have been fixed."""
+    return Clarabel({}).solve(program.without_rotated_cones(), request._replace(variant=1))
+
+
 def _with_digits(reply: Reply, program: Program, request: Request) -> Reply:
     """A tree chooses the integers at its own tolerances. The rest comes from a continuous solve."""
     assert reply.primal is not None
-    fine = Clarabel({}).solve(program.with_integers_at(reply.primal), request._replace(variant=1))
+    fine = solve_continuous(program.with_integers_at(reply.primal), request)
     return reply._replace(primal=fine.primal) if fine.outcome is Outcome.SOLVED else reply
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from math import inf, isfinite, nan
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._conic.solvers import Solvers
 from .._search.evidence import Evidence, Oracle
 from .._verify import Flaw, Point
 from .points.candidates import NoInterior
+from .points.fixed_integers import with_best_continuous_part
 from .points.incumbent import Incumbent
 from .posing.attempts import Symptoms, next_attempt
 from .posing.brief import Brief
@@ -232,7 +234,13 @@ class ConicOracle(Oracle):
 
     def _point(self, evaluation: Evaluation, hope: float) -> Point | Flaw:
         effort = Effort.thorough(self._for_points) if self._is_in_trouble else None
-        return self._incumbent.point(evaluation, hope, self._poser.face, effort)
+        point = self._incumbent.point(evaluation, hope, self._poser.face, effort)
+        if isinstance(point, Flaw) or not len(self._pencil.integers):
+            return point
+        judged = partial(self._incumbent.point, hope=inf, face=self._poser.face, effort=effort)
+        return with_best_continuous_part(
+            point, evaluation, judged, self._goal, self._solvers.deadline
+        )
 
     def _with_point(
         self, evidence: Evidence, evaluation: Evaluation, worth: float, lower: float, upper: float
