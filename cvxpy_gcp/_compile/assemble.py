@@ -16,7 +16,7 @@ from .._data.pencil import LevelMap, Pencil
 from .._declare.membership import dense
 from .._display.brief import brief
 from .._lower.model import Branch, Model, Sublevel
-from .._lower.wrappers import Chain
+from .._lower.wrappers import Chain, keys_of
 from .compile import Compiled
 
 NOISE = 1e-14  # of a coefficient: what rounding leaves of it when it cancels
@@ -67,8 +67,8 @@ class Assembler:
         b, a, level_maps, last_keys = [], [], list[LevelMap](), None
         for placed in self.branches:
             b.append(placed.b)
-            keys = [(w.key, w.outer, w.inner) for w in placed.branch.wrappers]
-            if keys == last_keys and level_maps[-1].rows.stop == placed.rows.start:
+            keys = keys_of(placed.branch.wrappers)
+            if keys and keys == last_keys and level_maps[-1].rows.stop == placed.rows.start:
                 a.append(placed.a)
                 level_maps[-1] = level_maps[-1]._replace(
                     rows=slice(level_maps[-1].rows.start, placed.rows.stop)
@@ -82,7 +82,7 @@ class Assembler:
             a.append(placed.a)
             if not chain.is_identity:
                 level_maps.append(LevelMap(placed.rows, chain))
-                last_keys = keys if all(key is not None for key, _, _ in keys) else None
+                last_keys = keys
         x = [self.compiled.x_map, symmetry.shifted(self._fixed_height)]
         for sublevel, placed in zip(self.model.sublevels, self.sublevels):
             x += self._at_fixed_level(sublevel, placed)

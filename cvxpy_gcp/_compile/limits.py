@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Array
 from .._declare.membership import dense
 from .._lower.model import Branch, Model
-from .._lower.wrappers import Chain, mirrored
+from .._lower.wrappers import Chain, keys_of, mirrored
 from ..cones import Nonnegative
 
 
@@ -19,7 +19,7 @@ def level_range(model: Model) -> tuple[float, float]:
 
 def feasible_range(model: Model) -> tuple[float, float]:
     """No point has a level outside it."""
-    floors = [np.max(Chain(b.wrappers).value(b.lowest)) for b in model.branches]
+    floors = [np.max(Chain(b.wrappers).value(b.lowest)) for b in _unlike(model.branches)]
     if model.level is None:  # a level's own domain is among its limits, and it may go on falling
         floors.append(Chain(model.outer).domain_start())
     ceilings = [inf]
@@ -29,6 +29,18 @@ def feasible_range(model: Model) -> tuple[float, float]:
         ceilings.append(highs.min())
     floor, ceiling = float(max(floors)), float(min(ceilings))
     return (inf, -inf) if floor == inf or ceiling == -inf else (floor, ceiling)
+
+
+def _unlike(branches: list[Branch]) -> list[Branch]:
+    """One of each run that has the same wrappers, and the same least value inside them."""
+    kept: list[Branch] = []
+    last = None
+    for branch in branches:
+        keys = keys_of(branch.wrappers)
+        if keys is None or (keys, branch.lowest) != last:
+            kept.append(branch)
+        last = keys, branch.lowest
+    return kept
 
 
 def interval(limit: Branch) -> tuple[Array, Array]:

@@ -64,7 +64,7 @@ class AffineRanges:
         """Of a real matrix's symmetric part."""
         rows, triangle = self._rows(matrix), Triangle.of_order(matrix.shape[0])
         packed = Semidefinite()._packing(matrix.shape).csr((triangle.dim, matrix.size)) @ rows
-        return self._data[3].least_eigenvalue(sp.csr_array(packed), triangle)
+        return self._data[3].least_eigenvalue(Entries.of(sp.csr_array(packed)), triangle)
 
     def _with_one_fact(self, row: Array, facts: Array, work: float) -> float:
         """The best multiple of a fact to subtract makes one of the row's coefficients vanish."""

@@ -16,6 +16,7 @@ from .program import Outcome, Program, Reply, Request
 
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
 MANY_ROWS = 500  # of equations or of one norm: from here on, refinement is needed from the start
+SPARSE_ROW = 50  # entries
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
 _SHORT = ("AlmostSolved", "InsufficientProgress", "NumericalError")  # of the accuracy asked for
 _OF_CVXPY = ("use_quad_obj", "accept_unknown")  # they steer CVXPY's own interface, and no solver
@@ -54,8 +55,7 @@ class Clarabel:
 
     def solve(self, program: Program, request: Request) -> Reply:
         equations = sum(block.number for block in program.blocks if block.geometry == Origin())
-        longest = max(g.dim if isinstance(g, Lorentz) else 0 for g, _, _ in program.blocks)
-        self._is_rough |= max(equations, longest) >= MANY_ROWS
+        self._is_rough |= equations >= MANY_ROWS or _has_long_sparse_norm(program)
         request = request._replace(variant=max(request.variant, self._is_rough))
         settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
@@ -91,6 +91,12 @@ class Clarabel:
                     "Clarabel setting. Check its spelling and type, or name the solver it is for."
                 ) from error
         return settings
+
+
+def _has_long_sparse_norm(program: Program) -> bool:
+    """Clarabel's factors of it lose digits. With dense rows, refining costs more than it saves."""
+    longest = max(g.dim if isinstance(g, Lorentz) else 0 for g, _, _ in program.blocks)
+    return longest >= MANY_ROWS and len(program.entries.rows) < SPARSE_ROW * len(program.offset)
 
 
 def _viewed(entries: Entries, shape: tuple[int, int]) -> SimpleNamespace:

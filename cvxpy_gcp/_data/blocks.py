@@ -22,7 +22,8 @@ class Block(NamedTuple):
 
     def of(self, vector: Array) -> Array:
         """The block's part of a vector, with one cone per row."""
-        return vector[self.rows].reshape(self.number, self.geometry.dim)
+        geometry, number, start = self
+        return vector[start : start + number * geometry.dim].reshape(number, geometry.dim)
 
 
 def lay_out(cones: Iterable[tuple[Geometry, int]]) -> list[Block]:

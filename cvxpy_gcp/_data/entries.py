@@ -34,8 +34,9 @@ class Entries(NamedTuple):
         return Entries(self.rows + rows, self.columns + columns, self.values)
 
     def times(self, vector: Array, height: int) -> Array:
-        return np.bincount(self.rows, self.values * vector[self.columns], height).astype(
-            float, copy=False
+        rows, columns, values = self
+        return (
+            np.bincount(rows, values * vector[columns], height) if len(rows) else np.zeros(height)
         )
 
     def transposed(self) -> "Entries":

@@ -204,7 +204,7 @@ class Triangle(Geometry):
         rows, columns = self.factors()
         return (rows == columns).astype(float)
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         return _triangle(self.order)[2]
 

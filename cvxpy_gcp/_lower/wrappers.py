@@ -20,6 +20,12 @@ class Wrapper:
     key: Hashable  # None if it differs from entry to entry
 
 
+def keys_of(wrappers: Iterable[Wrapper]) -> list[Hashable] | None:
+    """Equal for chains that are the same function. None if that cannot be told."""
+    keys = [(w.key, w.outer, w.inner) for w in wrappers]
+    return None if any(key is None for key, _, _ in keys) else list(keys)
+
+
 def mirrored(wrappers: Iterable[Wrapper]) -> list[Wrapper]:
     """For f, those of v -> -f(-v). What is largest for the one is least for the other."""
     return [replace(w, outer=-w.outer, inner=-w.inner) for w in wrappers]

@@ -1,6 +1,9 @@
 """Finds the route for a problem. Of its readings, one that adds no constraint comes first."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -71,12 +74,9 @@ def choose(
     """Raises an error that explains why, if there is none."""
     level = _level(problem, wishes)
     errors: list[tuple[_Reading, Exception]] = []
-    for reading in _readings(problem, level, wishes):
-        prover = (
-            SignProver(_statement(problem, None), options, journal)
-            if reading.is_rewritten
-            else None
-        )
+    shared = cache(lambda: SignProver(_statement(problem, None), options, journal))
+    for reading in chain(_readings(problem, level, wishes), _last_reading(problem, wishes)):
+        prover = shared().anew() if reading.is_rewritten else None
         try:
             return _read(problem, reading, wishes, prover)
         except _REFUSALS as error:
@@ -141,11 +141,15 @@ def _readings(problem: cp.Problem, level: cp.Variable | None, wishes: Wishes) ->
     cone_form = [] if level is None else [_Reading(level, is_rewritten=False), _Reading(level)]
     if wishes.is_declared:
         return cone_form
-    last = [_Reading(drops_epigraph_variables=True)] if has_epigraph_variables(problem) else []
     may_be_dqcp = all(c.is_dqcp() or _has_constant_side(c) for c in problem.constraints)
     if _is_held(problem, level) and (wishes.prefers_cone_form or not may_be_dqcp):
-        return [*cone_form, *dqcp, *last]
-    return [*dqcp, *cone_form, *last]
+        return [*cone_form, *dqcp]
+    return [*dqcp, *cone_form]
+
+
+def _last_reading(problem: cp.Problem, wishes: Wishes) -> Iterator[_Reading]:
+    if not wishes.is_declared and has_epigraph_variables(problem):
+        yield _Reading(drops_epigraph_variables=True)
 
 
 def _is_held(problem: cp.Problem, level: cp.Variable | None) -> bool:

@@ -59,6 +59,12 @@ class SignProver:
         self.radii: list[Radius] = []
         self.points: dict[Hashable, dict[int, str]] = {}  # where an expression has either sign
 
+    def anew(self) -> "SignProver":
+        """For another reading of the problem. What was compiled serves again."""
+        self._asked.clear()
+        self.restart(self._options, self._journal)
+        return self
+
     @cached_property
     def _constraints(self) -> list[cp.Constraint]:
         return [c for c in self._statement.constraints if _is_usable(c)]

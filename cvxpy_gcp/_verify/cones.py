@@ -10,7 +10,7 @@ from .rounding import EPSILON, ROUNDING, Sums
 
 def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
     """By row, is its cone met? With a positive share of the terms as help; despite a negative."""
-    found, play = np.empty(len(rows.values), bool), share * rows.terms
+    found, play = np.zeros(len(rows.values), bool), share * rows.terms
     for block in blocks:
         holds = _holds(block.geometry, block.of(rows.values), block.of(rows.terms), block.of(play))
         block.of(found)[:] = holds[:, None]
@@ -41,7 +41,7 @@ def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
     if isinstance(geometry, Ray):
         return v[:, 0] + play[:, 0] >= 0
     if isinstance(geometry, Triangle):
-        return _is_semidefinite(*map(geometry.matrices, (v, terms, play)))
+        return _is_semidefinite(*geometry.matrices(np.array([v, terms, play])))
     high, size = v + play, np.maximum(np.abs(v) - play, 0)
     if isinstance(geometry, Lorentz):
         return high[:, 0] >= np.hypot.reduce(size[:, 1:], 1, initial=0)

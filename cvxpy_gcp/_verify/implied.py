@@ -4,10 +4,8 @@ from functools import cached_property
 from math import inf
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
-from .._base.types import Array, Sparse
+from .._base.types import Array
 from .._data.blocks import Block
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Triangle
@@ -52,7 +50,7 @@ class Implications:
         found = np.empty(pencil.height)
         for block in pencil.cones:
             if isinstance(triangle := block.geometry, Triangle):
-                matrices = _members(block, part.csr((pencil.height, pencil.width)))
+                matrices = _members(block, part)
                 depths = [self.least_eigenvalue(matrix, triangle) for matrix in matrices]
             else:
                 depths = list(_least_depths(block, block.of(low), block.of(high)))
@@ -68,62 +66,62 @@ class Implications:
 
     def without_semidefinite_terms(self, row: Array) -> Array:
         """A row that is nowhere larger. It has lost each <W, S>, for W and a matrix S of X in K."""
-        for block in self._pencil.constraints:
-            if isinstance(triangle := block.geometry, Triangle):
-                for stated in _members(block, self._x):
-                    squares = (varying := stated[:, :-1]).power(2).sum(0)
-                    weights = varying @ (row[:-1] / np.where(squares > 0, squares, inf))
-                    if _least_eigenvalue(weights[None], triangle) >= 0:
-                        rest = row - weights @ stated
-                        row = np.where(np.abs(rest) <= SAME * np.abs(row), 0, rest)
+        for triangle, stated in self._stated:
+            varying = stated.where(stated.columns < len(row) - 1)
+            squares = np.bincount(varying.columns, varying.values**2, len(row))
+            weights = varying.times(row / np.where(squares > 0, squares, inf), triangle.dim)
+            if weights.any() and _least_eigenvalue(weights[None], triangle) >= 0:
+                rest = row - stated.pull(weights, len(row))
+                row = np.where(np.abs(rest) <= SAME * np.abs(row), 0, rest)
         return row
 
-    def least_eigenvalue(self, matrix: Sparse, triangle: Triangle) -> float:
+    def least_eigenvalue(self, matrix: Entries, triangle: Triangle) -> float:
         """`matrix` holds a triangle's rows. Each of its diagonal blocks is bounded by itself."""
-        first, second = triangle.factors()
-        is_used = np.diff(matrix.indptr) > 0
-        graph = sp.coo_array(
-            (is_used[is_used], (first[is_used], second[is_used])), [triangle.order] * 2
-        )
-        least = inf
-        count, labels = connected_components(graph, directed=False)
-        for label in range(count):
-            is_own = labels == label
+        if (least := self._from_a_stated_matrix(matrix, triangle)) >= 0:
+            return least
+        (first, second), of_blocks = triangle.factors(), inf
+        labels = _components(first[matrix.rows], second[matrix.rows], triangle.order)
+        for label in np.unique(labels):
+            is_own = (labels[first] == label) & (labels[second] == label)
             block, own = (
-                matrix[is_own[first] & is_own[second]],
-                Triangle.of_order(int(is_own.sum())),
+                matrix.where(is_own[matrix.rows]),
+                Triangle.of_order(int(np.sum(labels == label))),
             )
-            bound = self._from_a_stated_matrix(block, own)
-            least = min(least, bound if bound > -inf else self._from_its_terms(block, own))
-            if least == -inf:
+            block = block._replace(rows=(np.cumsum(is_own) - 1)[block.rows])
+            bound = least if own == triangle else self._from_a_stated_matrix(block, own)
+            of_blocks = min(of_blocks, bound if bound > -inf else self._from_its_terms(block, own))
+            if of_blocks == -inf:
                 break
-        return least
+        return max(least, of_blocks)
 
-    def _from_a_stated_matrix(self, matrix: Sparse, triangle: Triangle) -> float:
+    def _from_a_stated_matrix(self, matrix: Entries, triangle: Triangle) -> float:
         """If it is a positive multiple of a matrix of X, plus a constant: that of the constant."""
-        varying, best = matrix[:, :-1], -inf
-        blocks = [b for b in self._pencil.constraints if b.geometry == triangle]
-        for stated in (member for block in blocks for member in _members(block, self._x)):
-            if varying.nnz and stated[:, :-1].nnz == varying.nnz:
-                size = abs(varying).max()
-                rest = matrix - size / abs(stated[:, :-1]).max() * stated
-                if abs(rest[:, :-1]).max() <= SAME * size:
-                    best = max(best, _least_eigenvalue(rest[:, [-1]].toarray().T, triangle))
+        origin, best = self._pencil.origin, -inf
+        rows, columns, values = _varying(matrix, len(origin))
+        for stated in (stated for geometry, stated in self._stated if geometry == triangle):
+            other = _varying(stated, len(origin))
+            is_alike = np.array_equal(rows, other.rows) and np.array_equal(columns, other.columns)
+            if not (is_alike and len(rows)):
+                continue
+            size = np.abs(values).max()
+            factor = size / np.abs(other.values).max()
+            if np.abs(values - factor * other.values).max() <= SAME * size:
+                own, of_stated = (part.times(origin, triangle.dim) for part in (matrix, stated))
+                best = max(best, _least_eigenvalue((own - factor * of_stated)[None], triangle))
         return best
 
-    def _from_its_terms(self, matrix: Sparse, triangle: Triangle) -> float:
+    def _from_its_terms(self, matrix: Entries, triangle: Triangle) -> float:
         """A variable whose matrix is semidefinite is worst at one end of its interval.
 
         Any other is put in the middle, and can lower the least eigenvalue only by its matrix's norm
         times half of the interval.
         """
-        (low, high), columns = self.boxes.of_x, sp.csc_array(matrix)
-        corner, swing = np.zeros(len(low)), 0.0
-        corner[-1] = 1
-        for k in np.flatnonzero(np.diff(columns.indptr)[:-1]):
-            term = np.zeros((1, triangle.dim))
-            own = slice(*columns.indptr[k : k + 2])
-            term[0, columns.indices[own]] = columns.data[own]
+        low, high = self.boxes.of_x
+        values, rows, starts = matrix.transposed().compressed(len(low))
+        corner, swing = self._pencil.origin, 0.0
+        for k in np.flatnonzero(np.diff(starts)[:-1]):
+            own = slice(*starts[k : k + 2])
+            term = np.bincount(rows[own], values[own], triangle.dim)[None]
             if low[k] > -inf and _least_eigenvalue(term, triangle) >= 0:
                 corner[k] = low[k]
             elif high[k] < inf and _least_eigenvalue(-term, triangle) >= 0:
@@ -135,16 +133,40 @@ class Implications:
                 )
             else:
                 return -inf
-        return _least_eigenvalue((matrix @ corner)[None], triangle) - swing
+        return _least_eigenvalue(matrix.times(corner, triangle.dim)[None], triangle) - swing
 
     @cached_property
-    def _x(self) -> Sparse:
-        return self._pencil.x.csr((self._pencil.x_height, self._pencil.width))
+    def _stated(self) -> list[tuple[Triangle, Entries]]:
+        """The matrices of X."""
+        return [
+            (block.geometry, member)
+            for block in self._pencil.constraints
+            if isinstance(block.geometry, Triangle)
+            for member in _members(block, self._pencil.x)
+        ]
 
 
-def _members(block: Block, matrix: Sparse) -> list[Sparse]:
-    dim = block.geometry.dim
-    return [matrix[start : start + dim] for start in range(block.start, block.rows.stop, dim)]
+def _members(block: Block, matrix: Entries) -> list[Entries]:
+    """The rows of each of its cones."""
+    order, dim = np.argsort(matrix.rows, kind="stable"), block.geometry.dim
+    starts = np.arange(block.start, block.rows.stop + 1, dim)
+    cuts = np.searchsorted(matrix.rows[order], starts)
+    return [matrix.where(order[i:j]).shifted(-k) for i, j, k in zip(cuts, cuts[1:], starts)]
+
+
+def _varying(matrix: Entries, width: int) -> Entries:
+    """Without its constants, and in a fixed order."""
+    matrix = matrix.where((matrix.columns < width - 1) & (matrix.values != 0))
+    return matrix.where(np.lexsort((matrix.columns, matrix.rows)))
+
+
+def _components(first: Array, second: Array, count: int) -> Array:
+    """By vertex of a graph with these edges, the least vertex that it is joined to."""
+    labels = np.arange(count)
+    while np.any(labels[first] != labels[second]):
+        np.minimum.at(labels, first, labels[second])
+        np.minimum.at(labels, second, labels[first])
+    return labels
 
 
 def _least_eigenvalue(packed: Array, triangle: Triangle) -> float:

@@ -147,11 +147,13 @@ def _point(
 
 def _worth_of_x(pencil: Pencil, x: Sums, tolerances: Array, prices: Array) -> float:
     """Of its misses; inf if one is beyond its tolerance."""
-    if (misses := _misses(pencil.constraints, x, tolerances)) is None:
+    has_room = inside(pencil.constraints, x, np.where(pencil.is_matrix_of_x, -ROUNDING, ROUNDING))
+    if has_room.all():
+        return 0.0
+    if (misses := _misses(pencil.constraints, x, tolerances, has_room)) is None:
         return inf
-    if pencil.is_matrix_of_x.any():  # a huge matrix's rounding is no trifle
-        may_miss = pencil.is_matrix_of_x & ~inside(pencil.constraints, x, -ROUNDING)
-        misses = np.maximum(misses, np.where(may_miss, 2 * ROUNDING * x.terms, 0))
+    may_miss = pencil.is_matrix_of_x & ~has_room  # a huge matrix's rounding is no trifle
+    misses = np.maximum(misses, np.where(may_miss, 2 * ROUNDING * x.terms, 0))
     return float(prices @ misses)
 
 
@@ -161,20 +163,28 @@ def _worth_at(level: float, pencil: Pencil, rows: Rows, tolerances: Array, price
     if not rows.b.is_zero[levels == -inf].all():
         return inf
     slack = Sums(*(np.where(levels < inf, part, 0) for part in rows.slack(levels)))
-    misses = _misses(pencil.cones, slack, tolerances if level > -inf else np.abs(tolerances))
+    tolerances = tolerances if level > -inf else np.abs(tolerances)
+    misses = _misses(pencil.cones, slack, tolerances, np.zeros(len(tolerances), bool))
     return inf if misses is None else float(prices @ misses)
 
 
-def _misses(blocks: list[Block], rows: Sums, tolerances: Array) -> Array | None:
-    """By row, how far it must move beyond rounding; None if that is over its tolerance."""
-    is_met = inside(blocks, rows, np.minimum(tolerances, ROUNDING))
+def _misses(blocks: list[Block], rows: Sums, tolerances: Array, is_met: Array) -> Array | None:
+    """By row, how far it must move beyond rounding; None if that is over its tolerance.
+
+    `is_met` marks the rows that are known to hold.
+    """
+    is_met = is_met | inside(_unmet(blocks, is_met), rows, np.minimum(tolerances, ROUNDING))
     shares = np.zeros(len(tolerances))
     for share in _SHARES:
         if is_met.all() or np.any(tolerances[~is_met] < share):
             break
         shares[~is_met] = share
-        is_met |= inside(blocks, rows, share)
+        is_met |= inside(_unmet(blocks, is_met), rows, share)
     return shares * rows.terms if is_met.all() else None
+
+
+def _unmet(blocks: list[Block], is_met: Array) -> list[Block]:
+    return [block for block in blocks if not is_met[block.rows].all()]
 
 
 @np.errstate(all="ignore")

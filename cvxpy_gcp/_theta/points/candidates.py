@@ -48,6 +48,7 @@ class Offer(NamedTuple):
     no_interior: NoInterior
     is_far: bool  # below the optimum, so that it is not worth correcting once there is a point
     effort: Effort | None  # for a projection, if one is to be tried
+    has_b_outside: bool  # of its cone, by more than any correction mends
     is_in_trouble: bool  # an earlier solve has proved nothing
 
 
@@ -69,7 +70,8 @@ class Candidates:
         wanted = self._wanted(own, offer.hope)
         verdicts = [self._judged(first, own, wanted, offer)]
         is_hopeless = offer.is_far or wanted == inf
-        if not (is_hopeless and self._last):
+        is_astray = offer.has_b_outside and verdicts[0] is Flaw.OUTSIDE_DOMAIN
+        if not (is_astray or (is_hopeless and self._last)):
             others = chain(versions, self._projections(offer, wanted))
             verdicts += self._until_good(verdicts[0], others, wanted, offer)
         if offer.is_in_trouble and self._last and self._level_of_origin < self._last.level:

@@ -54,7 +54,18 @@ class Incumbent:
         prices, is_in_trouble = self._prices(evaluation), effort is not None
         effort = None if is_far or is_a_bonus else effort
         return self.candidates.best(
-            Offer(z, setting, hope, prices, zeros, self._no_interior, is_far, effort, is_in_trouble)
+            Offer(
+                z,
+                setting,
+                hope,
+                prices,
+                zeros,
+                self._no_interior,
+                is_far,
+                effort,
+                evaluation.is_outside,
+                is_in_trouble,
+            )
         )
 
     def price_by(self, evaluation: Evaluation) -> None:

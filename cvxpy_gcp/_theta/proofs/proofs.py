@@ -12,7 +12,9 @@ from ..refinement.effort import Effort
 from .certificates import CLOSING, Certificates, Proof
 
 FINE = 1e-3  # of the closed width: a step may lie right at the root
-CARRY = 0.02  # of the level's size: the farthest that a dual is carried from its own level
+# Of the level's size: how far a dual is carried from its own level, and how far in trouble. Beyond
+# the first it seldom arrives, and another solve is cheaper.
+CARRY, FARTHEST = 2e-3, 0.02
 AMPLE = 4.0  # times the bracket: so much the subproblem may gain above the optimum
 
 
@@ -95,9 +97,13 @@ class Proofs:
             return None
         width = self._goal.width(upper)
         level = upper - CLOSING * width
-        is_near = abs(level - below.setting.level) < CARRY * max(abs(upper), self._goal.unit)
-        is_tried = abs(level - below.setting.level) < width / 2 and lower < below.setting.level
-        if is_tried or not (is_near and lower < level < self._reach):
+        distance, size = abs(level - below.setting.level), max(abs(upper), self._goal.unit)
+        if effort.is_thorough:
+            is_worth_it = distance < FARTHEST * size and level < self._reach
+        else:  # a tangent that points far past the best point belongs to another dual
+            is_worth_it = distance < CARRY * size and 0 < self._root - level < distance / 2
+        is_tried = distance < width / 2 and lower < below.setting.level
+        if is_tried or not (is_worth_it and lower < level):
             return None
         self._carried = below, upper
         proof, moved = self._certificates.carried(below, level, width, best, effort)

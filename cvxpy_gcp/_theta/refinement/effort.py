@@ -39,6 +39,10 @@ class Effort(NamedTuple):
     steps: int  # for each
     budget: Budget
 
+    @property
+    def is_thorough(self) -> bool:
+        return self.tries > 1
+
     @classmethod
     def quick(cls, budget: Budget) -> "Effort":
         """Until the search is in trouble, another solve is cheaper than more than this."""
