@@ -15,7 +15,7 @@ from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, T
 from .program import Outcome, Program, Reply, Request
 
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
-MANY_ROWS = 500  # of equations or of one norm: from here on, refinement is needed from the start
+MANY_EQUATIONS = 500  # from here on, that happens without the solver saying so
 SPARSE_ROW = 50  # entries
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
 _SHORT = ("AlmostSolved", "InsufficientProgress", "NumericalError")  # of the accuracy asked for
@@ -55,7 +55,7 @@ class Clarabel:
 
     def solve(self, program: Program, request: Request) -> Reply:
         equations = sum(block.number for block in program.blocks if block.geometry == Origin())
-        self._is_rough |= equations >= MANY_ROWS or _has_long_sparse_norm(program)
+        self._is_rough |= equations >= MANY_EQUATIONS or _has_sparse_norm(program)
         request = request._replace(variant=max(request.variant, self._is_rough))
         settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
@@ -93,10 +93,10 @@ class Clarabel:
         return settings
 
 
-def _has_long_sparse_norm(program: Program) -> bool:
+def _has_sparse_norm(program: Program) -> bool:
     """Clarabel's factors of it lose digits. With dense rows, refining costs more than it saves."""
-    longest = max(g.dim if isinstance(g, Lorentz) else 0 for g, _, _ in program.blocks)
-    return longest >= MANY_ROWS and len(program.entries.rows) < SPARSE_ROW * len(program.offset)
+    has_norm = any(isinstance(block.geometry, Lorentz) for block in program.blocks)
+    return has_norm and len(program.entries.rows) < SPARSE_ROW * len(program.offset)
 
 
 def _viewed(entries: Entries, shape: tuple[int, int]) -> SimpleNamespace:

@@ -38,7 +38,7 @@ class ConeFormRoute(PencilRoute):
 
     def _solve(self, instance: Instance, options: Options, journal: Journal) -> Result:
         self._prover.restart(options, journal)
-        doubtful = self._rows_in_doubt(instance, may_solve=options.b_in_cone is None)
+        doubtful = self._rows_in_doubt(instance, options.b_in_cone)
         as_written = _AsWritten(self, instance.with_free_b(), options, journal)
         can_be_imposed = instance.pencil.holds_b[sorted(doubtful)].any()
         is_promised = self._is_declared if options.b_in_cone is None else options.b_in_cone
@@ -56,17 +56,21 @@ class ConeFormRoute(PencilRoute):
         result.warnings += caveats.about_entrywise_matrices(instance)
         return result
 
-    def _rows_in_doubt(self, instance: Instance, may_solve: bool) -> set[int]:
-        """Those whose b is not proved to stay in its cone."""
+    def _rows_in_doubt(self, instance: Instance, b_in_cone: bool | None) -> set[int]:
+        """Those whose b is not proved to stay in its cone. If it need not, any doubt is enough."""
         doubtful: set[int] = set()
         is_kept = instance.implications.keeps_b_in_cone(feasible_range(self.model)[0])
-        for placed in instance.assembler.branches:
+        solves = SIGN_SOLVES if b_in_cone is None else 0
+        matrices_first = sorted(
+            instance.assembler.branches, key=lambda p: isinstance(p.branch.cone, Nonnegative)
+        )
+        for placed in matrices_first:
             branch, rows = placed.branch, placed.rows
             if branch.membership is None or branch.b is None or is_kept[rows].all():
                 continue  # a ratio's denominator has its sign
             is_entrywise = isinstance(branch.cone, Nonnegative)
-            solves = SIGN_SOLVES if may_solve else 0
-            if not (is_entrywise and self._prover.is_nonneg(branch.b, solves)):
+            is_asked = is_entrywise and not (doubtful and b_in_cone is False)
+            if not (is_asked and self._prover.is_nonneg(branch.b, solves)):
                 doubtful.update(range(rows.start, rows.stop))
         return doubtful
 

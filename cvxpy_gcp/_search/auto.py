@@ -7,6 +7,7 @@ from .evidence import Evidence
 from .rule import Hints, Progress, Rule
 
 GRACE = 5  # Newton steps allowed before the bracket has to halve with every second solve
+AGREEMENT = 3.0  # times the distance between a tangent's root and its point: the root's error
 
 
 class Auto(Rule):
@@ -111,6 +112,10 @@ def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
     if root - lower < 0.5 * width:
         return lower + 0.8 * bracket.width(lower), "closing"
     shortfall = _expected_overshoot(tangents)
+    if (
+        last.theta < 0 and last.upper == upper
+    ):  # its point and its root agree where theta is straight
+        shortfall = min(shortfall, AGREEMENT * abs(root - upper))
     if overshoots or root > upper:  # the root was too high, by at least this much
         shortfall = max(
             shortfall, 2 * (root - upper), 0.02 * 5**overshoots * last.stride * overshoots

@@ -71,6 +71,7 @@ class Candidates:
         verdicts = [self._judged(first, own, wanted, offer)]
         is_hopeless = offer.is_far or wanted == inf
         is_astray = offer.has_b_outside and verdicts[0] is Flaw.OUTSIDE_DOMAIN
+        is_astray |= offer.is_far and own == inf and not offer.is_in_trouble
         if not (is_astray or (is_hopeless and self._last)):
             others = chain(versions, self._projections(offer, wanted))
             verdicts += self._until_good(verdicts[0], others, wanted, offer)

@@ -102,6 +102,7 @@ class Proofs:
             is_worth_it = distance < FARTHEST * size and level < self._reach
         else:  # a tangent that points far past the best point belongs to another dual
             is_worth_it = distance < CARRY * size and 0 < self._root - level < distance / 2
+            is_worth_it &= self._carried is None or self._carried[0] is not below
         is_tried = distance < width / 2 and lower < below.setting.level
         if is_tried or not (is_worth_it and lower < level):
             return None

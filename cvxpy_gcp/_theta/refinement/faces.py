@@ -79,21 +79,22 @@ def _matrices(
 ) -> tuple[Array, Entries, int]:
     """Each matrix is R R', and moves by R D' + D R'."""
     (first, second), order = geometry.factors(), geometry.order
-    moved, parts, count = np.empty_like(own), [], 0
-    for k, matrix in enumerate(geometry.matrices(own)):
-        root = _root(matrix, least, share)
-        moved[k], rank = geometry.packed(root @ root.T), root.shape[1]
-        rows = np.repeat(k * geometry.dim + np.arange(geometry.dim), rank)
-        for near, far in ((first, second), (second, first)):
-            columns = count + near[:, None] * rank + np.arange(rank)
-            values = root[far] * (geometry.weights / 2)[:, None]
-            parts.append(Entries(rows, columns.ravel(), values.ravel()))
-        count += order * rank
-    return moved, Entries.join(parts), count
+    roots = _roots(geometry.matrices(own), least, share)
+    cones, rank = np.arange(len(own))[:, None, None], roots.shape[2]
+    rows, parts = np.repeat(np.arange(own.size), rank), []
+    for near, far in ((first, second), (second, first)):
+        columns = (cones * order + near[:, None]) * rank + np.arange(rank)
+        values = roots[:, far] * (geometry.weights / 2)[:, None]
+        parts.append(Entries(rows, columns.ravel(), values.ravel()))
+    return geometry.packed(roots @ roots.mT), Entries.join(parts), roots.size
 
 
-def _root(matrix: Array, least: float, share: float) -> Array:
-    """Each row of the root comes from that row of the matrix, and so keeps its digits if tiny."""
-    spectrum, basis = np.linalg.eigh(matrix)
-    is_kept = spectrum > max(least, max(share, _NO_RANK) * spectrum[-1])
-    return matrix @ basis[:, is_kept] / np.sqrt(spectrum[is_kept])
+def _roots(matrices: Array, least: float, share: float) -> Array:
+    """Each row of a root comes from that row of its matrix, and so keeps its digits if tiny.
+
+    Those of lower rank are padded with zeros.
+    """
+    spectrum, basis = np.linalg.eigh(matrices)
+    is_kept = spectrum > np.maximum(least, max(share, _NO_RANK) * spectrum[:, -1:])
+    scales = np.where(is_kept, spectrum, np.inf)[:, None] ** -0.5
+    return matrices @ (basis * scales)[:, :, is_kept.any(0)]
