@@ -29,6 +29,7 @@ from .refinement.effort import FOR_POINTS, FOR_PROOFS, Budget, Effort
 from .side_problems import SideProblems
 
 NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
+FAR_BELOW = 1e-2  # a theta at which a singular b is usual, and has not flattened it
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
 GAIN = 0.01  # of the closed width: a smaller step of the upper bound is none
 FEW_TROUBLES = 4  # after which a solver that has a successor gives way
@@ -305,6 +306,8 @@ class ConicOracle(Oracle):
         is_degenerate = form is Form.MEAN and (
             evaluation.is_direction or evaluation.is_nearly_singular
         )
+        if evaluation.theta > FAR_BELOW and not evaluation.is_outside:
+            is_degenerate = False
         if is_proved and flaw is not Flaw.OUTSIDE_DOMAIN and not (flaw and is_degenerate):
             self._poser.follow(evaluation)
             return evidence
