@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from .._base.types import Array, Sparse
 
 MOST_TERMS = 2
-BATCH = 8  # rows of all the W A_j W that are formed at once, so that they stay in the cache
+CHUNK, LEAST_BATCH = 50_000, 16  # entries and matrices that are formed at once, in the cache
 MOST_OTHERS = 0.05  # the share of the matrices that may have more terms, and are taken in full
 
 
@@ -22,8 +22,14 @@ class LyapunovShare:
     def __init__(self, rows: Sparse, indices: Array, vectors: Array, others: Array) -> None:
         self._rows, self._indices, self._vectors, self._others = rows, indices, vectors, others
         order, is_used = vectors.shape[2], vectors.any(2)
-        places = (np.nonzero(is_used & (indices == i)) for i in range(order))
-        self._groups = [(owners, 2 * vectors[owners, terms]) for owners, terms in places]
+        members = [np.nonzero(is_used & (indices == i)) for i in range(order)]
+        size = 1 + max(len(owners) for owners, _ in members)  # the first of each group stays zero
+        self._groups = np.zeros((order, order, size))  # for each i, the vectors of its terms
+        self._places = np.zeros(indices.shape[::-1], int)  # of each term, in the groups
+        for i, (owners, terms) in enumerate(members):
+            self._groups[i, :, 1 : 1 + len(owners)] = 2 * vectors[owners, terms].T
+            self._places[terms, owners] = i * size + 1 + np.arange(len(owners))
+        self._matrices = [rows[[k]].toarray().reshape(order, order) for k in others]
 
     @classmethod
     def of(cls, rows: Sparse | Array, order: int) -> "LyapunovShare | None":
@@ -49,17 +55,21 @@ class LyapunovShare:
         return cls(rows, indices, vectors, others) if len(others) <= MOST_OTHERS * count else None
 
     def __call__(self, root: Array) -> Array:
-        """For W = root @ root.T."""
+        """For W = root @ root.T. Only the upper triangle is sure to be filled."""
         W, (count, _, order) = root @ root.T, self._vectors.shape
-        left, right = W[self._indices], self._vectors @ W
+        left = W[self._indices]
+        right = (self._vectors.reshape(-1, order) @ W).reshape(left.shape)
         factors = np.concatenate([left, right], 1)  # W A_j W = factors[j].T @ partners[j]
         partners = np.concatenate([right, left], 1)
-        share = np.zeros((count, count))
-        for start in range(0, order, BATCH):
-            images = factors[:, :, start : start + BATCH].mT @ partners
-            for k, (owners, vectors) in enumerate(self._groups[start : start + BATCH]):
-                share[owners] += vectors @ images[:, k].T
-        for k in self._others:
-            image = W @ self._rows[[k]].toarray().reshape(order, order) @ W
-            share[k] = share[:, k] = self._rows @ image.ravel()
+        share, batch = np.zeros((count, count)), max(CHUNK // order**2, LEAST_BATCH)
+        for start in range(0, count, batch):
+            images = factors[start : start + batch].mT @ partners[start : start + batch]
+            by_term = np.empty((len(images), order, self._groups.shape[2]))
+            np.matmul(images.swapaxes(0, 1), self._groups, out=by_term.swapaxes(0, 1))
+            first, second = (
+                by_term.reshape(len(images), -1).take(p[start:], 1) for p in self._places
+            )
+            np.add(first, second, out=share[start : start + batch, start:])
+        for k, matrix in zip(self._others, self._matrices):
+            share[k] = share[:, k] = self._rows @ (W @ matrix @ W).ravel()
         return share

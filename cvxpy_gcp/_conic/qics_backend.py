@@ -116,7 +116,7 @@ class Qics:
         if is_stated.any():
             data |= {"A": sp.csr_matrix(left[:, is_used]), "b": right[is_stated, None]}
         cones = [cone for block in blocks for cone in self._cones(block)]
-        model = self._qics.Model(cost[is_used, None], cones=cones, **data)
+        model = self._parts.Model(cost[is_used, None], cones=cones, **data)
         found = self._parts.Solver(model, **settings).solve()
         primal, multipliers = np.zeros(len(cost)), np.zeros(len(right))
         primal[is_used], multipliers[is_stated] = found["x_opt"].ravel(), found["y_opt"].ravel()

@@ -1,5 +1,6 @@
-"""QICS's semidefinite cone and its main loop, each with one step replaced. Needs the extra."""
+"""QICS's semidefinite cone, model and main loop, each with one step replaced. Needs the extra."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from .schur_share import SchurShare
 
 NEAR = 1e-5  # from here on, residuals and gap fall at every step until rounding stops them
 SPARSE = 0.25  # the share of nonzeros below which a product with a vector is quicker so
-LYAPUNOV_PAYS = 24  # the order from which that structure saves time
+SCARCE = 0.01  # likewise, for the other cones' shares of the Schur complement
+LYAPUNOV_PAYS = 18  # the order from which that structure saves time
 PATIENCE = 2  # steps after the best one
 
 
@@ -30,14 +32,31 @@ class Matrices(qics.cones.PosSemidefinite):
         return self._share(np.ascontiguousarray(root))
 
 
+class Model(qics.Model):
+    """Its own would make G dense from 1% of nonzeros on, at more cost than several steps."""
+
+    def _preprocess(self, use_invhess: bool = False, init_pnt: Any = None) -> None:
+        if not (self.use_G and use_invhess and self.G.nnz < SPARSE * np.prod(self.G.shape)):
+            super()._preprocess(use_invhess, init_pnt)
+            return
+        stops = np.cumsum([0, *(np.sum(cone.dim) for cone in self.cones)])
+        self.cone_idxs = [slice(*ends) for ends in pairwise(stops)]
+        self.A = self.A.toarray() if sp.issparse(self.A) else self.A
+        self._rescale()
+        self.G, self.A_T = self.G.tocsr(), self.A.T
+        self.G_T, self.A_T_dense, self.issparse = self.G.T, self.A_T, True
+        self.G_T_views = [
+            self.G[rows].T if isinstance(cone, Matrices) else _as_qics_would(self.G[rows].T)
+            for rows, cone in zip(self.cone_idxs, self.cones)
+        ]
+
+
+def _as_qics_would(rows: Any) -> Any:
+    return rows.tocoo() if rows.nnz < SCARCE * np.prod(rows.shape) else rows.toarray()
+
+
 class Solver(qics.Solver):
     """Stops once it is at the limit of its accuracy, where it would go on for a dozen steps."""
-
-    def __init__(self, model: Any, **settings: Any) -> None:
-        super().__init__(model, **settings)
-        if isinstance(model.G, np.ndarray) and np.count_nonzero(model.G) < SPARSE * model.G.size:
-            model.G = sp.csr_matrix(model.G)
-            model.G_T = model.G.T.tocsr()
 
     def retrieve_best_data(self) -> None:
         """Its own rebinds `point.vec`, which leaves x, y and z, its views, at the last iterate."""

@@ -7,6 +7,7 @@ from .evidence import Evidence
 from .rule import Hints, Progress, Rule
 
 GRACE = 5  # Newton steps allowed before the bracket has to halve with every second solve
+FAR = 1e4  # closed widths: a tangent from so far cannot place the root within one
 AGREEMENT = 3.0  # times the distance between a tangent's root and its point: the root's error
 
 
@@ -52,6 +53,13 @@ class Auto(Rule):
         last = tangents[-1]
         if not last.is_linear and not last.stride < 100 * self.reach(last.level, bracket.goal.unit):
             return False  # the slope of a flat stretch is noise
+        if (
+            not last.is_linear
+            and last.stride > FAR * bracket.width(last.root)
+            and bracket.believed >= last.root - bracket.width(last.root)
+            and not last.is_below
+        ):
+            return False  # a later solve has passed its root
         margin = 0.3 * last.stride + bracket.width(last.root)
         low, high = self.interval(bracket)
         is_seconded = len(tangents) > 1 and abs(tangents[-2].root - last.root) < margin
