@@ -76,7 +76,7 @@ class Clarabel:
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 
     def _settings(self, request: Request, is_small: bool) -> Any:
-        accuracy, variant, seconds = request
+        accuracy, variant, seconds, _ = request
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10, "time_limit": seconds}
         chosen["max_threads"] = 1 if is_small else 0  # 0 lets Clarabel choose
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)

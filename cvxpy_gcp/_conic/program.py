@@ -14,6 +14,14 @@ from .._data.entries import Entries, unit_vector
 from .._data.geometry import Lorentz, Origin, Rotated
 
 
+class Neighbourhood(NamedTuple):
+    """Where a program's solution is expected."""
+
+    primal: Array
+    floor: Array  # inside the cones: by so much the slacks may differ from those of `primal`
+    unit: float  # and by so much the cost
+
+
 @dataclass(frozen=True)
 class Program:
     """Minimize the first variable, subject to `matrix @ variables + offset` in the cones."""
@@ -117,6 +125,7 @@ class Request(NamedTuple):
     accuracy: float
     variant: int = 0  # of the solver's settings
     seconds: float = inf
+    near: Neighbourhood | None = None  # a solver may start there
 
 
 class UnavailableError(Exception):

@@ -8,6 +8,7 @@ import qics
 import scipy.sparse as sp
 
 from .._base.types import Array
+from .central_start import Start
 from .lyapunov_share import LyapunovShare
 from .schur_share import SchurShare
 
@@ -15,6 +16,7 @@ NEAR = 1e-5  # from here on, residuals and gap fall at every step until rounding
 SPARSE = 0.25  # the share of nonzeros below which a product with a vector is quicker so
 SCARCE = 0.01  # likewise, for the other cones' shares of the Schur complement
 LYAPUNOV_PAYS = 18  # the order from which that structure saves time
+RIDGE = 2e-15  # of the diagonal. Its own is absolute, and grows over many failed factorizations
 PATIENCE = 2  # steps after the best one
 
 
@@ -29,7 +31,9 @@ class Matrices(qics.cones.PosSemidefinite):
         if self._share is None:
             is_large = self.n >= LYAPUNOV_PAYS and rows.shape[0] >= self.n**2 / 4
             self._share = (is_large and LyapunovShare.of(rows, self.n)) or SchurShare(rows, self.n)
-        return self._share(np.ascontiguousarray(root))
+        share = self._share(np.ascontiguousarray(root))
+        share.flat[:: len(share) + 1] *= 1 + RIDGE
+        return share
 
 
 class Model(qics.Model):
@@ -57,6 +61,24 @@ def _as_qics_would(rows: Any) -> Any:
 
 class Solver(qics.Solver):
     """Stops once it is at the limit of its accuracy, where it would go on for a dozen steps."""
+
+    start: Start | None = None
+
+    def setup_point(self) -> None:
+        """Its own `init_pnt` scales the slack the wrong way, and prints unless mu is one."""
+        super().setup_point()
+        if self.start is None:
+            return
+        point, model, (primal, slack, dual, mu) = self.point, self.model, self.start
+        point.x[:], point.kap[:] = primal[:, None] * model.c_scale, mu
+        point.s.vec[:], point.z.vec[:] = (
+            slack[:, None] / model.h_scale,
+            dual[:, None] * model.h_scale,
+        )
+        for k, cone in enumerate(model.cones):
+            cone.set_point(point.s[k], point.z[k])
+            if not cone.get_feas():  # by rounding
+                raise FloatingPointError
 
     def retrieve_best_data(self) -> None:
         """Its own rebinds `point.vec`, which leaves x, y and z, its views, at the last iterate."""

@@ -12,7 +12,7 @@ from .._base.types import Array
 from .bridge import Bridge
 from .choice import Lineup
 from .direct import Clarabel, Scs
-from .program import Outcome, Program, Reply, Request, UnavailableError
+from .program import Neighbourhood, Outcome, Program, Reply, Request, UnavailableError
 from .qics_backend import QICS, Qics
 from .simplex import Bases, Simplex
 from .tall_cones import shortened
@@ -68,11 +68,11 @@ class Solvers:
         """Is each iteration so dear that digits which a step does not need are worth saving?"""
         return self._backend.name == QICS
 
-    def solve(self, program: Program, accuracy: float) -> Reply:
+    def solve(self, program: Program, accuracy: float, near: Neighbourhood | None = None) -> Reply:
         """All solves by the fall-back together have one budget."""
         start, is_fallback = time.monotonic(), self._names[0] is self._fallback
         seconds = min(self.deadline - start, self._budget if is_fallback else inf)
-        request = Request(accuracy, self._variant, max(seconds, LAST_MOMENT))
+        request = Request(accuracy, self._variant, max(seconds, LAST_MOMENT), near)
         if np.isfinite(program.entries.values).all() and np.isfinite(program.offset).all():
             reply = self._reply(program.without_rotated_cones(), request)
         else:

@@ -67,7 +67,8 @@ class Entries(NamedTuple):
 
     def dense(self, shape: tuple[int, int]) -> Array:
         places = self.rows * shape[1] + self.columns
-        return np.bincount(places, self.values, shape[0] * shape[1]).reshape(shape) + 0.0
+        sums = np.bincount(places, self.values, shape[0] * shape[1])
+        return sums.reshape(shape).astype(float, copy=False)
 
 
 _NONE = Entries(np.zeros(0, int), np.zeros(0, int), np.zeros(0))

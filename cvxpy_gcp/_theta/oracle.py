@@ -10,6 +10,7 @@ import numpy as np
 from .._base.types import Array
 from .._conic.program import Outcome, Reply
 from .._conic.solvers import Solvers
+from .._data.geometry import Triangle
 from .._search.evidence import Evidence, Oracle
 from .._verify import Flaw, Point
 from .points.candidates import NoInterior
@@ -30,6 +31,7 @@ from .side_problems import SideProblems
 
 NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
 FAR_BELOW = 1e-2  # a theta at which a singular b is usual, and has not flattened it
+RESTRAINT = 0.4  # of the way from such a root back to its point: where the optimum tends to be
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
 GAIN = 0.01  # of the closed width: a smaller step of the upper bound is none
 FEW_TROUBLES = 4  # after which a solver that has a successor gives way
@@ -214,7 +216,7 @@ class ConicOracle(Oracle):
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
         poser, precision = self._poser, self._precision
         precision.step_to(level)
-        if precision.is_closing and (precision.was_rough or self._proofs.needs_digits):
+        if precision.is_closing and self._proofs.needs_digits:
             poser.sharpen()
         setting = Setting.at(level, self._pencil, poser.frame)
         formulation, worth = poser.formulation(setting, self._proofs.gap(level, lower))
@@ -266,7 +268,7 @@ class ConicOracle(Oracle):
             evidence, theta=theta, slope=slope, error=error, is_linear=bool(evaluation.gain)
         )
         if self._poser.is_adaptive:
-            evidence = replace(evidence, better_root=evaluation.better_root)
+            evidence = replace(evidence, better_root=self._better_root(evaluation, evidence))
         if flaw is None and not self._brief.needs_bound:
             return evidence
         if self._precision.is_rough:
@@ -278,6 +280,14 @@ class ConicOracle(Oracle):
             evidence, self._proofs.proof(evaluation, evidence, ends, self._effort(evaluation))
         )
         return self._learn(evaluation, evidence, flaw, upper)
+
+    def _better_root(self, evaluation: Evaluation, evidence: Evidence) -> float:
+        """Among several matrices, a first tangent from above overshoots to where b is singular."""
+        matrices = sum(b.number for b in self._pencil.cones if isinstance(b.geometry, Triangle))
+        is_first_from_above = len(self.evaluations) == 1 and evaluation.is_negative
+        if matrices > 1 and is_first_from_above and evidence.root < evidence.upper < inf:
+            return evidence.root + RESTRAINT * (evidence.upper - evidence.root)
+        return evaluation.better_root
 
     def _clear_slope(self, evaluation: Evaluation) -> float:
         """Zero if it cannot be told from noise."""

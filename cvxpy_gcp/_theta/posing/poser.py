@@ -6,7 +6,7 @@ from math import inf, sqrt
 import numpy as np
 
 from ..._base.types import Array
-from ..._conic.program import Program
+from ..._conic.program import Neighbourhood, Program
 from ..._data.blocks import Factors, axis_of, by_row, is_of_kind
 from ..._data.entries import unit_vector
 from ..._data.geometry import Triangle
@@ -14,7 +14,6 @@ from .attempts import Plan, first_plan
 from .brief import Brief
 from .evaluation import Evaluation
 from .frame import CLAMP, PRECONDITIONED_CLAMP, Frame
-from .preconditioner import Preconditioner
 from .programs import INTEGER_ZOOM, Form, Formulation, Setting
 
 TAU_WEIGHT = 1e-3  # in the cone form a point with b = 0 counts, so tau shares the normalization
@@ -114,11 +113,18 @@ class Poser:
             return [plain]
         return [plain, plain._replace(form=Form.MEAN, normal=self._normal(setting, Form.MEAN))]
 
-    def preconditioner(
-        self, setting: Setting, formulation: Formulation, program: Program, for_qics: bool
-    ) -> Preconditioner | None:
-        if not self.plan.is_preconditioned or self.plan.on_face:
-            return None
+    @property
+    def is_preconditioned(self) -> bool:
+        return self.plan.is_preconditioned and not self.plan.on_face
+
+    @property
+    def has_iterate(self) -> bool:
+        return self._last is not None
+
+    def neighbourhood(
+        self, setting: Setting, formulation: Formulation, program: Program
+    ) -> Neighbourhood:
+        """Of the last iterate. It is the smaller, the less the level has moved."""
         origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
         if last is not None:
             z = last.z / (formulation.normal @ last.z if formulation.form.is_normalized else 1)
@@ -139,7 +145,7 @@ class Poser:
         own[:] = formulation.xi + own * np.where(self.pencil.support & setting.is_live, RIDGE, 1)
         if formulation.floor is not None:
             floor[-1] = 1
-        return Preconditioner.at(program, origin, focus * floor, focus, for_qics)
+        return Neighbourhood(origin, focus * floor, focus)
 
     def tightened(self, program: Program, formulation: Formulation, accuracy: float) -> Program:
         """Moving only the constants inward leaves every dual as valid as it was."""

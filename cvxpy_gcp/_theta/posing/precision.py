@@ -25,7 +25,7 @@ class Precision:
         self._level = self._stride = inf
         self._half_time = (time.monotonic() + solvers.deadline) / 2  # then each solve must prove
         self._is_linear = False  # theta, so that any solve may be the last
-        self.is_rough = self.was_rough = False  # the present solve, and any so far
+        self.is_rough = False  # the present solve
 
     def step_to(self, level: float) -> None:
         self._stride = abs(level - self._level) / max(abs(level), self._goal.unit)
@@ -33,7 +33,7 @@ class Precision:
         is_early = time.monotonic() < self._half_time
         self.is_rough = is_long and is_early and self._solvers.is_costly
         if self.is_rough:
-            self._rough_left, self.was_rough = self._rough_left - 1, True
+            self._rough_left -= 1
 
     @property
     def is_closing(self) -> bool:

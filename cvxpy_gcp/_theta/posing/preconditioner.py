@@ -13,7 +13,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ..._base.types import Array, Sparse
-from ..._conic.program import Program, Reply
+from ..._conic.program import Neighbourhood, Program, Reply
 from ..._data.blocks import Block, Factors, by_row
 from ..._data.entries import Entries
 from ..._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Rotated, Triangle
@@ -35,10 +35,8 @@ class Preconditioner:
     origin: Array
 
     @classmethod
-    def at(
-        cls, program: Program, origin: Array, floor: Array, unit: float, for_qics: bool
-    ) -> "Preconditioner":
-        """`floor`, inside the cones, is the least slack to resolve. `unit` is the cost's."""
+    def at(cls, program: Program, near: Neighbourhood, for_qics: bool) -> "Preconditioner":
+        origin, floor, unit = near
         slack, blocks = program.rows(origin), program.blocks
         squares = sum(block.number * block.geometry.dim**2 for block in blocks)
         of_matrices = sum(

@@ -12,6 +12,7 @@ from ..._data.blocks import axis_of
 from .evaluation import Evaluation
 from .interior import Face
 from .poser import Poser
+from .preconditioner import Preconditioner
 from .programs import Formulation, Setting, level_program
 
 PRICED = 200  # slacks that get the whole penalty. More share it, or it would move the optimum
@@ -42,18 +43,21 @@ def solve_level(
     poser: Poser, solvers: Solvers, setting: Setting, formulation: Formulation, accuracy: float
 ) -> Solve:
     seen = program = level_program(setting, formulation)
-    if preconditioner := poser.preconditioner(setting, formulation, program, solvers.is_costly):
-        seen, accuracy = (
-            preconditioner.program,
-            solvers.accuracy(max(accuracy / preconditioner.unit, FINEST_PRECONDITIONED)),
-        )
+    preconditioner, near = None, None
+    if poser.is_preconditioned:
+        around = poser.neighbourhood(setting, formulation, program)
+        preconditioner = Preconditioner.at(program, around, solvers.is_costly)
+        seen = preconditioner.program
+        accuracy = solvers.accuracy(max(accuracy / preconditioner.unit, FINEST_PRECONDITIONED))
+    elif solvers.is_costly and poser.has_iterate and not poser.plan.on_face:
+        near = poser.neighbourhood(setting, formulation, program)
     posed = poser.tightened(seen, formulation, accuracy)
     is_tightened = not np.array_equal(posed.offset, seen.offset)
     face = Face.of(posed, poser.face) if poser.plan.on_face else None
     posed = face.program if face else posed
     axis = axis_of(posed.blocks)
     prices, bias = poser.penalty() * min(PRICED / np.abs(axis).sum(), 1) * axis, 0.0
-    reply = solvers.solve(replace(posed, penalty=posed.pull(prices)), accuracy)
+    reply = solvers.solve(replace(posed, penalty=posed.pull(prices)), accuracy, near)
     if reply.has_point and reply.dual is not None and reply.primal is not None:
         bias = abs(float(prices @ posed.rows(reply.primal))) * (
             preconditioner.unit if preconditioner else 1

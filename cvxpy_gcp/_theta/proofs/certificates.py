@@ -1,6 +1,6 @@
 """Proposes certificates: a solver's dual, in the user's units, at the highest level it can."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from math import inf
@@ -11,7 +11,6 @@ import numpy as np
 from ..._base.types import Array
 from ..._conic.program import Program
 from ..._data.entries import Entries
-from ..._data.geometry import Triangle
 from ..._verify import (
     Bound,
     Box,
@@ -28,19 +27,14 @@ from ..._verify import (
 from ..posing.brief import Brief
 from ..posing.evaluation import Evaluation, certificate_of, exact_gain
 from ..posing.programs import Form, Formulation, Setting, level_program
-from ..refinement.affine_scaling import affinely_scaled, suits_affine_scaling
-from ..refinement.damped import damped_solution
 from ..refinement.effort import Budget, Effort
-from ..refinement.equations import Cuts, Equations
-from ..refinement.polish import polished
 from .acceptance import Coverage, coverage
+from .duals import INACTIVE, easier_task, refinements, versions, without_floor
 from .shift import Shift
 from .witnesses import Witness, Witnesses
 
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
 CLOSING = 0.95  # closed widths below the best point: a bound there ends the search
-# Cuts for `polished`, to be tried in turn, as the dual's rank is unknown.
-INACTIVE = (Cuts(1e-11, 1e-6), Cuts(1e-9, 1e-3), Cuts(1e-15, 0.0))
 
 
 class Proof(NamedTuple):
@@ -70,7 +64,7 @@ class Certificates:
         """From a solve below the optimum, at the highest level that its dual reaches."""
         assert evaluation.dual is not None
         setting = evaluation.setting
-        duals = _versions(
+        duals = versions(
             setting, evaluation.formulation, evaluation.program, evaluation.dual, effort
         )
         for count, (formulation, program, dual) in enumerate(islice(duals, 1 + effort.tries)):
@@ -98,8 +92,8 @@ class Certificates:
         setting = Setting.at(level, evaluation.setting.pencil, evaluation.setting.frame)
         witness = self._witnesses.of(evaluation, level, width, best)
         program = level_program(setting, evaluation.formulation)
-        dual = _without_floor(evaluation.dual, evaluation.formulation)
-        task = _easier(setting, evaluation.formulation, program, dual)
+        dual = without_floor(evaluation.dual, evaluation.formulation)
+        task = easier_task(setting, evaluation.formulation, program, dual)
         formulation, program, dual = task.formulation, task.program, task.polished(effort)
         theta = float(-program.offset @ dual)
         moved = Evaluation(setting, formulation, program, evaluation.z, dual, theta, 0.0, -inf)
@@ -116,10 +110,10 @@ class Certificates:
         best: Point | None,
     ) -> Proof | None:
         """From Farkas's certificate that the setting's level is infeasible."""
-        ray = _without_floor(ray, formulation)
+        ray = without_floor(ray, formulation)
         ray, zero = ray / (np.abs(ray).max() or 1), np.zeros(program.width)
         witness = self._witnesses.around(setting, best)
-        for dual in _refinements(program, ray, zero, Effort.thorough(self._budget), INACTIVE[::-1]):
+        for dual in refinements(program, ray, zero, Effort.thorough(self._budget), INACTIVE[::-1]):
             if found := self._judged(
                 certificate_of(self._scaled, setting, formulation, dual), witness
             ):
@@ -130,7 +124,7 @@ class Certificates:
         self, setting: Setting, formulation: Formulation, program: Program, ray: Array
     ) -> Bound | None:
         """From Farkas's certificate for a level program, which must do without the level."""
-        pencil, ray = setting.pencil, _without_floor(ray, formulation)
+        pencil, ray = setting.pencil, without_floor(ray, formulation)
         ray[: pencil.height] *= ~pencil.support | pencil.is_rigid
         ray /= np.abs(ray).max() or 1
         for dual in self._thoroughly(program, ray, np.zeros(program.width)):
@@ -160,7 +154,7 @@ class Certificates:
         whole = replace(
             program, entries=Entries.join([program.entries, constants]), width=program.width + 1
         )
-        for refined in self._thoroughly(whole, _without_floor(dual, formulation), whole.cost):
+        for refined in self._thoroughly(whole, without_floor(dual, formulation), whole.cost):
             if found := exposed_face(
                 self._pencil, certificate_of(self._scaled, setting, formulation, refined)
             ):
@@ -197,7 +191,7 @@ class Certificates:
         return infeasibility(found.bound, residual, w, box) if residual and found else None
 
     def _thoroughly(self, program: Program, dual: Array, cost: Array) -> Iterator[Array]:
-        return _refinements(program, dual, cost, Effort.thorough(self._budget))
+        return refinements(program, dual, cost, Effort.thorough(self._budget))
 
     def _reach(
         self,
@@ -236,88 +230,3 @@ def _modest_gains(level: float, width: float, best: Point | None) -> list[float]
     """The less a certificate claims, the more it has to spare: just enough to close, or nothing."""
     closing = [best.level - CLOSING * width - level] if best else []
     return sorted([*closing, 0.0], reverse=True)
-
-
-def _versions(
-    setting: Setting, formulation: Formulation, program: Program, dual: Array, effort: Effort
-) -> Iterator[tuple[Formulation, Program, Array]]:
-    """A level program's dual and its refinements, each with the program that it belongs to."""
-    dual = _without_floor(dual, formulation)
-    yield formulation, program, dual
-    easier = _easier(setting, formulation, program, dual)
-    if suits_affine_scaling(easier.program, easier.dual):
-        refined = affinely_scaled(easier.program, easier.dual, easier.cost, effort)
-        yield easier.formulation, easier.program, refined
-    if easier.dual is not dual:
-        yield easier.formulation, easier.program, easier.polished(effort)
-    for refined in _on_faces(program, dual, program.cost, effort):
-        yield formulation, program, refined
-
-
-class _Task(NamedTuple):
-    """To refine `dual` until its pull is `cost`."""
-
-    formulation: Formulation
-    program: Program
-    dual: Array
-    cost: Array
-    cuts: Cuts
-
-    def polished(self, effort: Effort) -> Array:
-        return polished(self.program, self.dual, self.cost, self.cuts, effort)
-
-
-def _easier(setting: Setting, formulation: Formulation, program: Program, dual: Array) -> _Task:
-    """With a part of the dual set free, if there is one to free."""
-    blocks = setting.pencil.constraints if formulation.form is Form.SLACK else setting.pencil.cones
-    has_matrices = any(isinstance(block.geometry, Triangle) for block in blocks)
-    is_normalized = formulation.form.is_normalized and dual[formulation.row_of_normalization] > 0
-    if not (has_matrices and is_normalized):
-        return _Task(formulation, program, dual, program.cost, INACTIVE[0])
-    other, freed = _half_freed(setting, formulation, dual)
-    wider = program if other is formulation else level_program(setting, other)
-    cost = program.cost + wider.pull(freed) - program.pull(dual)
-    cost[1:-1] = 0
-    return _Task(other, wider, freed, cost, INACTIVE[-1])
-
-
-def _half_freed(
-    setting: Setting, formulation: Formulation, dual: Array
-) -> tuple[Formulation, Array]:
-    """The normalization's multiplier gives v, or a part of w, along one direction alone.
-
-    The judge takes any member of the cone, so half of it is set free. That half lies well inside,
-    and absorbs a residual in one step.
-    """
-    height, start = setting.pencil.height, setting.pencil.height + setting.pencil.x_height
-    freed, half = dual.copy(), dual[formulation.row_of_normalization] / 2
-    freed[formulation.row_of_normalization] = half
-    if formulation.form is Form.SLACK:
-        freed[height:start] += half * setting.slack_weights
-        return formulation, freed
-    if formulation.margin is None:
-        freed = np.insert(freed, start, np.zeros(height))
-    freed[start : start + height] += half * setting.frame.eta
-    return formulation._replace(margin=0.0), freed
-
-
-def _refinements(
-    program: Program, dual: Array, cost: Array, effort: Effort, ranks: Sequence[Cuts] = INACTIVE
-) -> Iterator[Array]:
-    """The dual as it is, which does where the variables are bounded, and then polished."""
-    yield dual
-    if suits_affine_scaling(program, dual):
-        yield affinely_scaled(program, dual, cost, effort)
-    yield from _on_faces(program, dual, cost, effort, ranks)
-
-
-def _on_faces(
-    program: Program, dual: Array, cost: Array, effort: Effort, ranks: Sequence[Cuts] = INACTIVE
-) -> Iterator[Array]:
-    for cuts in ranks:
-        yield polished(program, dual, cost, cuts, effort)
-    yield damped_solution(Equations(program, cost), dual, INACTIVE[0], effort)
-
-
-def _without_floor(dual: Array, formulation: Formulation) -> Array:
-    return np.append(dual[:-1], dual[-1] * (formulation.floor is None))

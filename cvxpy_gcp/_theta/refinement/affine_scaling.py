@@ -15,16 +15,17 @@ from scipy.linalg.lapack import dgeqrf, dormqr
 
 from ..._base.types import Array
 from ..._conic.program import Program
-from ..._data.blocks import Block, axis_of, depths
+from ..._data.blocks import Block, axis_of, depths, is_of_kind
 from ..._data.geometry import Lorentz, Origin, Ray, Triangle
 from ..._verify.cones import inside_dual
-from .effort import Effort
+from .effort import Budget
 from .equations import Equations
 
 MOST_WORK = 2e10  # rows times columns squared, of a matrix that is factored as a dense one
 CHUNK = 100_000  # entries that are mapped at once, so that they stay in the cache
 BLOCK = 64  # columns that LAPACK may factor at once
 FRACTION = 0.99  # of the way to the boundary
+STEPS = 12  # one will do as a rule, but those near the boundary gain only a digit or less each
 LEAST_STEP = 0.01  # a shorter one shows that the equations leave no interior nearby
 SINGULAR = 1e-13  # of a column's norm: an orthogonal factorization resolves no less
 LEAST_EIGENVALUE = 1e-16  # beside a diagonal of ones
@@ -40,34 +41,35 @@ def suits_affine_scaling(program: Program, dual: Array) -> bool:
     return is_affordable and is_known and inside_dual(program.blocks, dual)
 
 
-def affinely_scaled(program: Program, dual: Array, cost: Array, effort: Effort) -> Array:
+def affinely_scaled(program: Program, dual: Array, cost: Array, budget: Budget) -> Array:
     """A dual near `dual` whose pull is `cost`, if one is found."""
-    equations, axis = Equations(program, cost), axis_of(program.blocks)
-    is_cone = depths(program.blocks, axis) > 0
-    with effort.budget.turn() as deadline:
-        for _ in range(effort.steps):
-            if time.monotonic() > deadline or not np.isfinite(dual).all():
+    equations, is_final = Equations(program, cost), False
+    with budget.turn() as deadline:
+        for _ in range(STEPS):
+            if is_final or time.monotonic() > deadline:
                 break
-            scaling = _Scaling(program.blocks, dual)
-            dual = np.where(is_cone, scaling.image(axis), dual)
-            shortest, taken = _least_norm(scaling.pulled(program)), np.zeros(len(dual))
-            miss = equations.miss(dual)
-            for _ in range(1 + REFINEMENTS):
-                step = shortest(miss.weighted(1.0))
-                if not np.isfinite(step).all():
-                    return dual
-                reach = -depths(program.blocks, taken + step)[is_cone].min()
-                if reach > FRACTION:
-                    break
-                dual, taken = dual + scaling.image(step), taken + step
-                if (exact := equations.if_exact(dual, miss := equations.miss(dual))) is not None:
-                    return exact
-            else:
-                continue
-            if (length := FRACTION / reach) < LEAST_STEP:
-                break
-            dual = dual + scaling.image(length * (taken + step) - taken)
+            dual, is_final = _step(program, equations, dual)
     return dual
+
+
+def _step(program: Program, equations: Equations, dual: Array) -> tuple[Array, bool]:
+    """With one factorization. Also says whether another step would be of no use."""
+    scaling, axis = _Scaling(program.blocks, dual), axis_of(program.blocks)
+    is_cone = ~is_of_kind(program.blocks, Origin)
+    dual = np.where(is_cone, scaling.image(axis), dual)
+    shortest, miss = _least_norm(scaling.pulled(program)), equations.miss(dual)
+    u = np.zeros(len(dual))
+    for _ in range(1 + REFINEMENTS):
+        change = shortest(miss.weighted(1.0))
+        if not np.isfinite(change).all():
+            return dual, True
+        if (reach := -depths(program.blocks, u + change)[is_cone].min()) > FRACTION:
+            length = FRACTION / reach
+            return dual + scaling.image(length * (u + change) - u), length < LEAST_STEP
+        dual, u = dual + scaling.image(change), u + change
+        if (exact := equations.if_exact(dual, miss := equations.miss(dual))) is not None:
+            return exact, True
+    return dual, False
 
 
 class _Scaling:
