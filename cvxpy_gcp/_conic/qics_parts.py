@@ -39,6 +39,9 @@ class Matrices(qics.cones.PosSemidefinite):
 class Model(qics.Model):
     """Its own would make G dense from 1% of nonzeros on, at more cost than several steps."""
 
+    G: Any
+    A: Any
+
     def _preprocess(self, use_invhess: bool = False, init_pnt: Any = None) -> None:
         if not (self.use_G and use_invhess and self.G.nnz < SPARSE * np.prod(self.G.shape)):
             super()._preprocess(use_invhess, init_pnt)
