@@ -14,6 +14,7 @@ from cvxpy_gcp._conic import solvers
 from cvxpy_gcp._conic.program import UnavailableError
 from cvxpy_gcp._display import progress
 from cvxpy_gcp._theta.points.candidates import Candidates
+from cvxpy_gcp._theta.proofs.certificates import Certificates
 from cvxpy_gcp._theta.proofs.proofs import Proofs
 from cvxpy_gcp._verify import Flaw
 
@@ -42,8 +43,20 @@ def test_an_unverified_point_only_on_request(monkeypatch):
     assert value == pytest.approx(truth(3), rel=1e-3)
 
 
-def test_a_looser_bound_when_no_closing_proof_passes(monkeypatch):
+def test_a_farkas_certificate_closes_where_no_dual_of_theta_does(monkeypatch):
     monkeypatch.setattr(Proofs, "proof", lambda *_: None)
+    problem = lyapunov()
+    problem.solve()
+    assert (problem.status, report(problem).steps[-1].kind) == (cp.OPTIMAL, "back-off")
+    assert -2 - 1e-6 <= report(problem).lower <= -2
+
+
+def test_a_looser_bound_when_no_closing_proof_passes(monkeypatch):
+    def only_far_below(self, setting, *rest, real=Certificates.of_ray):
+        return real(self, setting, *rest) if setting.level < -2.001 else None
+
+    monkeypatch.setattr(Proofs, "proof", lambda *_: None)
+    monkeypatch.setattr(Certificates, "of_ray", only_far_below)
     problem = lyapunov()
     with pytest.warns(UserWarning, match="may not be optimal"):
         problem.solve()

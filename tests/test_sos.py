@@ -139,12 +139,9 @@ def test_the_published_counts():
     assert total < sum(row[4] for row in PUBLISHED)
 
 
-MARGINAL = pytest.mark.xfail(reason="Whether it closes depends on the time that refining gets.")
-
-
 @pytest.mark.parametrize(
     ("degrees", "scale"),
-    [((0, 1), 1), pytest.param((0, 2), 1, marks=MARGINAL), ((1, 2), 1e6), ((1, 2), 1e-6)],
+    [((0, 1), 1), ((0, 2), 1), ((1, 2), 1e6), ((1, 2), 1e-6)],
 )
 def test_a_singular_gram_matrix_and_other_units(degrees, scale):
     """The limit is where the ellipse first touches {dV/dt = 0}, found here along rays."""
@@ -153,4 +150,4 @@ def test_a_singular_gram_matrix_and_other_units(degrees, scale):
     quartic = c**2 * s * (2 * s - c)
     touching = np.min((1.5 * c**2 - c * s + s**2)[quartic > 0] / quartic[quartic > 0])
     problem = stability_problem(degrees, scale, margin=0)
-    assert_optimal(problem, -scale * touching, 40)
+    assert_optimal(problem, -scale * touching, 30)

@@ -32,7 +32,10 @@ class Matrices(qics.cones.PosSemidefinite):
             is_large = self.n >= LYAPUNOV_PAYS and rows.shape[0] >= self.n**2 / 4
             self._share = (is_large and LyapunovShare.of(rows, self.n)) or SchurShare(rows, self.n)
         share = self._share(np.ascontiguousarray(root))
-        share.flat[:: len(share) + 1] *= 1 + RIDGE
+        if isinstance(
+            self._share, LyapunovShare
+        ):  # no Gram matrix, so rounding can make it indefinite
+            share.flat[:: len(share) + 1] *= 1 + RIDGE
         return share
 
 

@@ -38,7 +38,7 @@ class ConeFormRoute(PencilRoute):
 
     def _solve(self, instance: Instance, options: Options, journal: Journal) -> Result:
         self._prover.restart(options, journal)
-        doubtful = self._rows_in_doubt(instance, options.b_in_cone)
+        doubtful = self._rows_in_doubt(instance, may_solve=options.b_in_cone is None)
         as_written = _AsWritten(self, instance.with_free_b(), options, journal)
         can_be_imposed = instance.pencil.holds_b[sorted(doubtful)].any()
         is_promised = self._is_declared if options.b_in_cone is None else options.b_in_cone
@@ -56,23 +56,22 @@ class ConeFormRoute(PencilRoute):
         result.warnings += caveats.about_entrywise_matrices(instance)
         return result
 
-    def _rows_in_doubt(self, instance: Instance, b_in_cone: bool | None) -> set[int]:
-        """Those whose b is not proved to stay in its cone. If it need not, any doubt is enough."""
-        doubtful: set[int] = set()
+    def _rows_in_doubt(self, instance: Instance, may_solve: bool) -> set[int]:
+        """Those whose b is not proved to stay in its cone."""
         is_kept = instance.implications.keeps_b_in_cone(feasible_range(self.model)[0])
-        solves = SIGN_SOLVES if b_in_cone is None else 0
-        matrices_first = sorted(
-            instance.assembler.branches, key=lambda p: isinstance(p.branch.cone, Nonnegative)
-        )
-        for placed in matrices_first:
-            branch, rows = placed.branch, placed.rows
-            if branch.membership is None or branch.b is None or is_kept[rows].all():
-                continue  # a ratio's denominator has its sign
-            is_entrywise = isinstance(branch.cone, Nonnegative)
-            is_asked = is_entrywise and not (doubtful and b_in_cone is False)
-            if not (is_asked and self._prover.is_nonneg(branch.b, solves)):
-                doubtful.update(range(rows.start, rows.stop))
-        return doubtful
+        unsettled = [
+            (placed.branch.b, placed.branch.cone, placed.rows)
+            for placed in instance.assembler.branches
+            # A ratio's denominator has its sign.
+            if placed.branch.membership
+            and placed.branch.b is not None
+            and not is_kept[placed.rows].all()
+        ]
+        # Only signs can be proved further, and they would not lift the doubt about another cone.
+        if all(isinstance(cone, Nonnegative) for _, cone, _ in unsettled):
+            solves = SIGN_SOLVES if may_solve else 0
+            unsettled = [part for part in unsettled if not self._prover.is_nonneg(part[0], solves)]
+        return {row for _, _, rows in unsettled for row in range(rows.start, rows.stop)}
 
     def _imposed(self, instance: Instance, doubtful: set[int], as_written: "_AsWritten") -> Result:
         """With b in K. Unless the user has asked for that, look at what it cuts off."""

@@ -96,7 +96,8 @@ class Evaluation:
         if rows != slice(0, pencil.height) or not rate * setting.units.max() > CLEAR * self.error:
             return nan
         roots = chain.value(setting.levels + self.theta / rate)
-        return float(roots[0]) if np.ptp(roots) == 0 else nan
+        is_flat = not np.allclose(chain.value(setting.levels), setting.level)
+        return float(roots[0]) if np.ptp(roots) == 0 and not is_flat else nan
 
     @property
     def is_direction(self) -> bool:
