@@ -45,11 +45,11 @@ def shortened(program: Program) -> Shortened | None:
 def _shortened(program: Program, index: int, start: int) -> Shortened | None:
     entries, offset, stop = program.entries, program.offset, program.blocks[index].rows.stop
     own = entries.where((start <= entries.rows) & (entries.rows < stop))
-    used, columns = np.unique(own.columns, return_inverse=True)
+    (used,) = np.nonzero(np.bincount(own.columns))
     shape = stop - start, len(used)
-    if shape[0] < TALL * (shape[1] + 1) or len(columns) < FILLED * shape[0] * shape[1]:
+    if shape[0] < TALL * (shape[1] + 1) or len(own.columns) < FILLED * shape[0] * shape[1]:
         return None
-    matrix = Entries(own.rows - start, columns, own.values).dense(shape)
+    matrix = Entries(own.rows - start, np.searchsorted(used, own.columns), own.values).dense(shape)
     basis, short = np.linalg.qr(np.column_stack([matrix, offset[start:stop]]))
     rows, columns = np.nonzero(short[:, :-1])
     parts = [

@@ -31,7 +31,11 @@ class Entries(NamedTuple):
         return Entries(self.rows, self.columns, self.values * row_factors[self.rows])
 
     def shifted(self, rows: int = 0, columns: int = 0) -> "Entries":
-        return Entries(self.rows + rows, self.columns + columns, self.values)
+        return Entries(
+            self.rows + rows if rows else self.rows,
+            self.columns + columns if columns else self.columns,
+            self.values,
+        )
 
     def times(self, vector: Array, height: int) -> Array:
         rows, columns, values = self

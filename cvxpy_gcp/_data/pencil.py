@@ -56,6 +56,12 @@ class Pencil:
         return self.constraints[-1].rows.stop
 
     @cached_property
+    def stacked(self) -> Entries:
+        """The rows of X, b and a, in that order."""
+        start = self.x_height
+        return Entries.join([self.x, self.b.shifted(start), self.a.shifted(start + self.height)])
+
+    @cached_property
     def is_strict(self) -> bool:
         """Must every b be in its cone's interior?"""
         return bool(self.is_ratio.all())

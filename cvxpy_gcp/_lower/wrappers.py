@@ -42,18 +42,23 @@ class _Link:
         self.least, self.most = self.value(np.float64(self.low)), self.value(np.float64(self.high))
 
     def value(self, v: Any) -> Any:
-        return self.outer * self.curve.value(self.inner * np.clip(v, self.low, self.high))
+        return self.outer * self.curve.value(self.inner * self._inside(v))
 
     def slope(self, v: Any) -> Any:
-        v = self.inner * np.clip(v, self.low, self.high)
+        v = self.inner * self._inside(v)
         return self.outer * self.inner * self.curve.slope(v)
 
     def inverse(self, level: Any) -> Any:
         """The largest argument whose value is at most `level`."""
         if self.curve.has_exact_inverse:
             return self.inner * self.curve.inverse(self.outer * level)
-        v = self.inner * self.curve.inverse(self.outer * np.clip(level, self.least, self.most))
+        v = self.inner * self.curve.inverse(
+            self.outer * np.minimum(np.maximum(level, self.least), self.most)
+        )
         return np.where(level < self.least, -inf, np.where(level >= self.most, self.high, v))
+
+    def _inside(self, v: Any) -> Any:
+        return np.minimum(np.maximum(v, self.low), self.high)  # several times quicker than np.clip
 
 
 class Chain:

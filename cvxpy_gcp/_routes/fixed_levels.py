@@ -85,7 +85,7 @@ class _Search(IntervalSearch, Oracle):
             duals = [found.duals.get(c.id) for c in constraints]
             slope = self._slope(level, r, duals) if found.value > -DEPTH / 2 else nan
             error = found.upper - found.lower if found.lower > -inf else 0.0
-            evidence = replace(evidence, theta=found.value, slope=slope, error=error)
+            evidence = evidence._replace(theta=found.value, slope=slope, error=error)
         if found.lower > 0:
             return _ruled_out(evidence, found)
         return self._with_point(evidence) if found.upper <= 0 else evidence
@@ -96,7 +96,7 @@ class _Search(IntervalSearch, Oracle):
         if found.lower > 0:
             return _ruled_out(evidence, found)
         evidence = self._with_point(evidence) if found.upper <= 0 else evidence
-        return replace(evidence, slope=nan, failed=evidence.point is None)
+        return evidence._replace(slope=nan, failed=evidence.point is None)
 
     def _solved(
         self, evidence: Evidence, objective: cp.Expression | int, constraints: list[cp.Constraint]
@@ -105,7 +105,7 @@ class _Search(IntervalSearch, Oracle):
         found, steps = route.solve_quietly(self.options)
         seconds = evidence.seconds + sum(step.seconds for step in steps)
         solver = steps[-1].solver if steps else ""
-        return found, replace(evidence, status=found.status, solver=solver, seconds=seconds)
+        return found, evidence._replace(status=found.status, solver=solver, seconds=seconds)
 
     def _slope(self, level: float, r: cp.Expression, duals: list) -> float:
         """At the solution that the variables hold."""
@@ -127,11 +127,11 @@ class _Search(IntervalSearch, Oracle):
         if not (is_defined and statement.residual() <= TOLERANCE):
             return evidence
         point = Point(snapshot(statement.variables), evidence.level)
-        return replace(evidence, upper=evidence.level, point=point)
+        return evidence._replace(upper=evidence.level, point=point)
 
 
 def _ruled_out(evidence: Evidence, found: Result) -> Evidence:
     theta = inf if found.lower == inf else evidence.theta
-    return replace(
-        evidence, theta=theta, lower=evidence.level, bound=found.as_bound(evidence.level)
+    return evidence._replace(
+        theta=theta, lower=evidence.level, bound=found.as_bound(evidence.level)
     )

@@ -81,7 +81,7 @@ class IntervalSearch(ABC):
             self._note(evidence)
             if bracket.upper <= level + bracket.width(level) or evidence.is_below:
                 break
-        return replace(evidence, upper=bracket.upper)
+        return evidence._replace(upper=bracket.upper)
 
     def _feasible_level(self) -> float | None:
         empty = self.bracket()

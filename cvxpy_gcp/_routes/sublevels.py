@@ -59,12 +59,12 @@ class SublevelRoute(Oracle):
         evidence = Evidence(level, found.value, status=found.status, solver=solver, seconds=seconds)
         if found.lower > 0:
             proof = found.as_bound(level if self._has_point else inf)
-            return replace(evidence, lower=proof.level, bound=proof)
+            return evidence._replace(lower=proof.level, bound=proof)
         if found.status not in cp.settings.SOLUTION_PRESENT or not self._is_feasible():
-            return replace(evidence, failed=True)
-        evidence, self._has_point = replace(evidence, aside=not self._has_point), True
+            return evidence._replace(failed=True)
+        evidence, self._has_point = evidence._replace(aside=not self._has_point), True
         point = Point(internals.snapshot(self._variables), objective_value(objective, self._sign))
-        return replace(evidence, upper=point.level, point=point)
+        return evidence._replace(upper=point.level, point=point)
 
     def _convex(self, constraints: list[cp.Constraint]) -> list[cp.Constraint]:
         for variable in self._variables:

@@ -1,6 +1,5 @@
 """Plain bisection: the baseline."""
 
-from dataclasses import replace
 from math import inf
 
 from .bracket import Bracket
@@ -25,7 +24,7 @@ class Bisection(Rule):
         if level <= evidence.lower < inf and level < bracket.ceiling:
             keeps_point = bracket.best is None or evidence.upper <= level
             far = keeps_point and evidence.upper > self.hints.high
-            return replace(evidence, lower=level, upper=evidence.upper if far else inf)
+            return evidence._replace(lower=level, upper=evidence.upper if far else inf)
         if -inf < evidence.upper < level:
-            return replace(evidence, lower=-inf, upper=level)
+            return evidence._replace(lower=-inf, upper=level)
         return evidence

@@ -1,6 +1,5 @@
 """The interval that is known to hold the optimal level."""
 
-from dataclasses import replace
 from math import inf
 
 from .evidence import Evidence, Oracle
@@ -24,15 +23,8 @@ class Bracket:
         self._points: list[Evidence] = []
         self._positive: list[float] = []
         self._confirmed: Evidence | None = None
-
-    @property
-    def best(self) -> Evidence | None:
-        """The evidence with the best point."""
-        return min(reversed(self._points), key=lambda point: point.upper, default=None)
-
-    @property
-    def lower(self) -> float:
-        return max([self.floor, *(proof.lower for proof in self._proofs)])
+        self.best: Evidence | None = None  # the evidence with the best point
+        self.lower, self.upper = floor, inf
 
     @property
     def is_one_sided(self) -> bool:
@@ -57,10 +49,6 @@ class Bracket:
         return next((proof for proof in self._proofs if proof.lower == self.proved), None)
 
     @property
-    def upper(self) -> float:
-        return min((point.upper for point in self._points), default=inf)
-
-    @property
     def is_closed(self) -> bool:
         return self.goal.is_met(min(self.lower, self.upper), self.upper)
 
@@ -79,6 +67,7 @@ class Bracket:
         """With the same evidence, and no beliefs."""
         bracket = Bracket(goal, self.floor, self.ceiling, self.is_monotone)
         bracket._proofs, bracket._points = list(self._proofs), list(self._points)
+        bracket._settle()
         return bracket
 
     def absorb(self, evidence: Evidence) -> None:
@@ -87,7 +76,7 @@ class Bracket:
         if evidence.is_below:
             self._positive.append(evidence.level)
         self._offer(evidence, evidence.upper)
-        self._drop_contradictions()
+        self._settle()
 
     def confirm(self, oracle: Oracle) -> None:
         """Put the best point through the final check, until one is left that has passed it."""
@@ -95,28 +84,29 @@ class Bracket:
             level = oracle.confirm(best)
             self._points = [point for point in self._points if point is not best]
             self._confirmed = self._offer(best, level)
+            self._find_best()
         if best is not None:
             self._proofs = [proof for proof in self._proofs if oracle.upholds(proof, best)]
-        self._drop_contradictions()
+        self._settle()
 
     def _offer(self, evidence: Evidence, level: float) -> Evidence | None:
         if not level < inf or self._contradict(level, self.ceiling):
             return None
-        self._points.append(
-            replace(
-                evidence,
-                upper=level
-                if level == -inf == self.goal.value(self.floor)
-                else min(max(level, self.floor), self.ceiling),
-            )
-        )
+        is_bottomless = level == -inf == self.goal.value(self.floor)
+        upper = level if is_bottomless else min(max(level, self.floor), self.ceiling)
+        self._points.append(evidence._replace(upper=upper))
         return self._points[-1]
 
-    def _drop_contradictions(self) -> None:
-        """If a point contradicts a bound, the bound's assumption was false."""
-        if self._points:
-            upper = self.upper
-            self._proofs = [p for p in self._proofs if not self._contradict(p.lower, upper)]
+    def _find_best(self) -> None:
+        self.best = min(reversed(self._points), key=lambda point: point.upper, default=None)
+        self.upper = self.best.upper if self.best else inf
+
+    def _settle(self) -> None:
+        """The two ends. If a point contradicts a bound, the bound's assumption was false."""
+        self._find_best()
+        if self.best:
+            self._proofs = [p for p in self._proofs if not self._contradict(p.lower, self.upper)]
+        self.lower = max([self.floor, *(proof.lower for proof in self._proofs)])
 
     def _contradict(self, lower: float, upper: float) -> bool:
         return lower > upper and (upper == -inf or lower - upper > 0.1 * self.goal.width(upper))

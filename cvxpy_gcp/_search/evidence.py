@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import Enum
 from math import inf, isfinite, nan
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class Reason(Enum):
@@ -27,8 +26,7 @@ class Reason(Enum):
     ALL_FEASIBLE = "every level tried was feasible, far beyond the scale of the data"
 
 
-@dataclass(frozen=True)
-class Evidence:
+class Evidence(NamedTuple):
     """What one solve gave. Only `lower` and `upper`, which the judge gave, move the bracket."""
 
     level: float

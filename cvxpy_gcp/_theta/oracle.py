@@ -71,9 +71,9 @@ class ConicOracle(Oracle):
             evidence = self._probe(level, lower, upper)
         except np.linalg.LinAlgError:
             self._recover(Symptoms(self._pencil, has_failed=True))
-            evidence = replace(self._stamp(level, Reply(Outcome.FAILED, "overflow")), failed=True)
+            evidence = self._stamp(level, Reply(Outcome.FAILED, "overflow"))._replace(failed=True)
         gives_way = self._brief.has_successor and self._troubles >= FEW_TROUBLES
-        return replace(evidence, is_last=True) if gives_way else evidence
+        return evidence._replace(is_last=True) if gives_way else evidence
 
     def confirm(self, evidence: Evidence) -> float:
         if (level := self._incumbent.confirmed(evidence.point)) == inf:
@@ -174,7 +174,7 @@ class ConicOracle(Oracle):
     def _refutation(self, setting: Setting, formulation: Formulation) -> Evidence:
         program = level_program(setting, formulation)
         reply = self._solvers.solve(program, self._solvers.accuracy(SIDE_SOLVE))
-        evidence = replace(self._stamp(setting.level, reply), aside=True)
+        evidence = self._stamp(setting.level, reply)._replace(aside=True)
         if reply.outcome is not Outcome.INFEASIBLE or reply.dual is None:
             return evidence
         proof = self._certificates.of_ray(
@@ -192,7 +192,7 @@ class ConicOracle(Oracle):
         known = known if known and known.level >= level else None
         face = Face.of(program, poser.face & (known is not None))
         reply = face.back(self._solvers.solve(face.program, self._solvers.accuracy(SIDE_SOLVE)))
-        evidence = replace(self._stamp(level, reply, "interior?"), aside=True)
+        evidence = self._stamp(level, reply, "interior?")._replace(aside=True)
         self._questions, self._attempt = self._questions + 1, ""
         if reply.primal is None or not reply.has_point:
             return evidence
@@ -226,7 +226,7 @@ class ConicOracle(Oracle):
         is_infeasible = solve.reply.outcome is Outcome.INFEASIBLE
         if is_infeasible and solve.is_altered and len(self._pencil.integers):
             self._recover(Symptoms(self._pencil, is_infeasible=True))
-            return replace(self._stamp(level, solve.reply), aside=True)
+            return self._stamp(level, solve.reply)._replace(aside=True)
         evidence, self._attempt = self._stamp(level, solve.reply, self._attempt), ""
         if not solve.reply.has_point:
             return self._without_point(evidence, solve, is_infeasible and upper == inf)
@@ -262,18 +262,18 @@ class ConicOracle(Oracle):
             ):  # Newton's step is then Dinkelbach's
                 slope = -evaluation.theta / (point.level - level)
         if pole := incumbent.pole(evaluation):
-            return replace(evidence, upper=-inf, point=pole)
+            return evidence._replace(upper=-inf, point=pole)
         theta, slope, error = (worth * part for part in (evaluation.theta, slope, evaluation.error))
-        evidence = replace(
-            evidence, theta=theta, slope=slope, error=error, is_linear=bool(evaluation.gain)
+        evidence = evidence._replace(
+            theta=theta, slope=slope, error=error, is_linear=bool(evaluation.gain)
         )
         if self._poser.is_adaptive:
-            evidence = replace(evidence, better_root=self._better_root(evaluation, evidence))
+            evidence = evidence._replace(better_root=self._better_root(evaluation, evidence))
         if flaw is None and not self._brief.needs_bound:
             return evidence
         if self._precision.is_rough:
             return self._after_rough_solve(
-                evaluation, replace(evidence, error=worth * evaluation.gap), flaw
+                evaluation, evidence._replace(error=worth * evaluation.gap), flaw
             )
         ends = Ends(lower, upper, incumbent.best)
         evidence = _with_proof(
@@ -301,7 +301,7 @@ class ConicOracle(Oracle):
         """It only steers. At any sign of trouble, the level is solved for again, in earnest."""
         if flaw is Flaw.OUTSIDE_DOMAIN or (flaw and evaluation.is_direction):
             self._precision.end_rough_solves()
-            return replace(evidence, aside=True)
+            return evidence._replace(aside=True)
         self._poser.follow(evaluation)
         return evidence
 
@@ -313,12 +313,10 @@ class ConicOracle(Oracle):
         self.has_seen_b_outside |= flaw is Flaw.OUTSIDE_DOMAIN and evaluation.is_outside
         if flaw is Flaw.SINGULAR and evaluation.is_outside:
             flaw = Flaw.OUTSIDE_DOMAIN
-        is_degenerate = form is Form.MEAN and (
-            evaluation.is_direction or evaluation.is_nearly_singular
+        is_harmless = flaw is None or not (
+            flaw is Flaw.OUTSIDE_DOMAIN or _is_degenerate(evaluation)
         )
-        if evaluation.theta > FAR_BELOW and not evaluation.is_outside:
-            is_degenerate = False
-        if is_proved and flaw is not Flaw.OUTSIDE_DOMAIN and not (flaw and is_degenerate):
+        if is_proved and is_harmless:
             self._poser.follow(evaluation)
             return evidence
         symptoms = Symptoms(
@@ -334,10 +332,10 @@ class ConicOracle(Oracle):
         if flaw is not Flaw.OUTSIDE_DOMAIN and not has_run_away:
             self._poser.follow(evaluation)
         if self.form is not form and not is_proved:  # that theta had another root
-            return replace(evidence, slope=nan, better_root=nan, aside=True)
+            return evidence._replace(slope=nan, better_root=nan, aside=True)
         if is_noise := evaluation.error > max(NOISE, abs(evaluation.theta)):
             self._solvers.note_failure()
-        return replace(evidence, failed=is_noise)
+        return evidence._replace(failed=is_noise)
 
     def _has_taught(self, evidence: Evidence, upper: float) -> bool:
         """A bound, a better point, or a clear tangent from far below."""
@@ -349,16 +347,16 @@ class ConicOracle(Oracle):
         if is_infeasible and (found := self._side_problems.refuted(solve, evidence)):
             return found
         if is_infeasible and self.has_seen_b_outside and self._brief.may_drop_b:
-            return replace(evidence, is_last=True)
+            return evidence._replace(is_last=True)
         is_unbounded = solve.reply.outcome is Outcome.UNBOUNDED and solve.formulation.floor is None
         symptoms = Symptoms(self._pencil, has_failed=True)
         self._recover(replace(symptoms, is_unbounded=is_unbounded, is_infeasible=is_infeasible))
         if is_unbounded:
-            return replace(evidence, theta=-inf)
+            return evidence._replace(theta=-inf)
         if is_infeasible and (self.form is not solve.formulation.form or solve.is_tightened):
-            return replace(evidence, aside=True)
+            return evidence._replace(aside=True)
         self._solvers.note_failure()
-        return replace(evidence, failed=True)
+        return evidence._replace(failed=True)
 
     def _recover(self, symptoms: Symptoms) -> None:
         old, symptoms = self._poser.plan, replace(symptoms, has_face=bool(self._poser.face.any()))
@@ -373,7 +371,15 @@ class ConicOracle(Oracle):
         return Evidence(level, status=status, solver=solvers.name, seconds=solvers.seconds)
 
 
+def _is_degenerate(evaluation: Evaluation) -> bool:
+    """A direction or a singular b can meet the normalization, and so flatten theta."""
+    is_far_below = evaluation.theta > FAR_BELOW and not evaluation.is_outside
+    if evaluation.formulation.form is not Form.MEAN or is_far_below:
+        return False
+    return evaluation.is_direction or evaluation.is_nearly_singular
+
+
 def _with_proof(evidence: Evidence, proof: Proof | None) -> Evidence:
     if proof is None:
         return evidence
-    return replace(evidence, lower=proof.bound.level, bound=proof.bound, coverage=proof.coverage)
+    return evidence._replace(lower=proof.bound.level, bound=proof.bound, coverage=proof.coverage)

@@ -131,7 +131,7 @@ class SideProblems:
         evidence: Evidence,
         best: Point | None,
     ) -> Evidence:
-        evidence = replace(evidence, aside=True, failed=reply.outcome is Outcome.FAILED)
+        evidence = evidence._replace(aside=True, failed=reply.outcome is Outcome.FAILED)
         self._failures[question] += evidence.failed
         if not evidence.failed or self._failures[question] > RETRIES:
             self._settled.add(question)
@@ -147,7 +147,7 @@ class SideProblems:
         else:
             has_integers = len(self._pencil.integers) > 0
             found = self._along_a_ray(np.append(reply.primal[1:], 0.0) if has_integers else z, best)
-        return evidence if found is None else replace(evidence, upper=-inf, point=found)
+        return evidence if found is None else evidence._replace(upper=-inf, point=found)
 
     def _with_vanishing_b(self, z: Array) -> Point | None:
         pencil = self._brief.pencil
@@ -189,4 +189,4 @@ class SideProblems:
 
 
 def _infeasible(evidence: Evidence, bound: Bound) -> Evidence:
-    return replace(evidence, theta=inf, lower=inf, bound=bound)
+    return evidence._replace(theta=inf, lower=inf, bound=bound)

@@ -60,16 +60,17 @@ def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
 
 def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:
     """Scaled by its diagonal, S keeps its small eigenvalues. Gershgorin's discs hold the play."""
-    order, is_helped = S.shape[1], play.min((1, 2))[:, None] >= 0
+    is_helped = play.min((1, 2))[:, None] >= 0
     diagonal = np.where(is_helped, terms.diagonal(0, 1, 2), S.diagonal(0, 1, 2))
     is_used = diagonal > 0
-    is_empty = (np.abs(S) <= play).all(2)
     scales = np.where(is_used, diagonal, np.inf) ** -0.5
     scales = scales[:, :, None] * scales[:, None, :]
     scaled = S * scales
     radii = (play * scales).sum(2)
     radii += np.sign(radii) * EPSILON * np.abs(scaled).sum(2)  # the eigensolver's own error
-    scaled += np.where(is_used, radii, 1.0)[:, None] * np.eye(order)
+    np.einsum("kii->ki", scaled)[:] += np.where(is_used, radii, 1.0)
     is_finite = np.isfinite(scaled.sum((1, 2)))
     least = np.linalg.eigvalsh(np.where(is_finite[:, None, None], scaled, 0))[:, 0]
-    return is_finite & (least >= 0) & (is_used | is_empty).all(1)
+    if not is_used.all():
+        is_finite &= (is_used | (np.abs(S) <= play).all(2)).all(1)  # an unused row must be empty
+    return is_finite & (least >= 0)

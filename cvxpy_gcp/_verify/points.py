@@ -125,7 +125,7 @@ def _point(
 ) -> Point | Flaw:
     """What the misses are worth is added to the level."""
     whole = z[pencil.integers]
-    if not (np.isfinite(z).all() and z[-1] == 1 and np.all(whole == np.round(whole))):
+    if not (np.isfinite(z).all() and z[-1] == 1 and (whole == whole.round()).all()):
         return Flaw.OUTSIDE_X
     of_x = _worth_of_x(pencil, rows.x, tolerances.x, prices.x)
     if not of_x <= prices.allowance or of_x == inf:
@@ -175,8 +175,10 @@ def _misses(blocks: list[Block], rows: Sums, tolerances: Array, is_met: Array) -
     """
     is_met = is_met | inside(_unmet(blocks, is_met), rows, np.minimum(tolerances, ROUNDING))
     shares = np.zeros(len(tolerances))
+    if is_met.all():
+        return shares
     for share in _SHARES:
-        if is_met.all() or np.any(tolerances[~is_met] < share):
+        if is_met.all() or (tolerances[~is_met] < share).any():
             break
         shares[~is_met] = share
         is_met |= inside(_unmet(blocks, is_met), rows, share)

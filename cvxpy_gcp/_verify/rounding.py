@@ -65,8 +65,10 @@ class Rows(NamedTuple):
 
     @classmethod
     def at(cls, pencil: Pencil, z: Array) -> "Rows":
-        b, a = Sums.of(pencil.b, z, pencil.height), Sums.of(pencil.a, z, pencil.height)
-        return cls(Sums.of(pencil.x, z, pencil.x_height), b, a)
+        values, terms = Sums.of(pencil.stacked, z, pencil.x_height + 2 * pencil.height)
+        first, second = pencil.x_height, pencil.x_height + pencil.height
+        parts = slice(first), slice(first, second), slice(second, None)
+        return cls(*(Sums(values[part], terms[part]) for part in parts))
 
     def slack(self, levels: Array) -> Sums:
         """g(t) * b - a, given g(t) by row. Where that is infinite, b is left out."""

@@ -1,6 +1,5 @@
 """The upper end of the bracket: the points so far, and what they say of the problem."""
 
-from dataclasses import replace
 from math import inf, isfinite, nan
 
 import numpy as np
@@ -52,6 +51,7 @@ class Incumbent:
         is_far = evaluation.theta > FAR and not may_be_last
         is_a_bonus = evaluation.theta > 0 and not may_be_last and self.best is not None
         prices, is_in_trouble = self._prices(evaluation), effort is not None
+        has_b_outside = not setting.pencil.is_strict and evaluation.is_outside
         effort = None if is_far or is_a_bonus else effort
         return self.candidates.best(
             Offer(
@@ -63,7 +63,7 @@ class Incumbent:
                 self._no_interior,
                 is_far,
                 effort,
-                evaluation.is_outside,
+                has_b_outside,
                 is_in_trouble,
             )
         )
@@ -86,7 +86,7 @@ class Incumbent:
         if self.best is None or point.level < self.best.level:
             self.best = point
         step = pencil.next_step(point.level) if pencil.is_stepwise else nan
-        return replace(evidence, upper=point.level, point=point, next_step=step)
+        return evidence._replace(upper=point.level, point=point, next_step=step)
 
     def confirmed(self, point: Point) -> float:
         """Its level in the user's terms; inf if it has none."""

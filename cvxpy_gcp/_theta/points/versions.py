@@ -91,8 +91,9 @@ class Versions:
         low, high = self._bounds
         with np.errstate(invalid="ignore"):
             clipped = np.fmin(np.fmax(z, low * z[-1]), high * z[-1])
-        clipped[self._pencil.integers] = np.round(clipped[self._pencil.integers])
-        return np.append(clipped[:-1], 1.0 if z[-1] > 0 else 0.0)
+        clipped[self._pencil.integers] = clipped[self._pencil.integers].round()
+        clipped[-1] = 1.0 if z[-1] > 0 else 0.0
+        return clipped
 
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:

@@ -137,7 +137,7 @@ def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
     if not (overlap := weighted @ normal) > 0:
         return None
     gain = normal @ normal / overlap
-    return gain if np.all(np.abs(gain * weighted - normal) <= 1e-14 * np.abs(normal)) else None
+    return gain if (np.abs(gain * weighted - normal) <= 1e-14 * np.abs(normal)).all() else None
 
 
 def certificate_of(

@@ -150,6 +150,8 @@ class Poser:
     def tightened(self, program: Program, formulation: Formulation, accuracy: float) -> Program:
         """Moving only the constants inward leaves every dual as valid as it was."""
         pencil, margins = self.pencil, self.plan.margins
+        if margins < 2 and not any(isinstance(cone, Triangle) for cone, _, _ in program.blocks):
+            return program
         is_kept = by_row(program.blocks, lambda cone: margins > (not isinstance(cone, Triangle)))
         is_kept[: pencil.height] &= formulation.xi == 0
         if margins > 1 and len(pencil.integers):  # integers leave linear rows no room

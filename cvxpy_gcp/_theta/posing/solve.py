@@ -1,5 +1,6 @@
 """One solve of a level program, through the views that the plan asks for."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
@@ -52,19 +53,29 @@ def solve_level(
     elif solvers.is_costly and poser.has_iterate and not poser.plan.on_face:
         near = poser.neighbourhood(setting, formulation, program)
     posed = poser.tightened(seen, formulation, accuracy)
-    is_tightened = not np.array_equal(posed.offset, seen.offset)
+    is_tightened = posed is not seen and not np.array_equal(posed.offset, seen.offset)
     face = Face.of(posed, poser.face) if poser.plan.on_face else None
     posed = face.program if face else posed
-    axis = axis_of(posed.blocks)
-    prices, bias = poser.penalty() * min(PRICED / np.abs(axis).sum(), 1) * axis, 0.0
-    reply = solvers.solve(replace(posed, penalty=posed.pull(prices)), accuracy, near)
-    if reply.has_point and reply.dual is not None and reply.primal is not None:
-        bias = abs(float(prices @ posed.rows(reply.primal))) * (
-            preconditioner.unit if preconditioner else 1
-        )
-        reply = reply._replace(dual=reply.dual - prices)
+    reply, bias = _penalized(
+        posed, poser.penalty(), lambda final: solvers.solve(final, accuracy, near)
+    )
+    bias *= preconditioner.unit if preconditioner else 1
     for view in (face, preconditioner):
         reply = view.back(reply) if view else reply
     if is_altered := is_tightened or face is not None:
         reply = reply._replace(claim=-inf)
     return Solve(setting, formulation, program, reply, is_tightened, is_altered, bias)
+
+
+def _penalized(
+    program: Program, price: float, solve: Callable[[Program], Reply]
+) -> tuple[Reply, float]:
+    """With a price on every slack, which the dual then loses again; and what the slacks cost."""
+    if not price:
+        return solve(program), 0.0
+    axis = axis_of(program.blocks)
+    prices = price * min(PRICED / np.abs(axis).sum(), 1) * axis
+    reply = solve(replace(program, penalty=program.pull(prices)))
+    if not reply.has_point or reply.dual is None or reply.primal is None:
+        return reply, 0.0
+    return reply._replace(dual=reply.dual - prices), abs(float(prices @ program.rows(reply.primal)))
