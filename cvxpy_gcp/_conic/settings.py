@@ -55,8 +55,8 @@ _DIALECTS = {
 _FIXED: dict[str, dict[str, Any]] = {
     cp.OSQP: {"max_iter": 200_000},
     cp.SCIPY: {"method": "highs"},
-    # This heuristic can take most of the time, and the digits come from a continuous solve.
-    cp.SCIP: {"heuristics/mpec/freq": -1},
+    # Its nonlinear heuristics can take most of the time, and the digits come from a solve of ours.
+    cp.SCIP: {"nlp/disable": True},
     # Without it, these two do not tell an infeasible problem from an unbounded one.
     cp.GUROBI: {"reoptimize": True},
     cp.CPLEX: {"reoptimize": True},
