@@ -15,6 +15,7 @@ FINE = 1e-3  # of the closed width: a step may lie right at the root
 # Of the level's size: how far a dual is carried from its own level, and how far in trouble. Beyond
 # the first it seldom arrives, and another solve is cheaper.
 CARRY, FARTHEST = 2e-3, 0.02
+TELLING = 3.0  # times its error: a theta whose tangent is worth following
 AMPLE = 4.0  # times the bracket: so much the subproblem may gain above the optimum
 
 
@@ -66,7 +67,7 @@ class Proofs:
         """Its tangent shows the way, and a bound from it would soon be overtaken."""
         width = self._goal.width(evidence.level)
         is_far = not evidence.stride < CLEAR * width and upper - evidence.level > CLEAR * width
-        return is_far and evidence.theta > CLEAR * evidence.error
+        return is_far and evidence.theta > TELLING * evidence.error
 
     def _is_worth_proving(self, evaluation: Evaluation, evidence: Evidence, ends: Ends) -> bool:
         if evaluation.dual is None:
