@@ -9,23 +9,27 @@ from math import inf
 from typing import NamedTuple
 
 import cvxpy as cp
+import numpy as np
 
 from .._compile.instance import Instance
 from .._conic.choice import Lineup, Shape, choose, suits_simplex
 from .._conic.simplex import Bases
 from .._conic.solvers import Solvers
+from .._data.pencil import Pencil
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Reason
 from .._solution.optimum import Optimum
 from .._theta.oracle import ConicOracle
 from .._theta.posing.brief import Brief
+from .._theta.posing.programs import Form
 from .journal import Journal
 from .options import Options
 
 LOOSE = 1e4  # closed widths: a narrower bracket shows that the units were not to blame
 HUGE = 1e12  # a level this far out shows that the problem is to blame
 SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
+ONE_SIGNED = 0.5  # of its terms: a sum that keeps less has cancelled, and tells nothing
 _GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.ALL_FEASIBLE, Reason.ALL_INFEASIBLE)
 
 
@@ -119,11 +123,13 @@ class Stages:
         sign = instance.model.sign
         options = replace(options, max_iters=self._last_step - len(self._journal.steps))
         oracle = make_oracle(instance, options, self._memory, may_use_simplex)
-        rule = options.rule(instance.goal, sign, self._first_level(instance, options))
+        rule = options.rule(instance.goal, sign, self._first_level(instance, options, oracle))
         reason = search(oracle, rule, bracket, options.limits(sign), self._journal)
         return Ending(instance, oracle, bracket, reason, rule.name)
 
-    def _first_level(self, instance: Instance, options: Options) -> float | None:
+    def _first_level(
+        self, instance: Instance, options: Options, oracle: ConicOracle
+    ) -> float | None:
         if self._first is not None or options.t0 is not None:
             return self._first
         if options.warm_start and self._memory.optimum:
@@ -132,7 +138,11 @@ class Stages:
         least = instance.pencil.levels(start).min()
         if least == -inf:  # nothing meets it, as with exp(a / b) at zero
             return start + 1
-        return start - 1 if least == inf else None  # everything does, as with 1 / t at zero
+        if least == inf:  # everything does, as with 1 / t at zero
+            return start - 1
+        has_hints = options.low is not None or options.high is not None
+        may_guess = options.algorithm == "auto" and oracle.form is Form.MEAN and not has_hints
+        return _mean_ratio(instance.scaled.pencil) if may_guess else None
 
     def _has_given_up(self, ending: Ending) -> bool:
         """With solves to spare, and with no other way of going on, as without b in K."""
@@ -152,3 +162,16 @@ class Stages:
         if bracket.upper < -HUGE * max(bracket.goal.unit, 1):  # a verified point, in any units
             return False
         return not bracket.upper - bracket.lower <= LOOSE * bracket.width(bracket.upper)
+
+
+def _mean_ratio(pencil: Pencil) -> float | None:
+    """Of a to b, with all variables of their natural size, if a is positive as a rule.
+
+    A solve at level zero would not see b, and is then far below the optimum.
+    """
+    if pencil.height == 1 or pencil.level_maps:  # one ratio's theta is linear
+        return None
+    of_a, of_b = (part.values * pencil.axis[part.rows] for part in (pencil.a, pencil.b))
+
+    is_telling = all(terms.sum() > ONE_SIGNED * np.abs(terms).sum() for terms in (of_a, of_b))
+    return float(of_a.sum() / of_b.sum()) if is_telling else None
