@@ -17,7 +17,11 @@ _FIXED = {"output_flag": False, "small_matrix_value": 1e-12}
 # Variables to a row. From here on presolving costs more than it saves, and beside a dense row the
 # primal method is several times quicker.
 WIDE = 20
+PIVOTS = 3000  # in a wide program, take as long as the interior-point method, which then takes over
 _DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for them
+_NO_LIMIT = {"simplex_iteration_limit": highspy.kHighsIInf}
+_USUAL = {"solver": "choose", "simplex_strategy": _DUAL, "presolve": "choose"} | _NO_LIMIT
+_INTERIOR = {"solver": "ipm"} | _NO_LIMIT  # its crossover leaves a basis
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
     _STATUS.kOptimal: Outcome.SOLVED,
@@ -137,17 +141,18 @@ class Simplex:
 
     def solve(self, program: Program, request: Request) -> Reply:
         highs, linear, has_integers = self._highs, _Linear(program), len(program.integers) > 0
-        is_wide = program.width > WIDE * linear.shape[0] and not (has_integers or request.variant)
-        method = {
-            "simplex_strategy": _PRIMAL if is_wide and linear.has_r else _DUAL,
-            "presolve": "off" if is_wide else "choose",
-        }
-        self._configure(request, method)
+        is_plain = not (has_integers or request.variant)
+        basis = self._bases.get(linear.shape) if is_plain else None
+        is_wide = is_plain and program.width > WIDE * linear.shape[0]
+        self._configure(request, _method(linear, is_wide and not self._options, basis is None))
         if linear.pass_to(highs) == highspy.HighsStatus.kError:
             return Reply(Outcome.FAILED, "model error")
-        if not (has_integers or request.variant) and linear.shape in self._bases:
-            highs.setBasis(self._bases[linear.shape])
-        _run(highs, is_long=has_integers or len(linear.general.rows) > LONG)
+        if basis is not None:
+            highs.setBasis(basis)
+        _run(highs, is_long := has_integers or len(linear.general.rows) > LONG)
+        if not self._options and highs.getModelStatus() == _STATUS.kIterationLimit:
+            self._set(_INTERIOR)
+            _run(highs, is_long)
         status, solution = highs.getModelStatus(), highs.getSolution()
         outcome, words = _OUTCOMES.get(status, Outcome.FAILED), highs.modelStatusToString(status)
         if has_integers:
@@ -170,12 +175,31 @@ class Simplex:
         settings = _FIXED | method | settings
         if settings.pop("verbose", False):
             settings["output_flag"] = True
+        self._set(settings)
+
+    def _set(self, settings: dict[str, Any]) -> None:
         for name, value in settings.items():
             if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise ValueError(
                     f"{name}={value!r} is neither an option of method='decomposed' nor a valid "
                     "HiGHS setting. Check its spelling and type."
                 )
+
+
+def _method(linear: _Linear, is_wide: bool, is_cold: bool) -> dict[str, Any]:
+    """In a wide program each pivot looks at every variable, so their number must stay small."""
+    if not is_wide:
+        return _USUAL
+    width = linear.shape[1]
+    has_dense_row = 2 * np.bincount(linear.general.rows, minlength=1).max() > width
+    if is_cold and has_dense_row and width > LONG:
+        return _USUAL | _INTERIOR | {"presolve": "off"}
+    strategy = _PRIMAL if linear.has_r else _DUAL
+    return _USUAL | {
+        "simplex_strategy": strategy,
+        "presolve": "off",
+        "simplex_iteration_limit": PIVOTS,
+    }
 
 
 def _run(highs: Any, is_long: bool) -> None:
