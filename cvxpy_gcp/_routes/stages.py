@@ -26,7 +26,6 @@ from .._theta.posing.programs import Form
 from .journal import Journal
 from .options import Options
 
-LOOSE = 1e4  # closed widths: a narrower bracket shows that the units were not to blame
 HUGE = 1e12  # a level this far out shows that the problem is to blame
 SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
 ONE_SIGNED = 0.5  # of its terms: a sum that keeps less has cancelled, and tells nothing
@@ -159,9 +158,7 @@ class Stages:
         bracket, options = ending.bracket, self._options
         if options.algorithm == "paper" or len(ending.instance.pencil.integers):
             return False
-        if bracket.upper < -HUGE * max(bracket.goal.unit, 1):  # a verified point, in any units
-            return False
-        return not bracket.upper - bracket.lower <= LOOSE * bracket.width(bracket.upper)
+        return not bracket.upper < -HUGE * max(bracket.goal.unit, 1)  # a point, in any units
 
 
 def _mean_ratio(pencil: Pencil) -> float | None:

@@ -8,7 +8,7 @@ from ..._search.goal import Goal
 from .evaluation import Evaluation
 from .programs import Setting
 
-SHARPNESS = (5e-2, 1e-5)  # the accuracy, as a share of the bracket's: at first, and at the finest
+SHARPNESS = (1e-2, 1e-5)  # the accuracy, as a share of the bracket's: at first, and at the finest
 SIDE_SOLVE = 1e-10  # its answer must be polished into a proof
 WIDE = 1e5  # closed widths: a bracket that the next solve is unlikely to close
 LONG_STEP = 2e-4  # of the level's size: after it, Newton's error is still above the tolerance
