@@ -34,6 +34,7 @@ from cvxpy_gcp._verify import (
     exposed_face,
     infeasibility,
     is_ray,
+    point_despite_noise,
     point_without_interior,
     strict_point,
 )
@@ -367,3 +368,13 @@ def test_a_b_that_may_leave_its_cone_gets_no_multiplier_and_proves_no_infeasibil
 def test_rounding_alone_limits_a_radius():
     problem = pencil([[0, 1]] * 2, [[1, 1], [-1, 1]], [])
     assert 1e13 < radius_around([0, 1], problem, 0.5, [1, 1], [0]) < 1e16
+
+
+@pytest.mark.parametrize(
+    ("constant", "x", "passes"), [(1e-16, 0, True), (1e-16, -1e-15, False), (1e-10, 0, False)]
+)
+def test_only_a_constant_of_noise_may_be_missed_and_by_little(constant, x, passes):
+    problem, z = pencil([[0, 1]], [[1, 0]], [[1, -constant], [-1, 1]]), np.array([x, 1.0])
+    found = point_despite_noise(problem, z, [1.0], free(problem))
+    assert judged(problem, z, 1.0) is Flaw.OUTSIDE_X
+    assert (isinstance(found, Point) and found.noise == 2 * constant) is passes

@@ -79,6 +79,29 @@ def test_rounding_noise_sets_no_unit(noise):
     assert_optimal(cp.Problem(cp.Maximize(x[0]), rows), 1)
 
 
+def test_a_point_may_miss_a_constant_of_rounding_noise():
+    """Two rows force x and y to zero, and their constants disagree in the seventeenth digit."""
+    x, y, z = cp.Variable(nonneg=True), cp.Variable(nonneg=True), cp.Variable()
+    rows = [x - y == 0.1 + 0.2 - 0.3, x - 2 * y == 0.7 + 0.1 - 0.8, x + y <= 0, z >= 1 + x]
+    problem = cp.Problem(cp.Minimize(cp.square(z)), rows)
+    assert_optimal(problem, 1)
+    assert any("rounding noise" in note for note in report(problem).assumptions)
+
+
+def test_a_tiny_bound_that_can_be_met_is_no_noise():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [x[0] >= 1e-14, x[1] >= 1])
+    assert_optimal(problem, 1)
+    assert x.value[0] >= 1e-14
+
+
+def test_an_optimum_at_the_apex_of_a_cone():
+    """The iterates drift along the direction that costs next to nothing."""
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    costs, X = turn * [1, 0.4, 1e-8] @ turn.T, cp.Variable((3, 3))
+    assert_optimal(cp.Problem(cp.Minimize(cp.trace((costs + costs.T) @ X)), [X >> 0]), 0)
+
+
 def test_a_warm_start_after_an_optimum_of_zero():
     x, shift = cp.Variable(2), cp.Parameter(value=0.0)
     ratio = cp.norm(x - shift) / (x[0] + 2)

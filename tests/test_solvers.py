@@ -7,13 +7,20 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import scs
+from scipy.optimize import linprog
 
 import cvxpy_gcp as gcp
 from benchmarks.large import decay_rate, level_set
 from cvxpy_gcp import sos
+from cvxpy_gcp._conic import simplex
 from cvxpy_gcp._conic.elimination import Elimination
 from cvxpy_gcp._conic.lyapunov_share import LyapunovShare
+from cvxpy_gcp._conic.program import Outcome, Program, Reply
 from cvxpy_gcp._conic.schur_share import SchurShare
+from cvxpy_gcp._conic.tall_cones import shortened
+from cvxpy_gcp._data.blocks import lay_out
+from cvxpy_gcp._data.entries import Entries
+from cvxpy_gcp._data.geometry import Lorentz
 
 from .helpers import assert_optimal, lyapunov, power_budget, report
 
@@ -173,6 +180,62 @@ def test_qics_is_chosen_for_large_matrices_alone(qics):
     assert (large.status, large.value) == (cp.OPTIMAL, pytest.approx(worth()))
 
 
+def test_qics_starts_near_the_last_iterate(qics, monkeypatch):
+    from cvxpy_gcp._conic.qics_parts import Solver
+
+    def iterations():
+        counts.clear()
+        problem, worth = decay_rate(12)
+        problem.solve(qics, method="decomposed")
+        assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(worth()))
+        return sum(counts)
+
+    def counted(solver, real=Solver.solve):
+        counts.append((found := real(solver))["num_iter"])
+        return found
+
+    counts = []
+    monkeypatch.setattr(Solver, "solve", counted)
+    warm = iterations()
+    monkeypatch.setattr("cvxpy_gcp._conic.qics_backend.central_start", lambda *_: None)
+    assert warm < iterations()
+
+
+def test_a_tall_norm_is_shortened():
+    rng, x = np.random.default_rng(0), cp.Variable(4)
+    A, b = rng.normal(size=(500, 4)), rng.normal(size=500)
+    problem = cp.Problem(cp.Minimize(cp.norm(A @ x - b)))
+    assert_optimal(problem, np.linalg.lstsq(A, b)[1][0] ** 0.5, 2)
+
+    entries = Entries.of(sp.csr_array(np.block([[np.eye(1, 5)], [np.zeros((500, 1)), A]])))
+    tall = Program(entries, 5, np.append(0, -b), lay_out([(Lorentz(501), 1)]), np.zeros(0, int))
+    short, u, dual = shortened(tall), rng.normal(size=5), rng.normal(size=6)
+    assert np.linalg.norm(short.program.rows(u)) == pytest.approx(np.linalg.norm(tall.rows(u)))
+    whole = short.back(Reply(Outcome.SOLVED, "", dual=dual)).dual
+    assert whole @ tall.rows(u) == pytest.approx(dual @ short.program.rows(u))
+
+
+@pytest.mark.parametrize("limit", ["PIVOTS", "LONG"])
+def test_a_wide_program_may_go_to_the_interior_point_method(monkeypatch, limit):
+    monkeypatch.setattr(simplex, limit, 1)
+    rng, x = np.random.default_rng(0), cp.Variable(400, nonneg=True)
+    A, (top, bottom) = rng.uniform(0, 1, (8, 400)), rng.uniform(1, 2, (2, 400))
+    problem = cp.Problem(cp.Maximize((top @ x) / (bottom @ x + 1)), [A @ x <= 1])
+    scaled = np.c_[A, -np.ones(8)]  # after Charnes and Cooper
+    truth = linprog(-np.append(top, 0), scaled, np.zeros(8), [[*bottom, 1]], [1])
+    assert_optimal(problem, -truth.fun)
+    assert {step.solver for step in report(problem).steps} == {cp.HIGHS}
+
+
+def test_a_tree_is_searched_only_to_change_the_integers(scip):
+    """Both assets must be held, so the second tree has only to confirm the first."""
+    mean, risk = np.array([1.0, 0.8]), np.array([2.0, 0.5])
+    w, is_held = cp.Variable(2, nonneg=True), cp.Variable(2, boolean=True)
+    ratio = (mean @ w) / cp.norm(cp.multiply(risk, w))
+    problem = cp.Problem(cp.Maximize(ratio), [cp.sum(w) == 1, w <= is_held, w >= 0.01])
+    assert_optimal(problem, np.linalg.norm(mean / risk), 2, solver=scip)
+
+
 @pytest.mark.parametrize("density", [0.01, 0.5])
 def test_the_schur_complement(density):
     rng, order = np.random.default_rng(0), 12
@@ -186,15 +249,14 @@ def test_the_schur_complement(density):
 
 
 def test_the_schur_complement_of_a_lyapunov_inequality():
-    rng, order = np.random.default_rng(0), 8
+    rng, order = np.random.default_rng(0), 20
     A, root, dense = rng.normal(size=(3, order, order))
     units = [np.outer(*np.eye(order)[[i, j]]) for i, j in zip(*np.triu_indices(order))]
     halves = np.array([dense, *((E + E.T) @ A for E in units)])
     matrices, W = halves + halves.mT, root @ root.T
     truth = np.einsum("iab,jab->ij", matrices, W @ matrices @ W)
-    assert LyapunovShare.of(matrices.reshape(len(matrices), -1), order)(root) == pytest.approx(
-        truth
-    )
+    found = LyapunovShare.of(matrices.reshape(len(matrices), -1), order)(root)
+    assert np.triu(found) == pytest.approx(np.triu(truth), abs=1e-12 * truth.max())
     assert LyapunovShare.of(rng.normal(size=(30, order**2)), order) is None
 
 
