@@ -1,6 +1,7 @@
 """Solves that a search can do without, and the refinement that saves them."""
 
 from math import inf
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
@@ -14,8 +15,11 @@ from cvxpy_gcp._conic.solvers import Solvers
 from cvxpy_gcp._data.blocks import depths, lay_out
 from cvxpy_gcp._data.entries import Entries
 from cvxpy_gcp._data.geometry import Lorentz, Ray, Triangle
+from cvxpy_gcp._theta.proofs.certificates import _lifted
 from cvxpy_gcp._theta.refinement.affine_scaling import affinely_scaled
 from cvxpy_gcp._theta.refinement.effort import Budget
+from cvxpy_gcp._verify import CANCELLED, Certificate
+from cvxpy_gcp._verify.cones import inside_dual
 
 from .helpers import assert_optimal, report
 
@@ -69,3 +73,13 @@ def test_affine_scaling_keeps_the_small_eigenvalues(seed):
     refined = affinely_scaled(program, dual, cost, budget)
     assert M.T @ refined == pytest.approx(cost, abs=1e-13)
     assert depths(blocks, refined) == pytest.approx(depths(blocks, dual), rel=0.01, abs=0)
+
+
+def test_a_dual_that_rounding_took_outside_is_lifted_into_its_cone():
+    triangle = Triangle.of_order(8)
+    blocks, root = lay_out([(triangle, 1)]), np.random.default_rng(0).normal(size=(8, 2))
+    y = triangle.packed(root @ root.T) * (1 - 1e-14 * triangle.axis)
+    lifted = _lifted(SimpleNamespace(cones=blocks, constraints=blocks), Certificate(0.0, y, y, y))
+    assert not inside_dual(blocks, y)
+    assert inside_dual(blocks, lifted.y)
+    assert lifted.y == pytest.approx(y, rel=CANCELLED / 2)

@@ -10,7 +10,10 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._conic.program import Program
+from ..._data.blocks import axis_of, is_of_kind
 from ..._data.entries import Entries
+from ..._data.geometry import Triangle
+from ..._data.pencil import Pencil
 from ..._verify import (
     Bound,
     Box,
@@ -34,6 +37,7 @@ from .shift import Shift
 from .witnesses import Witness, Witnesses
 
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
+LIFT = 2e-14  # of a diagonal: more than the rounding of R R', and less than the judge calls zero
 CLOSING = 0.95  # closed widths below the best point: a bound there ends the search
 
 
@@ -166,12 +170,17 @@ class Certificates:
     ) -> Proof | None:
         """On a simplex, a shifted certificate may hold on the box, and so assume nothing."""
         shifted = self._shift.of(certificate, witness.z, is_polished)
-        if shifted and ((found := self._judged(shifted, witness)) or not is_polished):
+        if shifted and ((found := self._judged(shifted, witness, is_polished)) or not is_polished):
             return found
-        return self._judged(certificate, witness)
+        return self._judged(certificate, witness, is_polished)
 
-    def _judged(self, certificate: Certificate, witness: Witness) -> Proof | None:
-        if (residual := Residual.of(self._pencil, certificate)) is None:
+    def _judged(
+        self, certificate: Certificate, witness: Witness, is_polished: bool = True
+    ) -> Proof | None:
+        residual = Residual.of(self._pencil, certificate)
+        if residual is None and is_polished:
+            residual = Residual.of(self._pencil, _lifted(self._pencil, certificate))
+        if residual is None:
             return None
         return self._proof(residual, self._boxes.at(certificate.level, witness.best), witness)
 
@@ -224,6 +233,16 @@ class Certificates:
             )
             most = max(most, least.max())
         return (setting.units[0] / most if theta > 0 and 0 < most < inf else 0.0), plain.v
+
+
+def _lifted(pencil: Pencil, certificate: Certificate) -> Certificate:
+    """Rounding can take a large singular matrix outside its cone. This brings it back."""
+    own, of_x = (
+        1 + LIFT * axis_of(blocks) * is_of_kind(blocks, Triangle)
+        for blocks in (pencil.cones, pencil.constraints)
+    )
+    level, y, w, v = certificate
+    return Certificate(level, own * y, of_x * w, own * v)
 
 
 def _modest_gains(level: float, width: float, best: Point | None) -> list[float]:
