@@ -189,7 +189,8 @@ class Poser:
         if not self.is_adaptive:
             return None
         is_convex = pencil.has_constant_b and not self.plan.relaxes_all
-        if self._is_simplex and pencil.height > 1 and gap < inf:  # it is a bound, and comes free
+        is_vertex = self._is_simplex and not len(pencil.integers)
+        if is_vertex and pencil.height > 1 and gap < inf:  # it is a bound, and comes free
             return DEEP_FLOOR
         if len(pencil.integers) or self.plan.form.is_normalized or is_convex or self._is_simplex:
             zoom = INTEGER_ZOOM if len(pencil.integers) else 1
