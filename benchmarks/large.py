@@ -3,7 +3,6 @@
 import argparse
 import resource
 import time
-from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -59,9 +58,9 @@ def level_set(n, degree=2):
     return gcp.GeneralizedConeProblem(cp.Minimize(t), [decrease]), nearest_growth
 
 
-def _search(builder, sizes, solver, eps=None):
+def _search(builder, sizes, solver):
     problem = builder(*sizes)[0]
-    problem.solve(method="decomposed", solver=solver, eps=eps)
+    problem.solve(method="decomposed", solver=solver)
     return f"{problem.status}, {problem.solver_stats.num_iters} solves"
 
 
@@ -83,8 +82,7 @@ def _timed(function, arguments):
 
 
 CASES = {
-    **{f"Decay rate, order {n}": (_search, decay_rate, (n,)) for n in (20, 30, 50)},
-    "Decay rate, order 50, `eps=1e-4`": (partial(_search, eps=1e-4), decay_rate, (50,)),
+    **{f"Decay rate, order {n}": (_search, decay_rate, (n,)) for n in (20, 30, 50, 80)},
     **{f"Problem (14), {n} states": (_search, level_set, (n,)) for n in (4, 5, 6, 8)},
     "`largest_level_set`, 8 states, quadratic V": (_analysis, 8, 2),
     "`largest_level_set`, 6 states, quartic V": (_analysis, 6, 4),

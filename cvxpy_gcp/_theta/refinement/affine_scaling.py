@@ -21,7 +21,10 @@ from ..._verify.cones import inside_dual
 from .effort import Budget
 from .equations import Equations
 
-MOST_WORK = 2e10  # rows times columns squared, of a matrix that is factored as a dense one
+# Rows times columns squared, of the dense matrix that is factored: so much is always quick, and so
+# much still fits in memory.
+LITTLE_WORK, MOST_WORK = 2e8, 3e11
+SPARSE = 20  # entries to a column, below which the Gauss-Newton steps stay sparse and cost far less
 CHUNK = 100_000  # entries that are mapped at once, so that they stay in the cache
 BLOCK = 64  # columns that LAPACK may factor at once
 FRACTION = 0.99  # of the way to the boundary
@@ -36,7 +39,10 @@ def suits_affine_scaling(program: Program, dual: Array) -> bool:
     """It pays for matrices, whose rank is hard to guess. A penalty may have taken them outside."""
     kinds = {type(block.geometry) for block in program.blocks}
     height, width = program.shape
-    is_affordable = (height + width) * float(width) ** 2 <= MOST_WORK
+    is_sparse = len(program.entries.rows) < SPARSE * width
+    is_affordable = (height + width) * float(width) ** 2 <= (
+        LITTLE_WORK if is_sparse else MOST_WORK
+    )
     is_known = Triangle in kinds and kinds <= {Triangle, Lorentz, Ray, Origin}
     return is_affordable and is_known and inside_dual(program.blocks, dual)
 
