@@ -13,6 +13,7 @@ import cvxpy_gcp as gcp
 from benchmarks.large import decay_rate, level_set
 from cvxpy_gcp import sos
 from cvxpy_gcp._conic import simplex
+from cvxpy_gcp._conic.choice import Shape, choose
 from cvxpy_gcp._conic.elimination import Elimination
 from cvxpy_gcp._conic.lyapunov_share import LyapunovShare
 from cvxpy_gcp._conic.program import Outcome, Program, Reply
@@ -20,7 +21,7 @@ from cvxpy_gcp._conic.schur_share import SchurShare
 from cvxpy_gcp._conic.tall_cones import shortened
 from cvxpy_gcp._data.blocks import lay_out
 from cvxpy_gcp._data.entries import Entries
-from cvxpy_gcp._data.geometry import Lorentz
+from cvxpy_gcp._data.geometry import Lorentz, Triangle
 
 from .helpers import assert_optimal, lyapunov, power_budget, report
 
@@ -178,6 +179,13 @@ def test_qics_is_chosen_for_large_matrices_alone(qics):
         problem.solve(method="decomposed")
     assert [p.solver_stats.solver_name for p in (small, large)] == [cp.CLARABEL, qics]
     assert (large.status, large.value) == (cp.OPTIMAL, pytest.approx(worth()))
+
+
+@pytest.mark.parametrize("order", [30, 50, 80, 100])
+def test_qics_is_chosen_for_a_lyapunov_problem_of_any_large_order(qics, order):
+    triangle = Triangle.of_order(order)
+    shape = Shape(lay_out([(triangle, 4)]), triangle.dim + 1, has_integers=False)
+    assert choose(None, False, shape).solvers[0] == qics
 
 
 def test_qics_starts_near_the_last_iterate(qics, monkeypatch):

@@ -58,7 +58,10 @@ class Shape(NamedTuple):
 
     @property
     def clarabel_seconds(self) -> float:
-        cubes = sum(number * float(dim) ** 3 for dim, number in self.dims)
+        # Each matrix's dense block is factored, and eliminated from the rows of the variables.
+        cubes = sum(
+            n * dim * (dim**2 + (dim + self.schur) * float(self.schur)) for dim, n in self.dims
+        )
         return (
             1e-5 * self.height + (3e-7 + 4e-9 * min(self.width, 500)) * self.squares + 3e-10 * cubes
         )
