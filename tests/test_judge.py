@@ -371,7 +371,8 @@ def test_rounding_alone_limits_a_radius():
 
 
 @pytest.mark.parametrize(
-    ("constant", "x", "passes"), [(1e-16, 0, True), (1e-16, -1e-15, False), (1e-10, 0, False)]
+    ("constant", "x", "passes"),
+    [(2**-54, 0, True), (2**-54, -1e-15, False), (2**-30, 0, False), (1e-16, 0, False)],
 )
 def test_only_a_constant_of_noise_may_be_missed_and_by_little(constant, x, passes):
     problem, z = pencil([[0, 1]], [[1, 0]], [[1, -constant], [-1, 1]]), np.array([x, 1.0])

@@ -32,9 +32,7 @@ class Matrices(qics.cones.PosSemidefinite):
             is_large = self.n >= LYAPUNOV_PAYS and rows.shape[0] >= self.n**2 / 4
             self._share = (is_large and LyapunovShare.of(rows, self.n)) or SchurShare(rows, self.n)
         share = self._share(np.ascontiguousarray(root))
-        if isinstance(
-            self._share, LyapunovShare
-        ):  # no Gram matrix, so rounding can make it indefinite
+        if isinstance(self._share, LyapunovShare):  # rounding can make that one indefinite
             share.flat[:: len(share) + 1] *= 1 + RIDGE
         return share
 
@@ -77,10 +75,8 @@ class Solver(qics.Solver):
             return
         point, model, (primal, slack, dual, mu) = self.point, self.model, self.start
         point.x[:], point.kap[:] = primal[:, None] * model.c_scale, mu
-        point.s.vec[:], point.z.vec[:] = (
-            slack[:, None] / model.h_scale,
-            dual[:, None] * model.h_scale,
-        )
+        point.s.vec[:] = slack[:, None] / model.h_scale
+        point.z.vec[:] = dual[:, None] * model.h_scale
         for k, cone in enumerate(model.cones):
             cone.set_point(point.s[k], point.z[k])
             if not cone.get_feas():  # by rounding

@@ -18,3 +18,9 @@ def is_rounding_noise(rows: Entries, height: int, width: int) -> Array:
         np.abs(rows.values), largest[rows.rows], out=np.zeros(len(is_constant)), where=is_constant
     )
     return is_constant & (shares < NOISE * min(shares.max(initial=0), ORDINARY))
+
+
+def has_cancelled(values: Array) -> Array:
+    """A difference of nearly equal floats has few bits left. A margin such as 1e-13 has all 53."""
+    mantissas = np.frexp(values)[0]
+    return mantissas.astype(np.float32) == mantissas

@@ -10,7 +10,7 @@ from .._base.types import Array
 from .blocks import Block, Factors, axis_of, cone_maxima, depths, is_of_kind
 from .entries import Entries, unit_vector
 from .geometry import Origin, Ray, Triangle
-from .noise import is_rounding_noise
+from .noise import has_cancelled, is_rounding_noise
 
 
 class Increasing(Protocol):
@@ -98,7 +98,8 @@ class Pencil:
     @cached_property
     def noise_of_x(self) -> Array:
         """By row of X: the size of a constant of rounding noise, in a row that is no cone's."""
-        noise = self.x.where(is_rounding_noise(self.x, self.x_height, self.width))
+        is_tiny = is_rounding_noise(self.x, self.x_height, self.width)
+        noise = self.x.where(is_tiny & has_cancelled(self.x.values))
         sizes = np.bincount(noise.rows, np.abs(noise.values), self.x_height)
         return np.where(is_of_kind(self.constraints, Origin | Ray), sizes, 0.0)
 

@@ -60,18 +60,20 @@ class ConeFormRoute(PencilRoute):
         """Those whose b is not proved to stay in its cone."""
         is_kept = instance.implications.keeps_b_in_cone(feasible_range(self.model)[0])
         unsettled = [
-            (placed.branch.b, placed.branch.cone, placed.rows)
+            (branch.b, isinstance(branch.cone, Nonnegative), placed.rows)
             for placed in instance.assembler.branches
-            # A ratio's denominator has its sign.
-            if placed.branch.membership
-            and placed.branch.b is not None
+            if (branch := placed.branch).membership is not None  # a denominator has its sign
+            and branch.b is not None
             and not is_kept[placed.rows].all()
         ]
-        # Only signs can be proved further, and they would not lift the doubt about another cone.
-        if all(isinstance(cone, Nonnegative) for _, cone, _ in unsettled):
-            solves = SIGN_SOLVES if may_solve else 0
-            unsettled = [part for part in unsettled if not self._prover.is_nonneg(part[0], solves)]
-        return {row for _, _, rows in unsettled for row in range(rows.start, rows.stop)}
+        # Only signs can be proved further. That is of no use if another cone must be imposed.
+        holds_b, solves = instance.pencil.holds_b, SIGN_SOLVES if may_solve else 0
+        is_futile = any(not is_sign and holds_b[rows].all() for _, is_sign, rows in unsettled)
+        doubtful: set[int] = set()
+        for b, is_sign, rows in unsettled:
+            if is_futile or not (is_sign and self._prover.is_nonneg(b, solves)):
+                doubtful.update(range(rows.start, rows.stop))
+        return doubtful
 
     def _imposed(self, instance: Instance, doubtful: set[int], as_written: "_AsWritten") -> Result:
         """With b in K. Unless the user has asked for that, look at what it cuts off."""

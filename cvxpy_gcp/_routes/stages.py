@@ -169,6 +169,5 @@ def _mean_ratio(pencil: Pencil) -> float | None:
     if pencil.height == 1 or pencil.level_maps:  # one ratio's theta is linear
         return None
     of_a, of_b = (part.values * pencil.axis[part.rows] for part in (pencil.a, pencil.b))
-
     is_telling = all(terms.sum() > ONE_SIGNED * np.abs(terms).sum() for terms in (of_a, of_b))
     return float(of_a.sum() / of_b.sum()) if is_telling else None

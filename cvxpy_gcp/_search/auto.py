@@ -53,14 +53,11 @@ class Auto(Rule):
         last = tangents[-1]
         if not last.is_linear and not last.stride < 100 * self.reach(last.level, bracket.goal.unit):
             return False  # the slope of a flat stretch is noise
-        if (
-            not last.is_linear
-            and last.stride > FAR * bracket.width(last.root)
-            and bracket.believed >= last.root - bracket.width(last.root)
-            and not last.is_below
-        ):
+        width = bracket.width(last.root)
+        is_from_far_above = not (last.is_linear or last.is_below) and last.stride > FAR * width
+        if is_from_far_above and bracket.believed >= last.root - width:
             return False  # a later solve has passed its root
-        margin = 0.3 * last.stride + bracket.width(last.root)
+        margin = 0.3 * last.stride + width
         low, high = self.interval(bracket)
         is_seconded = len(tangents) > 1 and abs(tangents[-2].root - last.root) < margin
         is_within_hints = low <= min(max(last.root, bracket.believed), bracket.upper) <= high
@@ -120,9 +117,7 @@ def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
     if root - lower < 0.5 * width:
         return lower + 0.8 * bracket.width(lower), "closing"
     shortfall = _expected_overshoot(tangents)
-    if (
-        last.theta < 0 and last.upper == upper
-    ):  # its point and its root agree where theta is straight
+    if last.theta < 0 and last.upper == upper:  # point and root agree where theta is straight
         shortfall = min(shortfall, AGREEMENT * abs(root - upper))
     if overshoots or root > upper:  # the root was too high, by at least this much
         shortfall = max(

@@ -31,7 +31,7 @@ from .side_problems import SideProblems
 
 NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
 FAR_BELOW = 1e-2  # a theta at which a singular b is usual, and has not flattened it
-RESTRAINT = 0.4  # of the way from such a root back to its point: where the optimum tends to be
+RESTRAINT = 0.4  # of the way from an overshooting root to its point: the optimum's usual place
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
 GAIN = 0.01  # of the closed width: a smaller step of the upper bound is none
 FEW_TROUBLES = 4  # after which a solver that has a successor gives way
@@ -313,10 +313,8 @@ class ConicOracle(Oracle):
         self.has_seen_b_outside |= flaw is Flaw.OUTSIDE_DOMAIN and evaluation.is_outside
         if flaw is Flaw.SINGULAR and evaluation.is_outside:
             flaw = Flaw.OUTSIDE_DOMAIN
-        is_harmless = flaw is None or not (
-            flaw is Flaw.OUTSIDE_DOMAIN or _is_degenerate(evaluation)
-        )
-        if is_proved and is_harmless:
+        has_left = flaw is Flaw.OUTSIDE_DOMAIN
+        if is_proved and not has_left and not (flaw and _is_degenerate(evaluation)):
             self._poser.follow(evaluation)
             return evidence
         symptoms = Symptoms(
@@ -329,7 +327,7 @@ class ConicOracle(Oracle):
         )
         has_run_away = not evaluation.is_positive and self._poser.has_run_away(evaluation)
         self._recover(symptoms)
-        if flaw is not Flaw.OUTSIDE_DOMAIN and not has_run_away:
+        if not has_left and not has_run_away:
             self._poser.follow(evaluation)
         if self.form is not form and not is_proved:  # that theta had another root
             return evidence._replace(slope=nan, better_root=nan, aside=True)

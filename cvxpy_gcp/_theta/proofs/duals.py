@@ -36,7 +36,7 @@ def versions(
         yield formulation, program, refined
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
     """To refine `dual` until its pull is `cost`."""
 
     formulation: Formulation
@@ -49,13 +49,13 @@ class _Task(NamedTuple):
         return polished(self.program, self.dual, self.cost, self.cuts, effort)
 
 
-def easier_task(setting: Setting, formulation: Formulation, program: Program, dual: Array) -> _Task:
+def easier_task(setting: Setting, formulation: Formulation, program: Program, dual: Array) -> Task:
     """With a part of the dual set free, if there is one to free."""
     blocks = setting.pencil.constraints if formulation.form is Form.SLACK else setting.pencil.cones
     has_matrices = any(isinstance(block.geometry, Triangle) for block in blocks)
     is_normalized = formulation.form.is_normalized and dual[formulation.row_of_normalization] > 0
     if not (has_matrices and is_normalized):
-        return _Task(formulation, program, dual, program.cost, INACTIVE[0])
+        return Task(formulation, program, dual, program.cost, INACTIVE[0])
     other, freed = _half_freed(setting, formulation, dual)
     wider = program if other is formulation else level_program(setting, other)
     cost = program.cost + wider.pull(freed) - program.pull(dual)
@@ -64,7 +64,7 @@ def easier_task(setting: Setting, formulation: Formulation, program: Program, du
     blocks = [
         b._replace(geometry=Ray()) if b.rows == slice(row, row + 1) else b for b in wider.blocks
     ]
-    return _Task(other, replace(wider, blocks=blocks), freed, cost, INACTIVE[-1])
+    return Task(other, replace(wider, blocks=blocks), freed, cost, INACTIVE[-1])
 
 
 def _half_freed(
