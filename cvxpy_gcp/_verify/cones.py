@@ -71,6 +71,7 @@ def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:
     np.einsum("kii->ki", scaled)[:] += np.where(is_used, radii, 1.0)
     is_finite = np.isfinite(scaled.sum((1, 2)))
     least = np.linalg.eigvalsh(np.where(is_finite[:, None, None], scaled, 0))[:, 0]
+    holds = is_finite & (least >= 0)
     if not is_used.all():
-        is_finite &= (is_used | (np.abs(S) <= play).all(2)).all(1)  # an unused row must be empty
-    return is_finite & (least >= 0)
+        holds &= (is_used | (np.abs(S) <= play).all(2)).all(1)  # an unused row must be empty
+    return holds

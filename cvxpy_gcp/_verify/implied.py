@@ -4,6 +4,7 @@ from functools import cached_property
 from math import inf
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from .._base.types import Array
 from .._data.blocks import Block
@@ -80,8 +81,9 @@ class Implications:
         if (least := self._from_a_stated_matrix(matrix, triangle)) >= 0:
             return least
         (first, second), of_blocks = triangle.factors(), inf
-        labels = _components(first[matrix.rows], second[matrix.rows], triangle.order)
-        for label in np.unique(labels):
+        edges = Entries(first[matrix.rows], second[matrix.rows], np.ones(len(matrix.rows)))
+        count, labels = connected_components(edges.csr((triangle.order,) * 2), directed=False)
+        for label in range(count):
             is_own = (labels[first] == label) & (labels[second] == label)
             block, own = (
                 matrix.where(is_own[matrix.rows]),
@@ -158,15 +160,6 @@ def _varying(matrix: Entries, width: int) -> Entries:
     """Without its constants, and in a fixed order."""
     matrix = matrix.where((matrix.columns < width - 1) & (matrix.values != 0))
     return matrix.where(np.lexsort((matrix.columns, matrix.rows)))
-
-
-def _components(first: Array, second: Array, count: int) -> Array:
-    """By vertex of a graph with these edges, the least vertex that it is joined to."""
-    labels = np.arange(count)
-    while np.any(labels[first] != labels[second]):
-        np.minimum.at(labels, first, labels[second])
-        np.minimum.at(labels, second, labels[first])
-    return labels
 
 
 def _least_eigenvalue(packed: Array, triangle: Triangle) -> float:

@@ -12,7 +12,6 @@ import numpy as np
 from ..._base.types import Array
 from ..._conic.program import Program, Reply
 from ..._data.blocks import Factors, is_of_kind, lay_out
-from ..._data.entries import unit_vector
 from ..._data.geometry import Geometry, Origin, Ray, Triangle
 from ..._data.pencil import Pencil
 from .frame import Frame
@@ -30,9 +29,7 @@ def interior_question(
     setting = Setting.at(above, pencil, Frame.initial(pencil))
     is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
     xi = pencil.axis * is_used * is_exact * setting.is_live
-    return setting, Formulation(
-        Form.AFFINE, xi, unit_vector(-1, pencil.width), floor=1.0, x_share=1.0
-    )
+    return setting, Formulation(Form.AFFINE, xi, pencil.origin, floor=1.0, x_share=1.0)
 
 
 def vanished_rows(program: Program, reply: Reply, height: int) -> Array:

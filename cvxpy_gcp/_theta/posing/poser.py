@@ -8,7 +8,6 @@ import numpy as np
 from ..._base.types import Array
 from ..._conic.program import Neighbourhood, Program
 from ..._data.blocks import Factors, axis_of, by_row, is_of_kind
-from ..._data.entries import unit_vector
 from ..._data.geometry import Triangle
 from .attempts import Plan, first_plan
 from .brief import Brief
@@ -104,7 +103,7 @@ class Poser:
 
     def feasibility_formulations(self, setting: Setting) -> list[Formulation]:
         """Without r in any row: with tau = 1, and under the normalization if there is one."""
-        pencil, tau = self.pencil, unit_vector(-1, self.pencil.width)
+        pencil, tau = self.pencil, self.pencil.origin
         is_free = pencil.holds_b.all() and not pencil.has_constant_b
         plain = Formulation(
             Form.AFFINE, np.zeros(pencil.height), tau, 1.0, 0.0 if is_free else None
@@ -174,7 +173,7 @@ class Poser:
         return PRECONDITIONED_PENALTY if self.plan.is_preconditioned else PENALTY
 
     def _normal(self, setting: Setting, form: Form) -> Array:
-        tau = unit_vector(-1, self.pencil.width)
+        tau = self.pencil.origin
         if form is Form.SLACK:
             normal = self.pencil.x.pull(setting.slack_weights * setting.x_weights, len(tau))
             return np.append(normal[:-1], max(normal[-1], 0) + TAU_WEIGHT / self.frame.columns[-1])

@@ -32,12 +32,11 @@ def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, 
     solution, count = np.zeros(fit.size), len(factors.first)
     own_rows = rows % count  # an entry of b competes with those of a
     is_limit = np.zeros(len(logs), bool)
-    is_limit[len(pencil.a.rows) :][: len(x.rows)] = _limits(pencil, x)
+    of_x = slice(len(pencil.a.rows), len(pencil.a.rows) + len(x.rows))
+    is_limit[of_x] = _limits(pencil, x)
     trust = np.where(is_limit, _LOOSE, 1.0)
     trust[: len(pencil.a.rows)] = _first_trust(pencil)
-    trust[len(pencil.a.rows) :][: len(x.rows)][
-        is_rounding_noise(x, pencil.x_height, pencil.width)
-    ] = 0
+    trust[of_x][is_rounding_noise(x, pencil.x_height, pencil.width)] = 0
     shares = 2 / np.maximum(np.bincount(rows), 2)[rows]
     for _ in range(_PASSES):
         solution = fit.solve(shares * trust, solution)
