@@ -21,7 +21,7 @@ class Entries(NamedTuple):
         """The nonzeros of a CSR matrix."""
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         kept = matrix.data != 0
-        return cls(rows[kept], matrix.indices[kept], matrix.data[kept])
+        return cls(rows[kept], matrix.indices[kept].astype(np.intp), matrix.data[kept])
 
     @classmethod
     def join(cls, parts: Iterable["Entries"]) -> "Entries":
@@ -53,14 +53,15 @@ class Entries(NamedTuple):
 
     def compressed(self, height: int) -> tuple[Array, Array, Array]:
         """The values and columns row by row, and where each row starts. A place may be repeated."""
-        order = np.argsort(self.rows.astype(np.min_scalar_type(height)), kind="stable")
+        order = self.rows.astype(np.min_scalar_type(height)).argsort(kind="stable")
         starts = np.zeros(height + 1, np.int32)
         np.bincount(self.rows, minlength=height).cumsum(out=starts[1:])
         return self.values[order], self.columns[order].astype(np.int32), starts
 
     def pull(self, dual: Array, width: int) -> Array:
         """The transposed matrix times a vector."""
-        return self.transposed().times(dual, width)
+        rows, columns, values = self
+        return np.bincount(columns, values * dual[rows], width) if len(rows) else np.zeros(width)
 
     def terms(self, vector: Array, height: int) -> Array:
         """By row, the sum of the sizes of what `times` adds up."""

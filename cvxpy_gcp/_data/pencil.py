@@ -137,6 +137,11 @@ class Pencil:
         return bool(np.all(self.b.columns == self.width - 1))
 
     @cached_property
+    def has_free_b(self) -> bool:
+        """There is a b, and it may leave its cone wherever it is."""
+        return not (self.holds_b & ~self.is_rigid).any() and not self.is_rigid.all()
+
+    @cached_property
     def is_homogeneous(self) -> bool:
         """But for a margin, as in M << -1e-6 * I. With tau = 1, theta then jumps or runs away."""
         of_b, of_a = (part.times(self.origin, self.height) for part in (self.b, self.a))

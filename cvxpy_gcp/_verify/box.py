@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import Block
+from .._data.blocks import Block, axis_of
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Rotated, Triangle
 from .._data.pencil import Pencil
@@ -55,52 +55,49 @@ class Boxes:
 
 @np.errstate(all="ignore")
 def enclosing_box(matrix: Entries, blocks: list[Block], width: int) -> Box:
-    """Lower and upper bounds on every z = (x, 1) whose rows lie in the cones."""
-    rows, columns, values = matrix.where(matrix.values != 0)
-    height, is_rising = blocks[-1].rows.stop, values > 0
-    rounding = EPSILON * (np.bincount(rows, minlength=height) + 4)
-    low, high = np.full(width, -inf), np.full(width, inf)
-    low[-1] = high[-1] = 1.0
+    """Lower and upper bounds on every z = (x, 1) whose rows lie in the cones.
 
-    def most(parts: Array) -> tuple[Array, Array]:
-        """Upper bounds on each row, and on each row without one of its parts."""
-        is_open = parts == inf
-        parts = np.where(is_open, 0, parts)
-        sums = np.bincount(rows, parts + rounding[rows] * np.abs(parts), height)
-        count = np.bincount(rows, is_open, height)
-        return np.where(count > 0, inf, sums), np.where(
-            count[rows] > is_open, inf, sums[rows] - parts
-        )
-
-    known = 0
+    A row that has a floor bounds each of its parts from below, given the most that the others can
+    be. A ceiling is the floor of the negated row, and a lower bound is an upper one on -z.
+    """
+    height, matrix = blocks[-1].rows.stop, matrix.where(matrix.values != 0)
+    capped = matrix.where((axis_of(blocks) <= 0)[matrix.rows])
+    negated = Entries(capped.rows + height, capped.columns, -capped.values)
+    rows, columns, values = Entries.join([matrix, negated])
+    sizes, rounding = np.abs(values), (EPSILON * (np.bincount(rows) + 4))[rows]
+    places = np.where(values > 0, columns, columns + width)  # of its part's variable in (z, -z)
+    opposite = np.where(values > 0, columns + width, columns)
+    most, known = np.full(2 * width, inf), 0
+    most[width - 1], most[-1] = 1.0, -1.0
     for _ in range(MAX_PASSES):
-        at_low, at_high = values * low[columns], values * high[columns]
-        tops, others_top = most(np.maximum(at_low, at_high))
-        _, others_bottom = most(-np.minimum(at_low, at_high))
-        floors, ceilings = _confined(blocks, tops)
-        first, second = (
-            (floors[rows] - others_top) / values,
-            (ceilings[rows] + others_bottom) / values,
-        )
-        below, above = np.where(is_rising, first, second), np.where(is_rising, second, first)
-        np.fmax.at(low, columns, below - 4 * EPSILON * np.abs(below))
-        np.fmin.at(high, columns, above + 4 * EPSILON * np.abs(above))
-        low[-1] = high[-1] = 1.0
-        known, before = np.isfinite(low).sum() + np.isfinite(high).sum(), known
+        parts = sizes * most[places]
+        is_open = parts == inf
+        parts[is_open] = 0
+        sums = np.bincount(rows, parts + rounding * np.abs(parts), 2 * height)
+        count = np.bincount(rows[is_open], minlength=2 * height)
+        floors, ceilings = _confined(blocks, np.where(count > 0, inf, sums)[:height])
+        room = sums - np.concatenate([floors, -ceilings])
+        (tells,) = np.nonzero(count[rows] == is_open)  # no other part of its row is open
+        ends = (room[rows[tells]] - parts[tells]) / sizes[tells]
+        np.fmin.at(most, opposite[tells], ends + 4 * EPSILON * np.abs(ends))
+        most[width - 1], most[-1] = 1.0, -1.0
+        known, before = np.count_nonzero(np.isfinite(most)), known
         if known in (before, 2 * width):
             break
-    return low, high
+    return 0.0 - most[width:], most[:width]
 
 
 def _confined(blocks: list[Block], tops: Array) -> tuple[Array, Array]:
     """The interval that its cone allows each row, given upper bounds on all rows."""
     floors, ceilings = np.full(len(tops), -inf), np.full(len(tops), inf)
     for block in blocks:
+        if isinstance(block.geometry, Origin | Ray):
+            floors[block.rows] = 0
+            ceilings[block.rows] = 0 if isinstance(block.geometry, Origin) else inf
+            continue
         geometry, top = block.geometry, np.maximum(block.of(tops), 0)
         floor, ceiling = block.of(floors), block.of(ceilings)
         match geometry:
-            case Origin():
-                ceiling[:] = 0
             case Lorentz():
                 ceiling[:, 1:] = top[:, :1]
             case Rotated() | PowerCone():
@@ -113,8 +110,7 @@ def _confined(blocks: list[Block], tops: Array) -> tuple[Array, Array]:
                 )
             case ExponentialCone():
                 ceiling[:, 0] = top[:, 2]  # y * log(z / y) never exceeds z
-        is_signed = (geometry.axis > 0) | isinstance(geometry, Origin | Ray)
         floor[:] = np.where(
-            is_signed, 0, -inf if isinstance(geometry, ExponentialCone) else -ceiling
+            geometry.axis > 0, 0, -inf if isinstance(geometry, ExponentialCone) else -ceiling
         )
     return floors, ceilings

@@ -4,42 +4,62 @@ import numpy as np
 
 from .._base.types import Array
 from .._data.blocks import Block, axis_of
-from .._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Ray, Rotated, Triangle
-from .rounding import EPSILON, ROUNDING, Sums
+from .._data.geometry import (
+    ExponentialCone,
+    Geometry,
+    Lorentz,
+    Origin,
+    PowerCone,
+    Ray,
+    Rotated,
+    Triangle,
+)
+from .rounding import EPSILON, ROUNDING, TINY, Sums
 
 
 def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
     """By row, is its cone met? With a positive share of the terms as help; despite a negative."""
-    found, play = np.zeros(len(rows.values), bool), share * rows.terms
+    (values, terms), found = rows, np.zeros(len(rows.values), bool)
+    play = share * terms
     for block in blocks:
-        holds = _holds(block.geometry, block.of(rows.values), block.of(rows.terms), block.of(play))
-        block.of(found)[:] = holds[:, None]
-    return found & np.isfinite(rows.terms)
+        if isinstance(block.geometry, Ray):
+            own = block.rows
+            found[own] = values[own] + play[own] >= 0
+        elif isinstance(block.geometry, Origin):
+            own = block.rows
+            found[own] = np.abs(values[own]) <= play[own]
+        else:
+            holds = _holds(block.geometry, block.of(values), block.of(terms), block.of(play))
+            block.of(found)[:] = holds[:, None]
+    return found & np.isfinite(terms)
 
 
 def interior(blocks: list[Block], rows: Sums) -> Array:
     """By row, is its cone's interior met, whatever the rounding? Zero must not pass."""
-    inset = rows.values - np.finfo(float).tiny * axis_of(blocks)
+    inset = rows.values - TINY * axis_of(blocks)
     return inside(blocks, Sums(inset, rows.terms), -ROUNDING)
 
 
 def inside_dual(blocks: list[Block], dual: Array) -> bool:
     """Up to rounding, which the caller must add to the dual's residual."""
-    for block in blocks:
-        geometry, own = block.geometry, block.of(dual)
-        if isinstance(geometry, ExponentialCone):
-            own = own[:, [1, 0, 2]] * [-1, -1, np.e]
-        elif isinstance(geometry, PowerCone):
-            own = own / [geometry.alpha, 1 - geometry.alpha, 1]
-        sizes = np.abs(own)
-        if geometry.axis.any() and not _holds(geometry, own, sizes, ROUNDING * sizes).all():
-            return False
-    return bool(np.isfinite(dual).all())
+    return all(_is_in_dual(b.geometry, b.of(dual)) for b in blocks) and bool(
+        np.isfinite(dual).all()
+    )
+
+
+def _is_in_dual(geometry: Geometry, own: Array) -> bool:
+    if isinstance(geometry, Origin | Ray):
+        return isinstance(geometry, Origin) or bool(own.min() >= 0)
+    if isinstance(geometry, ExponentialCone):
+        own = own[:, [1, 0, 2]] * [-1, -1, np.e]
+    elif isinstance(geometry, PowerCone):
+        own = own / [geometry.alpha, 1 - geometry.alpha, 1]
+    sizes = np.abs(own)
+    return not sizes.any() or bool(_holds(geometry, own, sizes, ROUNDING * sizes).all())
 
 
 def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
-    if isinstance(geometry, Ray):
-        return v[:, 0] + play[:, 0] >= 0
+    """Of a batch of curved cones."""
     if isinstance(geometry, Triangle):
         return _is_semidefinite(*geometry.matrices(np.array([v, terms, play])))
     high, size = v + play, np.maximum(np.abs(v) - play, 0)
@@ -49,13 +69,12 @@ def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
         alpha, factor = (geometry.alpha, 1) if isinstance(geometry, PowerCone) else (0.5, 2**0.5)
         mean = factor * high[:, 0] ** alpha * high[:, 1] ** (1 - alpha)  # NaN if one is negative
         return mean >= np.hypot.reduce(size[:, 2:], 1, initial=0)
-    if isinstance(geometry, ExponentialCone):
-        x, z, y = v[:, 0] - play[:, 0], high[:, 2], np.array([v[:, 1] - play[:, 1], high[:, 1]])
-        is_helped = (play >= 0).all(1)
-        y[0] = np.where(is_helped, np.maximum(y[0], 0), y[0])
-        ends = np.where(y > 0, y * np.exp(x / y) <= z, (y == 0) & (x <= 0) & (z >= 0))
-        return (high[:, 1] >= 0) & np.where(is_helped, ends.any(0), ends.all(0))
-    return np.abs(v[:, 0]) <= play[:, 0]
+    assert isinstance(geometry, ExponentialCone)
+    x, z, y = v[:, 0] - play[:, 0], high[:, 2], np.array([v[:, 1] - play[:, 1], high[:, 1]])
+    is_helped = (play >= 0).all(1)
+    y[0] = np.where(is_helped, np.maximum(y[0], 0), y[0])
+    ends = np.where(y > 0, y * np.exp(x / y) <= z, (y == 0) & (x <= 0) & (z >= 0))
+    return (high[:, 1] >= 0) & np.where(is_helped, ends.any(0), ends.all(0))
 
 
 def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:

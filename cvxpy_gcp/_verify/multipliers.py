@@ -9,6 +9,7 @@ in K too, then d'z >= m'z = <v, b> >= 0. And then z meets t if it meets any lowe
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import fsum, inf
 from typing import NamedTuple
 
@@ -53,13 +54,14 @@ class Residual:
         duals = (pencil.cones, y), (pencil.cones, v), (pencil.constraints, w)
         if not all(inside_dual(*pair) for pair in duals):
             return None
-        of_b = pulled(pencil.b, levels * y, pencil.factors, pencil.width)
-        of_a = pulled(pencil.a, y, pencil.factors, pencil.width)
-        g = of_b.plus(of_a.negated()).plus(pulled(pencil.x, w, pencil.x_factors, pencil.width))
+        duals_of_g = np.concatenate([w, levels * y, -y])
+        of_y = pencil.factors.envelope(y)
+        sizes = np.concatenate([pencil.x_factors.envelope(w), np.abs(levels) * of_y, of_y])
+        g = Sums.of(pencil.stacked.transposed(), duals_of_g, pencil.width, sizes)
         m = pulled(pencil.b, v, pencil.factors, pencil.width)
         return cls(pencil, Certificate(level, y, w, v), levels, g, m)
 
-    @property
+    @cached_property
     def d(self) -> Sums:
         return self.g.plus(self.m)
 
@@ -67,20 +69,18 @@ class Residual:
     def most_of_g(self, z: Array) -> float:
         """An upper bound on g'z, from z's own rows: far from the origin, g'z cancels to noise."""
         pencil, (_, y, w, _) = self.pencil, self.certificate
-        b, a = exactly(pencil.b, z, len(y)), exactly(pencil.a, z, len(y))
-        rows = np.concatenate([self.levels * b, -a, exactly(pencil.x, z, len(w))])
-        sizes = np.concatenate([*[pencil.factors.envelope(y)] * 2, pencil.x_factors.envelope(w)])
-        products = np.concatenate([y, y, w]) * rows
+        rows = exactly(pencil.stacked, z, len(w) + 2 * len(y))
+        rows[len(w) : len(w) + len(y)] *= self.levels
+        sizes = np.concatenate([pencil.x_factors.envelope(w), *[pencil.factors.envelope(y)] * 2])
+        products = np.concatenate([w, y, -y]) * rows
         if not np.isfinite(products.sum()):
             return inf
-        return fsum(products) + ROUNDING * float(sizes @ np.abs(rows))
+        return fsum(products.tolist()) + ROUNDING * float(sizes @ np.abs(rows))
 
 
 def pulled(matrix: Entries, dual: Array, factors: Factors, width: int) -> Sums:
     """M'dual. A dual is in its cone only up to the rounding of its diagonal, which counts too."""
-    transposed = matrix.transposed()
-    values = Sums.of(transposed, dual, width).values
-    return Sums(values, transposed.terms(factors.envelope(dual), width))
+    return Sums.of(matrix.transposed(), dual, width, factors.envelope(dual))
 
 
 def rates(vector: Sums, box: Box) -> Array:

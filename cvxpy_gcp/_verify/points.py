@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._data.blocks import Block, by_row
+from .._data.geometry import Triangle
 from .._data.pencil import Pencil
 from .cones import inside, interior
 from .multipliers import ExposedFace
@@ -124,8 +125,8 @@ def _point(
     prices: Prices,
 ) -> Point | Flaw:
     """What the misses are worth is added to the level."""
-    whole = z[pencil.integers]
-    if not (np.isfinite(z).all() and z[-1] == 1 and (whole == whole.round()).all()):
+    is_whole = not len(pencil.integers) or (z[pencil.integers] % 1 == 0).all()
+    if not (z[-1] == 1 and is_whole and np.isfinite(z).all()):
         return Flaw.OUTSIDE_X
     of_x = _worth_of_x(pencil, rows.x, tolerances.x, prices.x)
     if not of_x <= prices.allowance or of_x == inf:
@@ -150,7 +151,9 @@ def _worth_of_x(pencil: Pencil, x: Sums, tolerances: Array, prices: Array) -> fl
     has_room = inside(pencil.constraints, x, np.where(pencil.is_matrix_of_x, -ROUNDING, ROUNDING))
     if has_room.all():
         return 0.0
-    if (misses := _misses(pencil.constraints, x, tolerances, has_room)) is None:
+    tight = [b for b in _unmet(pencil.constraints, has_room) if isinstance(b.geometry, Triangle)]
+    is_met = has_room | inside(tight, x, ROUNDING) if tight else has_room
+    if (misses := _misses(pencil.constraints, x, tolerances, is_met)) is None:
         return inf
     may_miss = pencil.is_matrix_of_x & ~has_room  # a huge matrix's rounding is no trifle
     misses = np.maximum(misses, np.where(may_miss, 2 * ROUNDING * x.terms, 0))
@@ -160,28 +163,30 @@ def _worth_of_x(pencil: Pencil, x: Sums, tolerances: Array, prices: Array) -> fl
 def _worth_at(level: float, pencil: Pencil, rows: Rows, tolerances: Array, prices: Array) -> float:
     """Likewise, of the pencil's. A row holds always at a level of inf, and at -inf if b = 0."""
     levels = pencil.levels(level)
-    if not rows.b.is_zero[levels == -inf].all():
-        return inf
-    slack = Sums(*(np.where(levels < inf, part, 0) for part in rows.slack(levels)))
+    slack = rows.slack(levels)
+    if not np.isfinite(levels).all():
+        if not rows.b.is_zero[levels == -inf].all():
+            return inf
+        slack = Sums(*(np.where(levels < inf, part, 0) for part in slack))
     tolerances = tolerances if level > -inf else np.abs(tolerances)
-    misses = _misses(pencil.cones, slack, tolerances, np.zeros(len(tolerances), bool))
+    is_met = inside(pencil.cones, slack, np.minimum(tolerances, ROUNDING))
+    if is_met.all():
+        return 0.0
+    misses = _misses(pencil.cones, slack, tolerances, is_met)
     return inf if misses is None else float(prices @ misses)
 
 
 def _misses(blocks: list[Block], rows: Sums, tolerances: Array, is_met: Array) -> Array | None:
     """By row, how far it must move beyond rounding; None if that is over its tolerance.
 
-    `is_met` marks the rows that are known to hold.
+    `is_met` marks the rows that need not move.
     """
-    is_met = is_met | inside(_unmet(blocks, is_met), rows, np.minimum(tolerances, ROUNDING))
     shares = np.zeros(len(tolerances))
-    if is_met.all():
-        return shares
     for share in _SHARES:
         if is_met.all() or (tolerances[~is_met] < share).any():
             break
         shares[~is_met] = share
-        is_met |= inside(_unmet(blocks, is_met), rows, share)
+        is_met = is_met | inside(_unmet(blocks, is_met), rows, share)
     return shares * rows.terms if is_met.all() else None
 
 

@@ -44,7 +44,6 @@ def meets_lower_levels(pencil: Pencil, rows: Rows) -> bool:
 
     That is of use only where b is free to leave K, and the level enters as it is.
     """
-    is_free = not (pencil.holds_b & ~pencil.is_rigid).any() and not pencil.is_rigid.all()
-    if pencil.level_maps or not is_free:
+    if pencil.level_maps or not pencil.has_free_b:
         return False
     return bool(inside(pencil.cones, rows.b.negated(), -ROUNDING).all())

@@ -8,7 +8,7 @@ from .._base.types import Array
 from .._data.entries import Entries
 from .._data.pencil import Pencil
 
-EPSILON = float(np.finfo(float).eps)
+EPSILON, TINY = float(np.finfo(float).eps), float(np.finfo(float).tiny)
 ROUNDING = 3 * EPSILON  # six roundings: two in compiling, and those of a product, sum and level
 CANCELLED = 1e-13  # of its terms: what a few hundred roundings leave of a sum that is zero
 
@@ -20,14 +20,21 @@ class Sums(NamedTuple):
     terms: Array
 
     @classmethod
-    def of(cls, matrix: Entries, vector: Array, height: int) -> "Sums":
-        """The products' leading bits add up exactly (Rump, Ogita and Oishi, 2008)."""
-        rows, products = matrix.rows, matrix.values * vector[matrix.columns]
-        terms = np.bincount(rows, np.abs(products), height) + 0.0
+    def of(cls, matrix: Entries, vector: Array, height: int, sizes: Array | None = None) -> "Sums":
+        """The products' leading bits add up exactly (Rump, Ogita and Oishi, 2008).
+
+        `sizes` are what the vector's entries count for in the terms, if that is more.
+        """
+        rows, columns, values = matrix
+        if not len(rows):
+            return cls(np.zeros(height), np.zeros(height))
+        products = values * vector[columns]
+        counted = products if sizes is None else values * sizes[columns]
+        terms = np.bincount(rows, np.abs(counted), height)
         pivots = np.ldexp(2.0, np.frexp(terms)[1])[rows]
         leading = (products + pivots) - pivots
-        values = np.bincount(rows, leading, height) + np.bincount(rows, products - leading, height)
-        return cls(values + 0.0, terms)
+        sums = np.bincount(rows, leading, height) + np.bincount(rows, products - leading, height)
+        return cls(sums, terms)
 
     def negated(self) -> "Sums":
         return Sums(-self.values, self.terms)
@@ -37,8 +44,8 @@ class Sums(NamedTuple):
         """By row, up to rounding."""
         return np.abs(self.values) <= ROUNDING * self.terms
 
-    def plus(self, other: "Sums", factor: Array | float = 1.0) -> "Sums":
-        return Sums(self.values + factor * other.values, self.terms + np.abs(factor) * other.terms)
+    def plus(self, other: "Sums", factor: float = 1.0) -> "Sums":
+        return Sums(self.values + factor * other.values, self.terms + abs(factor) * other.terms)
 
 
 def exactly(matrix: Entries, vector: Array, height: int) -> Array:
@@ -72,4 +79,5 @@ class Rows(NamedTuple):
 
     def slack(self, levels: Array) -> Sums:
         """g(t) * b - a, given g(t) by row. Where that is infinite, b is left out."""
-        return self.a.negated().plus(self.b, np.where(np.isfinite(levels), levels, 0))
+        (b, a), levels = (self.b, self.a), np.where(np.isfinite(levels), levels, 0)
+        return Sums(levels * b.values - a.values, np.abs(levels) * b.terms + a.terms)

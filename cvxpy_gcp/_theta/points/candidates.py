@@ -120,10 +120,11 @@ class Candidates:
         """Strictly if it can be. Where there is no interior, else with the least tolerance."""
         width, pencil = self._width(own, offer.hope), self._pencil
         offered = [own + nudge * width for nudge in NUDGES]
-        offered += [own, offer.hope, wanted]
-        levels = sorted({max(level, self._floor) for level in offered if isfinite(level)})
+        offered += [offer.hope, wanted]
+        levels = self._admissible([own, *offered])
         prices = offer.prices._replace(allowance=offer.prices.allowance * width)
-        found = strict_point(pencil, z, levels, prices)
+        needs_room = own != 0 and pencil.is_exact.all()  # for rounding, which its own level lacks
+        found = strict_point(pencil, z, self._admissible(offered) if needs_room else levels, prices)
         if found is Flaw.OUTSIDE_X and offer.is_in_trouble and pencil.noise_of_x.any():
             found = point_despite_noise(pencil, z, levels, prices)
         highest, face = offer.no_interior
@@ -138,6 +139,9 @@ class Candidates:
             found = tolerated if is_better else found
         return found
 
+    def _admissible(self, levels: list[float]) -> list[float]:
+        return sorted({max(level, self._floor) for level in levels if isfinite(level)})
+
     def _width(self, own: float, hope: float) -> float:
         return self._goal.width(next(t for t in (min(own, hope), hope, 0.0) if isfinite(t)))
 
@@ -146,14 +150,15 @@ def _is_good(verdict: Point | Flaw, wanted: float, offer: Offer) -> bool:
     return isinstance(verdict, Point) and (offer.is_far or verdict.level <= wanted)
 
 
+@np.errstate(all="ignore")
 def least_level(pencil: Pencil, z: Array, start: float) -> float:
     """The least that z seems to meet. `start` is a level near it."""
     b, a = pencil.b.times(z, pencil.height), pencil.a.times(z, pencil.height)
     starts, levels = pencil.levels(start if isfinite(start) else 0.0), np.empty(pencil.height)
-    starts[~np.isfinite(starts)] = 0
+    if pencil.level_maps:
+        starts[~np.isfinite(starts)] = 0
     for block in pencil.cones:
-        with np.errstate(all="ignore"):
-            least = block.geometry.least_level(block.of(b), block.of(a), block.of(starts)[:, 0])
+        least = block.geometry.least_level(block.of(b), block.of(a), block.of(starts)[:, 0])
         block.of(levels)[:] = least[:, None]
     levels[pencil.is_rigid] = -inf
     for rows, function in pencil.level_maps:

@@ -91,25 +91,24 @@ class Versions:
         low, high = self._bounds
         with np.errstate(invalid="ignore"):
             clipped = np.fmin(np.fmax(z, low * z[-1]), high * z[-1])
-        clipped[self._pencil.integers] = clipped[self._pencil.integers].round()
+        if len(integers := self._pencil.integers):
+            clipped[integers] = clipped[integers].round()
         clipped[-1] = 1.0 if z[-1] > 0 else 0.0
         return clipped
 
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:
         """From the rows of X that hold one variable."""
-        pencil, (rows, columns, values) = self._pencil, self._pencil.x
-        is_variable, height = columns < pencil.width - 1, pencil.x_height
-        constants = np.bincount(rows, np.where(is_variable, 0, values), height)
-        is_alone = is_variable & (np.bincount(rows[is_variable], minlength=height)[rows] == 1)
-        is_equation, is_inequality = (
-            is_of_kind(pencil.constraints, k)[rows] for k in (Origin, Ray)
-        )
-        ends = -constants[rows] / values + 0.0
+        pencil, height = self._pencil, self._pencil.x_height
+        is_variable = pencil.x.columns < pencil.width - 1
+        counts = np.bincount(pencil.x.rows, is_variable, height)
+        is_bound = (counts == 1) & is_of_kind(pencil.constraints, Origin | Ray)
+        rows, columns, values = pencil.x.where(is_variable & is_bound[pencil.x.rows])
+        ends = -pencil.x.times(pencil.origin, height)[rows] / values + 0.0
+        is_equation = is_of_kind(pencil.constraints, Origin)[rows]
         low, high = np.full(pencil.width, -inf), np.full(pencil.width, inf)
-        for bound, update, side in ((low, np.maximum, 1), (high, np.minimum, -1)):
-            is_end = is_alone & (is_equation | (is_inequality & (side * values > 0)))
-            update.at(bound, columns[is_end], ends[is_end])
+        np.maximum.at(low, columns, np.where(is_equation | (values > 0), ends, -inf))
+        np.minimum.at(high, columns, np.where(is_equation | (values < 0), ends, inf))
         return low, high
 
     @cached_property

@@ -1,6 +1,9 @@
 """Poses the subproblem at a level: the plan says how, and the last iterate gives the frame."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import inf, sqrt
 
 import numpy as np
@@ -38,7 +41,8 @@ class Poser:
     def __init__(self, brief: Brief, is_simplex: bool) -> None:
         self.pencil = pencil = brief.scaled.pencil
         self.is_adaptive, self._is_simplex = brief.xi is None, is_simplex
-        self.frame = Frame.initial(pencil) if brief.xi is None else Frame.fixed(pencil, brief.xi)
+        self._frame = Frame.initial(pencil) if brief.xi is None else Frame.fixed(pencil, brief.xi)
+        self._next_frame: Callable[[], Frame] | None = None  # the last solve's is never needed
         self.plan = first_plan(brief, is_simplex)
         self.face = np.zeros(pencil.height + pencil.x_height, bool)  # rows that are forced to zero
         self._last: Evaluation | None = None
@@ -48,9 +52,17 @@ class Poser:
             self.plan = replace(self.plan.in_form(form), is_warm=True)
             self._centre(z, None if dual is None else dual * self.frame.sizes, WARM_CAUTION)
 
+    @property
+    def frame(self) -> Frame:
+        next_frame, self._next_frame = self._next_frame, None
+        if next_frame is not None:
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # of an overflow
+                self._frame = next_frame()
+        return self._frame
+
     def adopt(self, plan: Plan) -> None:
         if plan.form is not self.plan.form or (self.plan.is_warm and not plan.is_warm):
-            self.frame, self._last = Frame.initial(self.pencil), None
+            self._next_frame, self._last = partial(Frame.initial, self.pencil), None
         self.plan = plan
 
     def sharpen(self) -> None:
@@ -74,8 +86,8 @@ class Poser:
             evaluation.formulation.form is self.plan.form and np.abs(evaluation.z).max() < HUGE
         )
         if self.is_adaptive and is_usable:
-            self._last = evaluation
             self._centre(evaluation.z, evaluation.pencil_dual, CAUTION)
+            self._last = evaluation
 
     def has_run_away(self, evaluation: Evaluation) -> bool:
         is_free = (
@@ -197,21 +209,27 @@ class Poser:
         return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)
 
     def _centre(self, z: Array, dual: Array | None, caution: float) -> None:
-        pencil, old, form = self.pencil, self.frame, self.plan.form
+        self._next_frame = partial(self._centred, self.frame, self.plan, z, dual, caution)
+
+    def _centred(
+        self, old: Frame, plan: Plan, z: Array, dual: Array | None, caution: float
+    ) -> Frame:
+        pencil, form = self.pencil, plan.form
         z = z / np.abs(z).max() if form.is_normalized else z
-        clamp = PRECONDITIONED_CLAMP if self.plan.is_preconditioned else CLAMP
+        clamp = PRECONDITIONED_CLAMP if plan.is_preconditioned else CLAMP
         units = self._last.setting.units if self._last else pencil.units
-        self.frame = frame = old.centred(pencil, z, dual, caution, clamp, units)
+        frame = old.centred(pencil, z, dual, caution, clamp, units)
         if self._is_simplex:
             growth = (frame.sizes / old.sizes).max()  # tiny costs would fall below its tolerances
-            self.frame = replace(frame, sizes=frame.sizes / growth, columns=old.columns)
-        elif form is Form.DEFINITE:  # b is held above the frame, which must therefore stand still
-            self.frame = replace(old, columns=frame.columns, zoom=frame.zoom)
-        elif form is Form.AFFINE and dual is not None:
+            return replace(frame, sizes=frame.sizes / growth, columns=old.columns)
+        if form is Form.DEFINITE:  # b is held above the frame, which must therefore stand still
+            return replace(old, columns=frame.columns, zoom=frame.zoom)
+        if form is Form.AFFINE and dual is not None:
             # Where the solutions are unbounded, each iterate is larger than its frame. Following
             # them would run away, so the part of b that the dual weighs sets the size.
             weights, b = dual / old.sizes, pencil.b.times(z, pencil.height)
             if 0 < weights @ b < FOLLOW * (whole := weights @ (frame.xi * frame.sizes)):
                 shrunk = z * max(weights @ b / whole / FOLLOW, MAX_SHRINKAGE)
                 shrunk_frame = old.centred(pencil, shrunk, dual, caution, clamp, units)
-                self.frame = replace(shrunk_frame, columns=frame.columns, zoom=frame.zoom)
+                return replace(shrunk_frame, columns=frame.columns, zoom=frame.zoom)
+        return frame

@@ -80,7 +80,8 @@ class Setting:
         """The z of a program's variables, which may leave tau out."""
         z, free = np.ones(self.pencil.width), len(primal) - 1
         z[:free] = primal[1:] * self.frame.columns[:free]
-        z[self.pencil.integers] = z[self.pencil.integers].round()
+        if len(integers := self.pencil.integers):
+            z[integers] = z[integers].round()
         return z
 
     @property

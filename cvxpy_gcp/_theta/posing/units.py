@@ -35,7 +35,8 @@ def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, 
     of_x = slice(len(pencil.a.rows), len(pencil.a.rows) + len(x.rows))
     is_limit[of_x] = _limits(pencil, x)
     trust = np.where(is_limit, _LOOSE, 1.0)
-    trust[: len(pencil.a.rows)] = _first_trust(pencil)
+    if any(isinstance(block.geometry, Triangle) for block in pencil.cones):
+        trust[: len(pencil.a.rows)] = _first_trust(pencil)
     trust[of_x][is_rounding_noise(x, pencil.x_height, pencil.width)] = 0
     shares = 2 / np.maximum(np.bincount(rows), 2)[rows]
     for _ in range(_PASSES):
@@ -133,13 +134,9 @@ class _Fit:
 
         row_sums, column_sums = sums(weights)
         right = -self.gather(*sums(weights * logs))
-        if height * self.size <= _DENSE:
-            spread, own = self._spreading, slice(*self.starts)
-            gram = spread.T @ (row_sums[:, None] * spread)
-            gram[:, own] += (mixed := spread.T @ Entries(rows, columns, weights).dense(self._shape))
-            gram[own] += mixed.T
-            gram[own, own] += np.diag(column_sums)
-            return np.linalg.solve(gram + _RIDGE * np.eye(self.size), right + _RIDGE * start)
+        if height * (self.size - width) <= _DENSE and height * width <= _DENSE:
+            matrix = Entries(rows, columns, weights).dense(self._shape)
+            return self._directly(matrix, row_sums, column_sums, right + _RIDGE * start)
         matrix = Entries(rows, columns, weights).csr(self._shape)
         transposed = matrix.T
 
@@ -156,12 +153,23 @@ class _Fit:
             + scaling * cg(operator, scaling * (right - normal(start)), atol=_ROUGH, maxiter=300)[0]
         )
 
+    def _directly(self, weights: Array, row_sums: Array, column_sums: Array, right: Array) -> Array:
+        """The columns' block of the normal equations is diagonal, and is eliminated first."""
+        spread, (start, stop) = self._spreading, self.starts
+        mixed, diagonal = spread.T @ weights, column_sums + _RIDGE
+        gram = spread.T @ (row_sums[:, None] * spread) - (mixed / diagonal) @ mixed.T
+        gram.flat[:: len(gram) + 1] += _RIDGE
+        of_columns = right[start:stop] / diagonal
+        others = np.linalg.solve(gram, np.append(right[:start], right[stop:]) - mixed @ of_columns)
+        of_columns -= others @ mixed / diagonal
+        return np.concatenate([others[:start], of_columns, others[start:]])
+
     @cached_property
     def _spreading(self) -> Array:
-        """The matrix of `spread`, for the rows."""
-        each = np.arange(self._shape[0])
-        halves = [Entries(each, half, np.full(len(each), 0.5)) for half in self._halves]
-        of_b = Entries(
-            each[self._height :], self.starts[1] + self.groups, np.ones(len(self.groups))
-        )
-        return Entries.join([*halves, of_b]).dense((len(each), self.size))
+        """The matrix of `spread` for the rows, on the factors and the levels' units."""
+        (height, width), each = self._shape, np.arange(self._shape[0])
+        matrix = np.zeros((height, self.size - width))
+        for half in self._halves:
+            matrix[each, half] += 0.5
+        matrix[each[self._height :], self.starts[0] + self.groups] = 1
+        return matrix

@@ -1,8 +1,9 @@
 """What the points look like, which a proof must cover where no box confines them."""
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +22,18 @@ OTHER_FACE = 100.0  # how much larger a point on another face may be: no iterate
 NEGLIGIBLE = 0.01  # of the median entry, in the frame's units: the size of one that is zero
 
 
-class Witness(NamedTuple):
+@dataclass(frozen=True)
+class Witness:
     """What the points look like: an iterate z, and by how much each entry might differ."""
 
     z: Array | None
-    sizes: Array
+    find_sizes: Callable[[], Array]  # a bound on a box needs none
     best: float = inf  # the level of the best point
     is_settled: bool = False  # z is that point, and the certificate's level is next to its own
+
+    @cached_property
+    def sizes(self) -> Array:
+        return self.find_sizes()
 
 
 class Witnesses:
@@ -44,14 +50,14 @@ class Witnesses:
         # Where the slacks are normalized, an iterate below the optimum is only a direction.
         if best and (is_settled or evaluation.formulation.form is Form.SLACK):
             z = best.z / columns
-        sizes = self._sizes_around(z, evaluation.setting.frame.columns)
+        sizes = partial(self._sizes_around, z, evaluation.setting.frame.columns)
         return Witness(columns * z, sizes, best.level if best else inf, is_settled)
 
     def around(self, setting: Setting, best: Point | None) -> Witness:
         """Where the solve has no iterate."""
         if best is None:
-            return Witness(None, self._columns * setting.frame.columns)
-        sizes = self._sizes_around(best.z / self._columns, setting.frame.columns)
+            return Witness(None, lambda: self._columns * setting.frame.columns)
+        sizes = partial(self._sizes_around, best.z / self._columns, setting.frame.columns)
         return Witness(best.z, sizes, best.level)
 
     def _sizes_around(self, z: Array, units: Array) -> Array:
