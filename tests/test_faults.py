@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cvxpy_gcp as gcp
+from cvxpy_gcp._theta.proofs import certificates
 
 from .helpers import assert_optimal, lyapunov, power_budget, report
 
@@ -55,7 +56,7 @@ def sabotage(monkeypatch):
                 solution = real(*arguments).solve()
                 return fault(solution) if is_chosen(len(calls)) else solution
 
-            return SimpleNamespace(solve=solve)
+            return SimpleNamespace(solve=solve, set_termination_callback=lambda callback: None)
 
         monkeypatch.setattr(clarabel, "DefaultSolver", solver)
 
@@ -142,3 +143,17 @@ def test_plausible_noise_can_flag_a_result_and_cannot_falsify_one(sabotage, name
         problem.solve(method="decomposed", solver=cp.CLARABEL)
     assert report(problem).lower - 1e-9 <= truth <= report(problem).upper + 1e-9
     assert problem.status != cp.OPTIMAL or problem.value == pytest.approx(truth, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_bound_that_holds_within_no_radius_is_dropped(monkeypatch):
+    real = certificates.bound_within_radius
+    monkeypatch.setattr(
+        certificates,
+        "bound_within_radius",
+        lambda *given: real(*given)._replace(radius=lambda z: 0.0),
+    )
+    problem = lyapunov()
+    problem.solve(method="decomposed", max_iters=20)
+    assert problem.status != cp.OPTIMAL
+    assert report(problem).radius > 0

@@ -155,7 +155,7 @@ def test_a_dual_that_does_not_cancel_holds_only_within_its_radius(error):
     assert on_box(problem, *claim) is None
     assert 0.5 / (float(slope) + 1e-14) < radius
     assert Fraction(radius) * slope <= 1
-    box, witness = Boxes(problem).of_x, Witness(None, np.ones(3))
+    box, witness = Boxes(problem).of_x, Witness(None, lambda: np.ones(3))
     is_reported = coverage(residual_of(problem, *claim), box, witness, False) is not None
     assert slope < 1e-12 if is_reported else slope > 1e-14
 
@@ -303,7 +303,7 @@ def test_a_dual_that_weighs_part_of_b_proves_nothing_where_that_part_vanishes():
     problem = pencil([[1, 0, 0], [0, 1, 0]], [[2, -1e-12, 0], [0, 1, 0]], simplex)
     assert isinstance(judged(problem, [0, 1, 1], 1.001), Point)
     vertex, y, w = np.array([1.0, 0, 1]), np.array([1.0, 0]), 1e-12 * np.eye(5)[0]
-    witness = Witness(vertex, vertex, best=2.0, is_settled=True)
+    witness = Witness(vertex, lambda: vertex, best=2.0, is_settled=True)
     assert on_box(problem, 2 - 1e-7, y, w) is None
     residual = residual_of(problem, 2 - 1e-7, y, w)
     assert coverage(residual, Boxes(problem).of_x, witness, False) is None

@@ -33,7 +33,7 @@ def posed(spelling):
 @pytest.mark.parametrize("spelling", SPELLINGS.values(), ids=SPELLINGS)
 def test_the_same_point_and_duals_as_cvxpy(spelling):
     ours, theirs = posed(spelling), posed(spelling)
-    assert PlainProgram(ours).constraints  # and so it takes the short cut
+    assert PlainProgram(ours.constraints).constraints  # and so it takes the short cut
     # CVXPY 1.8 gets the quadratic objective of a symmetric variable wrong.
     assert_optimal(ours, theirs.solve(solver=cp.CLARABEL, use_quad_obj=False), eps=1e-6)
     for found, expected in zip(ours.variables(), theirs.variables()):
@@ -59,7 +59,7 @@ def test_the_same_point_and_duals_as_cvxpy(spelling):
 )
 def test_what_needs_the_chain_is_left_to_it(constraint):
     with pytest.raises(NeedsChainError):
-        PlainProgram(cp.Problem(cp.Minimize(0), [constraint]))
+        PlainProgram([constraint])
 
 
 def test_a_deep_copy_of_a_solved_problem_compiles_afresh():

@@ -64,6 +64,7 @@ class ConeProgram:
             data, self._chain, self._inverse = problem.get_problem_data(
                 _RECORDER, solver_opts={}, **options
             )
+        self.problem, self.variables = problem, problem.variables()
         self._program = program = data[cp.settings.PARAM_PROB]
         self.constraints: list[cp.Constraint] = program.constraints
         self.width: int = program.x.size + 1
@@ -95,7 +96,8 @@ class ConeProgram:
 
     def invert(self, x: Array, duals: dict[int, Any]) -> Solution:
         """Carry a point and duals back to the variables and constraints that they came from."""
-        solution = Solution(cp.OPTIMAL, 0.0, {self._program.x.id: x}, duals, {})
+        zeros = {c.id: np.zeros(c.size) for c in self.constraints if c.id not in duals}
+        solution = Solution(cp.OPTIMAL, 0.0, {self._program.x.id: x}, duals | zeros, {})
         return self._chain.invert(solution, self._inverse)
 
 

@@ -5,6 +5,7 @@ takes longer than all the solves. Here its own rules, for atoms and for their ma
 in one pass. Whatever needs more than that goes through the chain.
 """
 
+from itertools import accumulate
 from typing import Any
 
 import cvxpy as cp
@@ -16,7 +17,8 @@ from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from cvxpy.reductions.solution import Solution
 
 from . import atoms
-from .trees import with_arguments
+from .internals import without_values
+from .trees import nodes, with_arguments
 from .types import Array
 
 _KINDS = (cp.Zero, cp.NonNeg, cp.SOC, cp.PSD, cp.ExpCone)  # in the chain's order
@@ -36,16 +38,20 @@ class PlainProgram:
 
     booleans = integers = np.zeros(0, int)
 
-    def __init__(self, problem: cp.Problem) -> None:
-        _require(not problem.parameters() and problem.is_dcp())
-        cones, graph = _Cones(problem.constraints).found, _Graph()
+    def __init__(self, constraints: list[cp.Constraint]) -> None:
+        leaves = [node for node in nodes(*constraints) if not node.args]
+        _require(not any(isinstance(leaf, cp.Parameter) for leaf in leaves))
+        _require(all(constraint.is_dcp() for constraint in constraints))
+        self.variables = [leaf for leaf in leaves if isinstance(leaf, cp.Variable)]
+        with without_values(self.variables):
+            cones, graph = _Cones(constraints).found, _Graph()
         operators = {cone.id: [*map(graph.of, cone.args)] for cone in cones}
         signs = [cp.NonNeg(v) for v in graph.variables if v.attributes["nonneg"]]
         operators |= {sign.id: [graph.of(sign.args[0])] for sign in signs}
         self.constraints = sorted([*signs, *cones], key=lambda c: _KINDS.index(type(c)))
         self.height = sum(argument.size for c in self.constraints for argument in c.args)
         self._places, self.width = _places(graph.variables)
-        starts = np.cumsum([0, *(variable.size for variable in graph.variables)]).tolist()
+        starts = [0, *accumulate(variable.size for variable in graph.variables)]
         matrix = get_problem_matrix(
             [operator for c in self.constraints for operator in operators[c.id]],
             starts[-1],
@@ -72,7 +78,7 @@ class PlainProgram:
         shaped = {
             c.id: np.reshape(duals[c.id], c.shape, order="F")
             for c in self.constraints
-            if c.shape and not isinstance(c, cp.SOC | cp.ExpCone)
+            if c.id in duals and c.shape and not isinstance(c, cp.SOC | cp.ExpCone)
         }
         return Solution(cp.OPTIMAL, 0.0, values, duals | shaped, {})
 
@@ -135,6 +141,7 @@ class _Graph:
             self.variables.append(node)
             return node.canonicalize()[0]
         if node.is_constant():
+            _require(not node.parameters())  # as an exponent, one is no leaf
             constant = node if isinstance(node, cp.Constant) else cp.Constant(node.value)
             _require(not constant.is_complex() and constant.shape == node.shape)
             return constant.canonicalize()[0]

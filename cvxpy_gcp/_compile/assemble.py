@@ -95,8 +95,8 @@ class Assembler:
         height, x_height = sum(heights), self._fixed_height + equations
         stacked = Entries.join([maps.b, maps.a.shifted(height), maps.x.shifted(2 * height)])
         rows = Entries.of(stacked.csr((2 * height + x_height, matrix.shape[0])) @ matrix)
-        cuts = np.searchsorted(rows.rows, [height, 2 * height])
-        b, a, x = (Entries(*parts) for parts in zip(*(np.split(part, cuts) for part in rows)))
+        first, second = rows.rows.searchsorted([height, 2 * height])
+        b, a, x = map(rows.where, (slice(first), slice(first, second), slice(second, None)))
         bounds = _bounds(booleans, tau=compiled.width - 1).shifted(x_height)
         cones = [*compiled.cones, *(placed.cones for placed in self.sublevels)]
         exact = [placed.branch.cone._holds_b_exactly for placed in self.branches]

@@ -7,12 +7,13 @@ convex, its rows overestimate it, tightly at an optimum, so every pencil is affi
 
 import warnings
 from contextlib import suppress
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import ConeProgram, without_values
+from .._base.internals import ConeProgram
 from .._base.short_cut import NeedsChainError, PlainProgram
 from .._base.types import Array, Sparse
 from .._data.entries import Entries
@@ -49,12 +50,9 @@ class Compiled:
         # CVXPY makes no data for a problem without variables.
         anchor = [] if any(not e.is_constant() for e in parts.values()) else [cp.Variable() >= 0]
         constraints = [*model.constraints, *anchor, *(probe for probe, _ in probes.values())]
-        constraints = [with_numbers(constraint) for constraint in constraints]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            self._problem, self._options = cp.Problem(cp.Minimize(0), constraints), options
-        self.variables = self._problem.variables()
-        self.program = program = _program(self._problem, options)
+        self._constraints, self._options = constraints, options
+        self.program = program = _program(constraints, options)
+        self.variables = program.variables
         self.height, self.width, self._is_fresh = program.height, program.width, True
         own_rows = dict(zip((c.id for c in program.constraints), _row_ranges(program)))
         self._rows = {key: Rows(own_rows.pop(p.id), sign) for key, (p, sign) in probes.items()}
@@ -79,8 +77,9 @@ class Compiled:
 
     def matrix(self) -> Sparse | None:
         """The rows at the parameters' present values; None if they no longer fit the layout."""
-        if not self._is_fresh and self._problem.parameters():
-            self.program = ConeProgram(self._problem, self._options)
+        program = self.program
+        if not self._is_fresh and isinstance(program, ConeProgram) and program.problem.parameters():
+            self.program = ConeProgram(program.problem, self._options)
         self._is_fresh = False
         if (self.program.height, self.program.width) != (self.height, self.width):
             return None
@@ -100,19 +99,19 @@ class Compiled:
 
     def values(self, z: Array) -> dict[int, Any]:
         """Of the variables, by id."""
-        return self.program.invert(z[:-1], self._zero_duals()).primal_vars
+        return self.program.invert(z[:-1], {}).primal_vars
 
     def duals(self, z: Array, x_dual: Array) -> dict[int, Any]:
         """Of the constraints, by id."""
         constraints = self.program.constraints
-        duals = self._zero_duals()
+        duals = {}
         if self._turn is not None:
             x_dual = self._turn.T @ x_dual[: self.x_height]
         for k, start, stop in zip(self._in_x, self._stops, self._stops[1:]):
             duals[constraints[k].id] = _as_dual(constraints[k], x_dual[start:stop])
         duals = {key: dual.item() if dual.size == 1 else dual for key, dual in duals.items()}
         found = dict(self.program.invert(z[:-1], duals).dual_vars)
-        for constraint in self._problem.constraints:
+        for constraint in self._constraints:
             # Of a complex matrix's real embedding, CVXPY reads only the left half of the dual.
             dual = duals.get(constraint.id, 0.0)
             if isinstance(constraint, cp.PSD) and np.size(dual) == 4 * constraint.size:
@@ -131,14 +130,7 @@ class Compiled:
             return None
         runs = [np.arange(starts[k], starts[k + 1], self.cones[k][0].dim) for k in found]
         owners, heads = np.repeat(found, list(map(len, runs))), np.concatenate(runs)
-        rows = self.x_map.csr((self.x_height, self.height))
-        rows = rows @ Entries(*self.program.entries()).csr((self.height, self.width))
-        first, second = rows[heads], rows[heads + 1]
-        before, after = (
-            sum(np.bincount(Entries.of(part).rows, minlength=len(heads)) for part in parts)
-            for parts in ((first, second), (first + second, first - second))
-        )
-        is_rotated = np.bincount(owners, after - before)[owners] < 0
+        is_rotated = np.bincount(owners, self._saved_by_turning(heads))[owners] > 0
         if not is_rotated.any():
             return None
         diagonal, each, heads = np.ones(self.x_height), np.arange(self.x_height), heads[is_rotated]
@@ -150,15 +142,32 @@ class Compiled:
         parts = [Entries(each, each, diagonal), across, across.transposed()]
         return Entries.join(parts).csr((self.x_height, self.x_height))
 
-    def _zero_duals(self) -> dict[int, Any]:
-        return {constraint.id: np.zeros(constraint.size) for constraint in self.program.constraints}
+    def _saved_by_turning(self, heads: Array) -> Array:
+        """By cone: how many fewer entries its first two rows have as their sum and difference."""
+        sources, pairs = np.zeros(self.x_height, int), np.full(self.height, -1)
+        sources[self.x_map.rows] = self.x_map.columns
+        pairs[sources[np.column_stack([heads, heads + 1]).ravel()]] = np.arange(2 * len(heads))
+        entries = Entries(*self.program.entries())
+        rows, columns, values = entries.where(pairs[entries.rows] >= 0)
+        cones, is_second = np.divmod(pairs[rows], 2)
+        places, place = np.unique(cones * self.width + columns, return_inverse=True)
+        first, second = (
+            np.bincount(place, np.where(is_second == k, values, 0), len(places)) for k in (0, 1)
+        )
+        before = np.count_nonzero([first, second], axis=0)
+        after = np.count_nonzero([first + second, first - second], axis=0)
+        return np.bincount(places // self.width, before - after, len(heads))
 
 
-def _program(problem: cp.Problem, options: dict[str, Any]) -> ConeProgram | PlainProgram:
+def _program(
+    constraints: list[cp.Constraint], options: dict[str, Any]
+) -> ConeProgram | PlainProgram:
     """Options for CVXPY's compiler are for its whole chain."""
     if not options:
-        with suppress(NeedsChainError), without_values(problem.variables()):
-            return PlainProgram(problem)
+        with suppress(NeedsChainError):
+            return PlainProgram(constraints)
+    with warnings.catch_warnings(action="ignore"):
+        problem = cp.Problem(cp.Minimize(0), [*map(with_numbers, constraints)])
     return ConeProgram(problem, options)
 
 
@@ -168,7 +177,7 @@ def _probe(part: cp.Expression) -> tuple[cp.Constraint, float]:
 
 def _row_ranges(program: ConeProgram | PlainProgram) -> list[Array]:
     sizes = [sum(argument.size for argument in c.args) for c in program.constraints]
-    return np.split(np.arange(program.height), np.cumsum(sizes)[:-1])
+    return [np.arange(start, stop) for start, stop in pairwise([0, *accumulate(sizes)])]
 
 
 def _as_cones(constraint: cp.Constraint) -> tuple[list[tuple[Geometry, int]], Entries]:

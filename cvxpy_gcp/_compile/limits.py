@@ -59,7 +59,8 @@ def covered_range(model: Model) -> tuple[float, float]:
     """The levels at which every branch is convex."""
     low, high = -inf, inf
     for branch in model.branches:
-        if np.isfinite(covered := np.array(branch.covered)).any():
+        if branch.covered != (-inf, inf):
+            covered = np.array(branch.covered)
             ends = np.where(np.isfinite(covered), Chain(branch.wrappers).value(covered), covered)
             low, high = max(low, float(ends[0])), min(high, float(ends[1]))
     return low, high

@@ -13,12 +13,15 @@ from .._data.blocks import Block
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
 from .program import Outcome, Program, Reply, Request
+from .watch import Watch
 
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
 MANY_EQUATIONS = 500  # from here on, that happens without the solver saying so
 SPARSE_ROW = 50  # entries
+DEAR = 5000  # entries, from which an iteration takes far longer than a call into Python
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
-_SHORT = ("AlmostSolved", "InsufficientProgress", "NumericalError")  # of the accuracy asked for
+# Of the accuracy that was asked for.
+_SHORT = ("AlmostSolved", "InsufficientProgress", "NumericalError", "Stalled")
 _OF_CVXPY = ("use_quad_obj", "accept_unknown")  # they steer CVXPY's own interface, and no solver
 # Refinement takes a third of the time, and is seldom needed.
 _QUICK = {"iterative_refinement_enable": False}
@@ -43,7 +46,7 @@ class Clarabel:
     name = "CLARABEL"
     first_order = False
     _OUTCOMES = (
-        (("Solved", "AlmostSolved"), Outcome.SOLVED),
+        (("Solved", "AlmostSolved", "Stalled"), Outcome.SOLVED),
         (("InsufficientProgress", "MaxTime"), Outcome.STOPPED),
         (("PrimalInfeasible", "AlmostPrimalInfeasible"), Outcome.INFEASIBLE),
         (("DualInfeasible", "AlmostDualInfeasible"), Outcome.UNBOUNDED),
@@ -62,15 +65,20 @@ class Clarabel:
         quadratic = _viewed(Entries.join([]), (program.width, program.width))
         matrix = _viewed(program.entries._replace(values=-program.entries.values), program.shape)
         data = quadratic, program.cost.data, matrix, program.offset.data
+        watch = Watch(0.0 if request.variant or self._options else request.accuracy)
         try:
-            solution = clarabel.DefaultSolver(*data, cones, settings).solve()
+            solver = clarabel.DefaultSolver(*data, cones, settings)
+            if _has_dear_iterations(program):
+                solver.set_termination_callback(watch.callback())
+            solution = solver.solve()
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a Rust panic is not an Exception
             if "settings" in str(error).lower() and self._options:
                 raise ValueError(f"Clarabel refuses the options {self._options}: {error}") from None
             return Reply(Outcome.FAILED, type(error).__name__)
-        status = str(solution.status)
+        watch.raise_if_interrupted()
+        status = str(solution.status).replace("CallbackTerminated", "Stalled")
         self._is_rough |= status in _SHORT and not solution.r_prim <= ROUGH and equations > 1
         outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
@@ -91,6 +99,11 @@ class Clarabel:
                     "Clarabel setting. Check its spelling and type, or name the solver it is for."
                 ) from error
         return settings
+
+
+def _has_dear_iterations(program: Program) -> bool:
+    has_matrices = any(isinstance(block.geometry, Triangle) for block in program.blocks)
+    return has_matrices or len(program.entries.rows) > DEAR
 
 
 def _has_sparse_norm(program: Program) -> bool:

@@ -67,7 +67,7 @@ class Entries(NamedTuple):
         """By row, the sum of the sizes of what `times` adds up."""
         return np.bincount(self.rows, np.abs(self.values * vector[self.columns]), height) + 0.0
 
-    def where(self, is_kept: Array) -> "Entries":
+    def where(self, is_kept: Array | slice) -> "Entries":
         return Entries(self.rows[is_kept], self.columns[is_kept], self.values[is_kept])
 
     def dense(self, shape: tuple[int, int]) -> Array:

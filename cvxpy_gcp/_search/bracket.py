@@ -85,9 +85,10 @@ class Bracket:
             self._points = [point for point in self._points if point is not best]
             self._confirmed = self._offer(best, level)
             self._find_best()
-        if best is not None:
-            self._proofs = [proof for proof in self._proofs if oracle.upholds(proof, best)]
         self._settle()
+        while best and (proof := self.proof) and not oracle.upholds(proof, best):
+            self._proofs = [other for other in self._proofs if other is not proof]
+            self._settle()
 
     def _offer(self, evidence: Evidence, level: float) -> Evidence | None:
         if not level < inf or self._contradict(level, self.ceiling):

@@ -86,14 +86,18 @@ class ConicOracle(Oracle):
         return self._needs_finite_point or question is not None
 
     def upholds(self, proof: Evidence, best: Evidence) -> bool:
-        """While the points grow as their level falls, a bound far from them shows only that."""
+        """While the points grow as their level falls, a bound far from them shows only that.
+
+        One that holds within no radius of the best point shows nothing.
+        """
         if proof.coverage is None:
             return True
         near = max(CONVERGING * max(abs(best.upper), self._goal.unit), self._goal.width(best.upper))
         is_from_an_iterate = not proof.aside  # a refutation's solve had none
         is_far = is_from_an_iterate and best.upper - proof.lower > near
         is_running = is_far and self._incumbent.has_run_away(best.point)
-        return proof.coverage.includes(best.point.z) and not is_running
+        z = best.point.z
+        return not is_running and proof.coverage.includes(z) and proof.bound.radius(z) > 0
 
     def refutations(self, level: float, upper: float) -> Iterator[Evidence]:
         """Theta's dual is an extreme one, of low rank.

@@ -1,6 +1,7 @@
 """Lower bounds and infeasibility. The notation is that of the lemma in `multipliers`."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import inf, nextafter
 from typing import NamedTuple
 
@@ -48,15 +49,19 @@ def bound_within_radius(residual: Residual, box: Box, implications: Implications
     box stops may be charged for its whole way there, in place of R. R may be zero.
     """
 
+    @lru_cache(maxsize=1)
     @np.errstate(all="ignore")
-    def radius(c: Array) -> float:
+    def radius(centre: bytes) -> float:
+        c = np.frombuffer(centre)
         g_c, m = residual.most_of_g(c), residual.m
         d_c = g_c + m.values @ c + 2 * ROUNDING * m.terms @ np.abs(c)
         mu = _least_of_m(residual, implications)
         found = [_radius(residual.g, -g_c, c, box), _radius(residual.d, mu - d_c, c, box)]
         return min(float(np.fmax.reduce([0.0, *found])), float(np.finfo(float).max))
 
-    return Bound(_next_level(residual), radius=radius, certificate=residual.certificate)
+    return Bound(
+        _next_level(residual), (), lambda c: radius(c.astype(float).tobytes()), residual.certificate
+    )
 
 
 @np.errstate(all="ignore")

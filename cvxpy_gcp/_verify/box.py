@@ -1,14 +1,14 @@
 """Bounds on the variables that follow from the rows, by interval arithmetic."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from math import inf
 
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import Block, axis_of
+from .._data.blocks import Block, axis_of, is_of_kind
 from .._data.entries import Entries
-from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Rotated, Triangle
+from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Rotated, Triangle
 from .._data.pencil import Pencil
 from .rounding import EPSILON
 
@@ -57,46 +57,59 @@ class Boxes:
 def enclosing_box(matrix: Entries, blocks: list[Block], width: int) -> Box:
     """Lower and upper bounds on every z = (x, 1) whose rows lie in the cones.
 
-    A row that has a floor bounds each of its parts from below, given the most that the others can
-    be. A ceiling is the floor of the negated row, and a lower bound is an upper one on -z.
+    A cone's rows along its axis are not negative, and once they are bounded, so are its others.
     """
     height, matrix = blocks[-1].rows.stop, matrix.where(matrix.values != 0)
-    capped = matrix.where((axis_of(blocks) <= 0)[matrix.rows])
-    negated = Entries(capped.rows + height, capped.columns, -capped.values)
-    rows, columns, values = Entries.join([matrix, negated])
-    sizes, rounding = np.abs(values), (EPSILON * (np.bincount(rows) + 4))[rows]
-    places = np.where(values > 0, columns, columns + width)  # of its part's variable in (z, -z)
-    opposite = np.where(values > 0, columns + width, columns)
+    is_equation = is_of_kind(blocks, Origin)
+    is_signed = (axis_of(blocks) > 0) | is_equation
+    signed = _Floors(matrix, is_signed, is_equation, width)
+    others = cache(lambda: _Floors(matrix, ~is_signed, ~is_signed, width))
     most, known = np.full(2 * width, inf), 0
     most[width - 1], most[-1] = 1.0, -1.0
     for _ in range(MAX_PASSES):
-        parts = sizes * most[places]
-        is_open = parts == inf
-        parts[is_open] = 0
-        sums = np.bincount(rows, parts + rounding * np.abs(parts), 2 * height)
-        count = np.bincount(rows[is_open], minlength=2 * height)
-        floors, ceilings = _confined(blocks, np.where(count > 0, inf, sums)[:height])
-        room = sums - np.concatenate([floors, -ceilings])
-        (tells,) = np.nonzero(count[rows] == is_open)  # no other part of its row is open
-        ends = (room[rows[tells]] - parts[tells]) / sizes[tells]
-        np.fmin.at(most, opposite[tells], ends + 4 * EPSILON * np.abs(ends))
-        most[width - 1], most[-1] = 1.0, -1.0
+        tops = signed.tighten(most, 0.0)[:height]
+        if not is_signed.all() and np.isfinite(floors := _floors(blocks, tops)).any():
+            others().tighten(most, floors)
         known, before = np.count_nonzero(np.isfinite(most)), known
         if known in (before, 2 * width):
             break
     return 0.0 - most[width:], most[:width]
 
 
-def _confined(blocks: list[Block], tops: Array) -> tuple[Array, Array]:
-    """The interval that its cone allows each row, given upper bounds on all rows."""
+class _Floors:
+    """Some rows, and then some negated, that each have a floor. They act on (z, -z)."""
+
+    def __init__(self, matrix: Entries, is_kept: Array, is_negated: Array, width: int) -> None:
+        self._height, self._width = 2 * len(is_kept), width
+        rows, columns, values = matrix.where(is_negated[matrix.rows])
+        negated = Entries(rows + len(is_kept), columns, -values)
+        rows, columns, values = Entries.join([matrix.where(is_kept[matrix.rows]), negated])
+        self._rows, self._sizes = rows, np.abs(values)
+        self._places = np.where(values > 0, columns, columns + width)
+        self._opposites = np.where(values > 0, columns + width, columns)
+        self._rounding = (EPSILON * (np.bincount(rows) + 4))[rows]
+
+    def tighten(self, most: Array, floors: Array | float) -> Array:
+        """Each part is at least its row's floor, less the most that the other parts can be.
+
+        Lowers `most`, the upper bounds on (z, -z). Returns upper bounds on the rows.
+        """
+        rows, parts = self._rows, self._sizes * most[self._places]
+        is_open = parts == inf
+        parts[is_open] = 0
+        sums = np.bincount(rows, parts + self._rounding * np.abs(parts), self._height)
+        count = np.bincount(rows[is_open], minlength=self._height)
+        ends = np.where(count[rows] > is_open, inf, (sums - floors)[rows] - parts) / self._sizes
+        np.fmin.at(most, self._opposites, ends + 4 * EPSILON * np.abs(ends))
+        most[self._width - 1], most[-1] = 1.0, -1.0
+        return np.where(count > 0, inf, sums)
+
+
+def _floors(blocks: list[Block], tops: Array) -> Array:
+    """Of the rows off the cones' axes, and of their negatives, from upper bounds on the others."""
     floors, ceilings = np.full(len(tops), -inf), np.full(len(tops), inf)
-    for block in blocks:
-        if isinstance(block.geometry, Origin | Ray):
-            floors[block.rows] = 0
-            ceilings[block.rows] = 0 if isinstance(block.geometry, Origin) else inf
-            continue
-        geometry, top = block.geometry, np.maximum(block.of(tops), 0)
-        floor, ceiling = block.of(floors), block.of(ceilings)
+    for block in (block for block in blocks if block.geometry.dim > 1):
+        geometry, top, ceiling = block.geometry, np.maximum(block.of(tops), 0), block.of(ceilings)
         match geometry:
             case Lorentz():
                 ceiling[:, 1:] = top[:, :1]
@@ -110,7 +123,6 @@ def _confined(blocks: list[Block], tops: Array) -> tuple[Array, Array]:
                 )
             case ExponentialCone():
                 ceiling[:, 0] = top[:, 2]  # y * log(z / y) never exceeds z
-        floor[:] = np.where(
-            geometry.axis > 0, 0, -inf if isinstance(geometry, ExponentialCone) else -ceiling
-        )
-    return floors, ceilings
+        if not isinstance(geometry, ExponentialCone):
+            block.of(floors)[:] = -ceiling
+    return np.concatenate([floors, -ceilings])
