@@ -104,7 +104,7 @@ class Compiled:
     def duals(self, z: Array, x_dual: Array) -> dict[int, Any]:
         """Of the constraints, by id."""
         constraints = self.program.constraints
-        duals = {}
+        duals: dict[int, Any] = {}
         if self._turn is not None:
             x_dual = self._turn.T @ x_dual[: self.x_height]
         for k, start, stop in zip(self._in_x, self._stops, self._stops[1:]):

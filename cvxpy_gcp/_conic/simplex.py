@@ -18,9 +18,16 @@ _FIXED = {"output_flag": False, "small_matrix_value": 1e-12}
 # primal method is several times quicker.
 WIDE = 20
 PIVOTS = 3000  # in a wide program, take as long as the interior-point method, which then takes over
-_DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for them
+DENSE = 0.1  # of the rows: with r in so many, exact edge weights cost more than they save
+_DUAL, _PRIMAL, _DEVEX, _OWN_CHOICE = 1, 4, 1, -1  # HiGHS's numbers for them
+_PRICING = "simplex_dual_edge_weight_strategy"
 _NO_LIMIT = {"simplex_iteration_limit": highspy.kHighsIInf}
-_USUAL = {"solver": "choose", "simplex_strategy": _DUAL, "presolve": "choose"} | _NO_LIMIT
+_USUAL = {
+    "solver": "choose",
+    "simplex_strategy": _DUAL,
+    "presolve": "choose",
+    _PRICING: _OWN_CHOICE,
+} | _NO_LIMIT
 _INTERIOR = {"solver": "ipm"} | _NO_LIMIT  # its crossover leaves a basis
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {
@@ -189,7 +196,8 @@ class Simplex:
 def _method(linear: _Linear, is_wide: bool, is_cold: bool) -> dict[str, Any]:
     """In a wide program each pivot looks at every variable, so their number must stay small."""
     if not is_wide:
-        return _USUAL
+        is_r_dense = np.count_nonzero(linear.general.columns == 0) > DENSE * linear.shape[0]
+        return _USUAL | {_PRICING: _DEVEX} if is_r_dense else _USUAL
     width = linear.shape[1]
     has_dense_row = 2 * np.bincount(linear.general.rows, minlength=1).max() > width
     if is_cold and has_dense_row and width > LONG:

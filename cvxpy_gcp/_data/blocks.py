@@ -1,6 +1,7 @@
 """Products of cones, laid out on consecutive rows."""
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,33 +43,43 @@ class Factors:
 
     def __init__(self, blocks: list[Block]) -> None:
         firsts, seconds, self.count = [np.zeros(0, int)], [np.zeros(0, int)], 0
-        for block in blocks:
-            first, second = block.geometry.factors()
-            each = second.max() + 1
-            starts = self.count + each * np.arange(block.number)[:, None]
-            firsts.append((starts + first).ravel())
-            seconds.append((starts + second).ravel())
-            self.count += each * block.number
+        for geometry, number, _ in blocks:
+            if geometry.dim == 1:
+                first = second = np.arange(self.count, self.count + number)
+            else:
+                first, second = geometry.factors()
+                starts = self.count + (second.max() + 1) * np.arange(number)[:, None]
+                first, second = (starts + first).ravel(), (starts + second).ravel()
+            firsts.append(first)
+            seconds.append(second)
+            self.count = int(second.max()) + 1
         self.first, self.second = np.concatenate(firsts), np.concatenate(seconds)
-        self._is_symmetric = by_row(blocks, lambda geometry: geometry.self_dual)
+        self._blocks, self._is_by_row = blocks, self.count == len(self.first)
 
     def largest(self, rows: Array) -> Array:
         """For each factor, the largest value on the rows that it alone scales."""
-        if self.count == len(rows):  # each row is its own factor
+        if self._is_by_row:
             return np.maximum(rows, 0.0)
         largest = np.zeros(self.count)
         np.maximum.at(largest, self.first, np.where(self.first == self.second, rows, 0.0))
         return largest
 
     def rows(self, factors: Array) -> Array:
-        return np.sqrt(factors)[self.first] * np.sqrt(factors)[self.second]
+        if self._is_by_row:
+            return factors
+        roots = np.sqrt(factors)
+        return roots[self.first] * roots[self.second]
 
     def envelope(self, vector: Array) -> Array:
         """For a member of the cones: the size that each entry could have, given the diagonal."""
         sizes = np.abs(vector)
-        if self.count == len(sizes):
+        if self._is_by_row:
             return sizes
         return np.maximum(self.rows(self.largest(sizes)) * self._is_symmetric, sizes)
+
+    @cached_property
+    def _is_symmetric(self) -> Array:
+        return by_row(self._blocks, lambda geometry: geometry.self_dual)
 
 
 def axis_of(blocks: list[Block]) -> Array:

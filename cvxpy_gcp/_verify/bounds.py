@@ -54,7 +54,7 @@ def bound_within_radius(residual: Residual, box: Box, implications: Implications
     def radius(centre: bytes) -> float:
         c = np.frombuffer(centre)
         g_c, m = residual.most_of_g(c), residual.m
-        d_c = g_c + m.values @ c + 2 * ROUNDING * m.terms @ np.abs(c)
+        d_c = float(g_c + m.values @ c + 2 * ROUNDING * m.terms @ np.abs(c))
         mu = _least_of_m(residual, implications)
         found = [_radius(residual.g, -g_c, c, box), _radius(residual.d, mu - d_c, c, box)]
         return min(float(np.fmax.reduce([0.0, *found])), float(np.finfo(float).max))

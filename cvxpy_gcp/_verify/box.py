@@ -70,7 +70,7 @@ def enclosing_box(matrix: Entries, blocks: list[Block], width: int) -> Box:
         tops = signed.tighten(most, 0.0)[:height]
         if not is_signed.all() and np.isfinite(floors := _floors(blocks, tops)).any():
             others().tighten(most, floors)
-        known, before = np.count_nonzero(np.isfinite(most)), known
+        known, before = int(np.count_nonzero(np.isfinite(most))), known
         if known in (before, 2 * width):
             break
     return 0.0 - most[width:], most[:width]

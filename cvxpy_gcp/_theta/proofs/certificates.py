@@ -169,7 +169,8 @@ class Certificates:
         self, certificate: Certificate, witness: Witness, is_polished: bool
     ) -> Proof | None:
         """On a simplex, a shifted certificate may hold on the box, and so assume nothing."""
-        shifted = self._shift.of(certificate, witness.z, is_polished)
+        box = self._boxes.at(certificate.level, witness.best)
+        shifted = self._shift.of(certificate, witness.z, box, is_polished)
         if shifted and ((found := self._judged(shifted, witness, is_polished)) or not is_polished):
             return found
         return self._judged(certificate, witness, is_polished)

@@ -13,6 +13,7 @@ from .effort import Effort
 from .equations import COARSE, ENOUGH, EXACT, NOISE, Cuts, Equations, Miss
 
 PATIENCE = 6  # steps in a row that do not halve the residual
+RAPID = 1e-3  # while each step leaves less than this, the normal equations are accurate enough
 DAMPING = 1.0  # times the residual, after a step that made it worse
 RELEASE = 3.0  # by which the damping falls after a good step
 # Without an interior the root is a double one. Newton's step then goes half the way, and leaves
@@ -25,18 +26,18 @@ def polished(program: Program, dual: Array, cost: Array, cuts: Cuts, effort: Eff
     equations = Equations(program, cost)
     dual, moves = equations.on_faces(dual, cuts)
     miss = equations.miss(dual)
-    descent, is_coarse = _Descent(miss.weights(COARSE)), True
+    descent, is_coarse = _Descent(miss.weights(COARSE), is_hard=False), True
     with effort.budget.turn() as deadline:
-        for taken in range(effort.steps):
+        for _ in range(effort.steps):
             share = ENOUGH if descent.idle else EXACT
             if (exact := equations.if_exact(dual, miss, share)) is not None:
                 return exact
             if is_coarse and descent.size < ENOUGH:  # at last, the tiny equations have their turn
-                descent, is_coarse = _Descent(miss.weights(NOISE)), False
+                descent, is_coarse = _Descent(miss.weights(NOISE), is_hard=True), False
             descent.note(dual, moves, miss)
             if descent.is_stuck or time.monotonic() > deadline:
                 break
-            if not np.isfinite(dual := descent.next(equations, is_hard=taken > 0)).all():
+            if not np.isfinite(dual := descent.next(equations)).all():
                 break
             dual, moves = equations.on_faces(dual)
             miss = equations.miss(dual)
@@ -52,8 +53,8 @@ class _Iterate(NamedTuple):
 class _Descent:
     """Each step starts from the best iterate so far."""
 
-    def __init__(self, weights: Array) -> None:
-        self._weights = weights
+    def __init__(self, weights: Array, is_hard: bool) -> None:
+        self._weights, self.is_hard = weights, is_hard
         self.best: _Iterate | None = None
         self.size = self._mark = inf  # of the best residual, now and when it last halved
         self.idle = 0  # steps since then
@@ -67,6 +68,7 @@ class _Descent:
         residual = miss.weighted(self._weights)
         size = float(np.linalg.norm(residual))
         decline = size / self.size
+        self.is_hard |= decline > RAPID
         if decline < 1:
             self.best, self.size = _Iterate(dual, moves, residual), size
             self._damping /= RELEASE
@@ -75,8 +77,10 @@ class _Descent:
         self.idle, self._mark = (0, size) if 2 * size < self._mark else (self.idle + 1, self._mark)
         self._is_doubled = not self._is_doubled and HALFWAY[0] < decline < HALFWAY[1]
 
-    def next(self, equations: Equations, is_hard: bool) -> Array:
+    def next(self, equations: Equations) -> Array:
         assert self.best is not None
         dual, moves, residual = self.best
-        step = equations.stepper(moves, self._weights, self._damping * self.size, is_hard)(residual)
+        step = equations.stepper(moves, self._weights, self._damping * self.size, self.is_hard)(
+            residual
+        )
         return dual + (2 * step if self._is_doubled else step)
