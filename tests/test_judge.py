@@ -18,7 +18,7 @@ from cvxpy_gcp._data.entries import Entries
 from cvxpy_gcp._data.geometry import Ray, Triangle
 from cvxpy_gcp._data.pencil import LevelMap, Pencil
 from cvxpy_gcp._theta.proofs.acceptance import coverage
-from cvxpy_gcp._theta.proofs.witnesses import Witness
+from cvxpy_gcp._theta.proofs.witnesses import Surroundings, Witness
 from cvxpy_gcp._verify import (
     Boxes,
     Certificate,
@@ -155,7 +155,7 @@ def test_a_dual_that_does_not_cancel_holds_only_within_its_radius(error):
     assert on_box(problem, *claim) is None
     assert 0.5 / (float(slope) + 1e-14) < radius
     assert Fraction(radius) * slope <= 1
-    box, witness = Boxes(problem).of_x, Witness(None, lambda: np.ones(3))
+    box, witness = Boxes(problem).of_x, Witness(None, lambda: Surroundings(np.ones(3)))
     is_reported = coverage(residual_of(problem, *claim), box, witness, False) is not None
     assert slope < 1e-12 if is_reported else slope > 1e-14
 
@@ -303,7 +303,7 @@ def test_a_dual_that_weighs_part_of_b_proves_nothing_where_that_part_vanishes():
     problem = pencil([[1, 0, 0], [0, 1, 0]], [[2, -1e-12, 0], [0, 1, 0]], simplex)
     assert isinstance(judged(problem, [0, 1, 1], 1.001), Point)
     vertex, y, w = np.array([1.0, 0, 1]), np.array([1.0, 0]), 1e-12 * np.eye(5)[0]
-    witness = Witness(vertex, lambda: vertex, best=2.0, is_settled=True)
+    witness = Witness(vertex, lambda: Surroundings(vertex), best=2.0, is_settled=True)
     assert on_box(problem, 2 - 1e-7, y, w) is None
     residual = residual_of(problem, 2 - 1e-7, y, w)
     assert coverage(residual, Boxes(problem).of_x, witness, False) is None
@@ -379,3 +379,14 @@ def test_only_a_constant_of_noise_may_be_missed_and_by_little(constant, x, passe
     found = point_despite_noise(problem, z, [1.0], free(problem))
     assert judged(problem, z, 1.0) is Flaw.OUTSIDE_X
     assert (isinstance(found, Point) and found.noise == 2 * constant) is passes
+
+
+def test_an_exact_dual_of_one_face_says_nothing_of_the_others():
+    """The same simplex. The dual cancels exactly, and is still blind to the better vertex."""
+    simplex = [[1, 1, -1], [-1, -1, 1], [1, 0, 0], [0, 1, 0]]
+    problem = pencil([[1, 0, 0], [0, 1, 0]], [[2, 0, 0], [0, 1, 0]], simplex)
+    level, vertex, y = 2 - 2.0**-23, np.array([1.0, 0, 1]), np.array([1.0, 0])
+    residual = Residual.of(problem, Certificate(level, y, np.zeros(5), (2 - level) * y))
+    witness = Witness(vertex, lambda: Surroundings(np.ones(3), True), best=2.0, is_settled=True)
+    assert not residual.d.values.any()
+    assert coverage(residual, Boxes(problem).of_x, witness, True) is None

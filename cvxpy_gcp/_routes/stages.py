@@ -9,13 +9,11 @@ from math import inf
 from typing import NamedTuple
 
 import cvxpy as cp
-import numpy as np
 
 from .._compile.instance import Instance
 from .._conic.choice import Lineup, Shape, choose, suits_simplex
 from .._conic.simplex import Bases
 from .._conic.solvers import Solvers
-from .._data.pencil import Pencil
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Reason
@@ -23,12 +21,12 @@ from .._solution.optimum import Optimum
 from .._theta.oracle import ConicOracle
 from .._theta.posing.brief import Brief
 from .._theta.posing.programs import Form
+from .guess import guessed_level
 from .journal import Journal
 from .options import Options
 
 HUGE = 1e12  # a level this far out shows that the problem is to blame
 SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
-ONE_SIGNED = 0.5  # of its terms: a sum that keeps less has cancelled, and tells nothing
 _GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.ALL_FEASIBLE, Reason.ALL_INFEASIBLE)
 
 
@@ -141,7 +139,7 @@ class Stages:
             return start - 1
         has_hints = options.low is not None or options.high is not None
         may_guess = options.algorithm == "auto" and oracle.form is Form.MEAN and not has_hints
-        return _mean_ratio(instance.scaled.pencil) if may_guess else None
+        return guessed_level(instance.scaled.pencil) if may_guess else None
 
     def _has_given_up(self, ending: Ending) -> bool:
         """With solves to spare, and with no other way of going on, as without b in K."""
@@ -159,15 +157,3 @@ class Stages:
         if options.algorithm == "paper" or len(ending.instance.pencil.integers):
             return False
         return not bracket.upper < -HUGE * max(bracket.goal.unit, 1)  # a point, in any units
-
-
-def _mean_ratio(pencil: Pencil) -> float | None:
-    """Of a to b, with all variables of their natural size, if a is positive as a rule.
-
-    A solve at level zero would not see b, and is then far below the optimum.
-    """
-    if pencil.height == 1 or pencil.level_maps:  # one ratio's theta is linear
-        return None
-    of_a, of_b = (part.values * pencil.axis[part.rows] for part in (pencil.a, pencil.b))
-    is_telling = all(terms.sum() > ONE_SIGNED * np.abs(terms).sum() for terms in (of_a, of_b))
-    return float(of_a.sum() / of_b.sum()) if is_telling else None

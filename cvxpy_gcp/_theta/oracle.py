@@ -33,6 +33,7 @@ NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
 FAR_BELOW = 1e-2  # a theta at which a singular b is usual, and has not flattened it
 RESTRAINT = 0.4  # of the way from an overshooting root to its point: the optimum's usual place
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
+GROWTH = 1e7  # of points that run away, which a far bound must cover: half of its digits
 GAIN = 0.01  # of the closed width: a smaller step of the upper bound is none
 FEW_TROUBLES = 4  # after which a solver that has a successor gives way
 
@@ -93,11 +94,13 @@ class ConicOracle(Oracle):
         if proof.coverage is None:
             return True
         near = max(CONVERGING * max(abs(best.upper), self._goal.unit), self._goal.width(best.upper))
-        is_from_an_iterate = not proof.aside  # a refutation's solve had none
-        is_far = is_from_an_iterate and best.upper - proof.lower > near
+        z, is_far = best.point.z, best.upper - proof.lower > near
         is_running = is_far and self._incumbent.has_run_away(best.point)
-        z = best.point.z
-        return not is_running and proof.coverage.includes(z) and proof.bound.radius(z) > 0
+        if is_running and not proof.aside:  # its iterate was one of them; a refutation had none
+            return False
+        return (
+            proof.coverage.includes(z, GROWTH if is_running else 1.0) and proof.bound.radius(z) > 0
+        )
 
     def refutations(self, level: float, upper: float) -> Iterator[Evidence]:
         """Theta's dual is an extreme one, of low rank.

@@ -28,10 +28,10 @@ class Coverage(NamedTuple):
     margin: Array  # what is to spare, as a linear function of z
     origin: Array
 
-    def includes(self, z: Array) -> bool:
+    def includes(self, z: Array, growth: float = 1.0) -> bool:
         """A point found later may be far larger, and so show that the iterates ran away."""
         sizes = np.minimum(np.abs(z), np.abs(z - self.origin))
-        return bool(self.costs @ sizes < self.margin @ z)
+        return bool(growth * (self.costs @ sizes) < self.margin @ z)
 
 
 def coverage(residual: Residual, box: Box, witness: Witness, b_is_nonzero: bool) -> Coverage | None:
@@ -41,16 +41,16 @@ def coverage(residual: Residual, box: Box, witness: Witness, b_is_nonzero: bool)
     margin = np.append(residual.m.values[:-1], residual.m.values[-1] + constant)
     # Where <v, b> may vanish, only a negative constant is left to pay for the residual.
     weighs_every_b = residual.pencil.is_strict or (b_is_nonzero and _is_interior(residual))
+    sizes, has_other_faces = witness.surroundings
     is_cancelled = bool(np.all(costs <= CANCELLED * d.terms))
-    is_negligible = (
-        witness.is_settled and costs @ witness.sizes <= CANCELLED * d.terms @ witness.sizes
-    )
+    is_negligible = witness.is_settled and costs @ sizes <= CANCELLED * d.terms @ sizes
     if not (is_cancelled or is_negligible) or (costs[-1] and not weighs_every_b):
         return None
-    sizes = witness.sizes if is_cancelled and weighs_every_b else _sizes_in(box, witness)
+    if witness.z is not None and not (is_cancelled and weighs_every_b):
+        sizes = _sizes_in(box, witness.z, sizes)
     z = sizes * np.sign(margin) if witness.z is None else witness.z
     surplus = -residual.most_of_g(z) if witness.is_settled else margin @ z - costs @ np.abs(z)
-    if not (is_cancelled or weighs_every_b):
+    if not weighs_every_b and (has_other_faces or not is_cancelled):
         surplus = min(surplus, constant * z[-1])
     if not surplus / (costs @ sizes) >= FAR:
         return None
@@ -67,13 +67,11 @@ def _is_interior(residual: Residual) -> bool:
     return bool(interior(pencil.cones, Sums(v, np.abs(v))).all())
 
 
-def _sizes_in(box: Box, witness: Witness) -> Array:
+def _sizes_in(box: Box, z: Array, sizes: Array) -> Array:
     """A bounded entry may be as large as any other."""
-    if witness.z is None:
-        return witness.sizes
     extent = np.maximum(-box[0], box[1])
-    extent = np.where(extent < inf, np.minimum(extent, np.abs(witness.z).max()), 0)
-    return np.maximum(witness.sizes, extent / FAR)
+    extent = np.where(extent < inf, np.minimum(extent, np.abs(z).max()), 0)
+    return np.maximum(sizes, extent / FAR)
 
 
 def _in_levels(margin: Array, residual: Residual, z: Array) -> Array:

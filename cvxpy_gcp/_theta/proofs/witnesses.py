@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +23,23 @@ OTHER_FACE = 100.0  # how much larger a point on another face may be: no iterate
 NEGLIGIBLE = 0.01  # of the median entry, in the frame's units: the size of one that is zero
 
 
+class Surroundings(NamedTuple):
+    sizes: Array  # by how much each entry might differ
+    has_other_faces: bool = False  # b lies on one face of its cone, and X lets it go to others
+
+
 @dataclass(frozen=True)
 class Witness:
-    """What the points look like: an iterate z, and by how much each entry might differ."""
+    """What the points look like: an iterate z, and what is around it."""
 
     z: Array | None
-    find_sizes: Callable[[], Array]  # a bound on a box needs none
+    survey: Callable[[], Surroundings]  # a bound on a box needs none
     best: float = inf  # the level of the best point
     is_settled: bool = False  # z is that point, and the certificate's level is next to its own
 
     @cached_property
-    def sizes(self) -> Array:
-        return self.find_sizes()
+    def surroundings(self) -> Surroundings:
+        return self.survey()
 
 
 class Witnesses:
@@ -50,22 +56,23 @@ class Witnesses:
         # Where the slacks are normalized, an iterate below the optimum is only a direction.
         if best and (is_settled or evaluation.formulation.form is Form.SLACK):
             z = best.z / columns
-        sizes = partial(self._sizes_around, z, evaluation.setting.frame.columns)
-        return Witness(columns * z, sizes, best.level if best else inf, is_settled)
+        survey = partial(self._surroundings, z, evaluation.setting.frame.columns)
+        return Witness(columns * z, survey, best.level if best else inf, is_settled)
 
     def around(self, setting: Setting, best: Point | None) -> Witness:
         """Where the solve has no iterate."""
         if best is None:
-            return Witness(None, lambda: self._columns * setting.frame.columns)
-        sizes = partial(self._sizes_around, best.z / self._columns, setting.frame.columns)
-        return Witness(best.z, sizes, best.level)
+            return Witness(None, lambda: Surroundings(self._columns * setting.frame.columns))
+        survey = partial(self._surroundings, best.z / self._columns, setting.frame.columns)
+        return Witness(best.z, survey, best.level)
 
-    def _sizes_around(self, z: Array, units: Array) -> Array:
+    def _surroundings(self, z: Array, units: Array) -> Surroundings:
         sizes = np.abs(z) + NEGLIGIBLE * units * np.sort(np.abs(z / units))[len(z) // 2]
-        if len(loose := self._may_vanish) and self._is_on_a_face(z):
+        loose = self._may_vanish
+        if has_other_faces := len(loose) > 0 and self._is_on_a_face(z):
             sizes[loose] = OTHER_FACE * sizes[loose].max()
         leeway = np.maximum(_leeway(self._pencil, z), sizes / OFFSET)
-        return self._columns * np.minimum(sizes, leeway)
+        return Surroundings(self._columns * np.minimum(sizes, leeway), has_other_faces)
 
     def _is_on_a_face(self, z: Array) -> bool:
         pencil = self._pencil

@@ -1,0 +1,39 @@
+"""A first level, from the data in natural units. A solve at level zero would not see b."""
+
+from math import copysign, isfinite
+
+import numpy as np
+
+from .._data.blocks import depths
+from .._data.geometry import Triangle
+from .._data.pencil import Pencil
+from .._theta.points.candidates import least_level
+
+ONE_SIGNED = 0.5  # of its terms: a sum that keeps less has cancelled, and tells nothing
+LEANING = 0.7  # towards the largest eigenvalue: a solve above the optimum leaves a definite b
+
+
+def guessed_level(pencil: Pencil) -> float | None:
+    if pencil.height == 1 or pencil.level_maps:  # one ratio's theta is linear
+        return None
+    has_matrices = any(isinstance(block.geometry, Triangle) for block in pencil.cones)
+    return (_between_eigenvalues(pencil) if has_matrices else None) or _mean_ratio(pencil)
+
+
+def _between_eigenvalues(pencil: Pencil) -> float | None:
+    """The mean and the largest, where b is about the identity. The optimum evens them out."""
+    z = np.sign(pencil.b.pull(pencil.axis, pencil.width))
+    b, a = (part.times(z, pencil.height) for part in (pencil.b, pencil.a))
+    if not depths(pencil.cones, b).min() > 0:
+        return None
+    mean, largest = float(a @ pencil.axis / (b @ pencil.axis)), least_level(pencil, z, 0.0)
+    if not (isfinite(largest) and mean * largest > 0):
+        return None
+    return copysign(abs(largest) ** LEANING * abs(mean) ** (1 - LEANING), mean)
+
+
+def _mean_ratio(pencil: Pencil) -> float | None:
+    """Of a to b, with all variables of their natural size, if a is positive as a rule."""
+    of_a, of_b = (part.values * pencil.axis[part.rows] for part in (pencil.a, pencil.b))
+    is_telling = all(terms.sum() > ONE_SIGNED * np.abs(terms).sum() for terms in (of_a, of_b))
+    return float(of_a.sum() / of_b.sum()) if is_telling else None
