@@ -12,13 +12,12 @@ from .._base.types import Array
 from .._data.blocks import Block
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Ray, Triangle
-from .program import Outcome, Program, Reply, Request
+from .program import Outcome, Program, Reply, Request, is_slight
 from .watch import Watch
 
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
 MANY_EQUATIONS = 500  # from here on, that happens without the solver saying so
 SPARSE_ROW = 50  # entries
-DEAR = 5000  # entries, from which an iteration takes far longer than a call into Python
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
 # Of the accuracy that was asked for.
 _SHORT = ("AlmostSolved", "InsufficientProgress", "NumericalError", "Stalled")
@@ -68,7 +67,7 @@ class Clarabel:
         watch = Watch(0.0 if request.variant or self._options else request.accuracy)
         try:
             solver = clarabel.DefaultSolver(*data, cones, settings)
-            if _has_dear_iterations(program):
+            if not is_slight(program.blocks, len(program.entries.rows)):
                 solver.set_termination_callback(watch.callback())
             solution = solver.solve()
         except (KeyboardInterrupt, SystemExit):
@@ -99,11 +98,6 @@ class Clarabel:
                     "Clarabel setting. Check its spelling and type, or name the solver it is for."
                 ) from error
         return settings
-
-
-def _has_dear_iterations(program: Program) -> bool:
-    has_matrices = any(isinstance(block.geometry, Triangle) for block in program.blocks)
-    return has_matrices or len(program.entries.rows) > DEAR
 
 
 def _has_sparse_norm(program: Program) -> bool:

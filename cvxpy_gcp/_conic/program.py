@@ -11,7 +11,9 @@ import scipy.sparse as sp
 from .._base.types import Array, Sparse
 from .._data.blocks import Block, are_linear, lay_out
 from .._data.entries import Entries, unit_vector
-from .._data.geometry import Lorentz, Origin, Rotated
+from .._data.geometry import Lorentz, Origin, Rotated, Triangle
+
+SLIGHT = 5000
 
 
 class Neighbourhood(NamedTuple):
@@ -95,6 +97,11 @@ class Program:
         )
         entries, offset = Entries.join([own, across]), self.turned(self.offset)
         return replace(self, entries=entries, offset=offset, blocks=blocks)
+
+
+def is_slight(blocks: list[Block], entries: int) -> bool:
+    """Does an interior-point iteration on so many entries cost less than a few calls to NumPy?"""
+    return entries < SLIGHT and not any(isinstance(block.geometry, Triangle) for block in blocks)
 
 
 class Outcome(Enum):

@@ -5,10 +5,11 @@ from dataclasses import replace
 from functools import partial
 from math import inf, isfinite, nan
 
+import cvxpy as cp
 import numpy as np
 
 from .._base.types import Array
-from .._conic.program import Outcome, Reply
+from .._conic.program import Outcome, Reply, is_slight
 from .._conic.solvers import Solvers
 from .._data.geometry import Triangle
 from .._search.evidence import Evidence, Oracle
@@ -51,7 +52,9 @@ class ConicOracle(Oracle):
             Budget(solvers, FOR_PROOFS),
         )
         self._poser = Poser(brief, solvers.is_simplex)
-        self._precision = Precision(solvers, brief.goal, may_be_rough)
+        blocks, entries = brief.pencil.cones + brief.pencil.constraints, brief.pencil.stacked
+        is_quick = solvers.name == cp.CLARABEL and is_slight(blocks, len(entries.rows))
+        self._precision = Precision(solvers, brief.goal, may_be_rough, is_quick)
         self._incumbent = Incumbent(brief, self._for_points)
         self._certificates = Certificates(brief, self._for_proofs)
         # For the simplex method, one more solve is cheaper than carrying a dual to another level.

@@ -19,9 +19,11 @@ MAX_ROUGH = 12  # solves
 class Precision:
     """With a costly solver, long steps are rough: they give points and tangents, but no proofs."""
 
-    def __init__(self, solvers: Solvers, goal: Goal, may_be_rough: bool) -> None:
+    def __init__(self, solvers: Solvers, goal: Goal, may_be_rough: bool, is_slight: bool) -> None:
         self._solvers, self._goal = solvers, goal
-        self._sharpness, self._rough_left = SHARPNESS[0], MAX_ROUGH if may_be_rough else 0
+        # One more digit spares the refining of a dual, which takes longer than a slight iteration.
+        self._sharpness = SHARPNESS[0] / 10 if is_slight else SHARPNESS[0]
+        self._rough_left = MAX_ROUGH if may_be_rough else 0
         self._level = self._stride = inf
         self._half_time = (time.monotonic() + solvers.deadline) / 2  # then each solve must prove
         self._is_linear = False  # theta, so that any solve may be the last
