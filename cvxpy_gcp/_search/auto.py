@@ -1,5 +1,6 @@
 """The default rule: Newton's method, aimed to close the bracket and safeguarded by bisection."""
 
+from itertools import pairwise
 from math import copysign, inf, isnan, log2, nan, sqrt
 
 from .bracket import Bracket
@@ -8,6 +9,8 @@ from .rule import Hints, Progress, Rule
 
 GRACE = 5  # Newton steps allowed before the bracket has to halve with every second solve
 FAR = 1e4  # closed widths: a tangent from so far cannot place the root within one
+SLOW = (0.2, 0.8)  # shares of the last step that show linear convergence
+PAST = 1.5  # times the rest of such a series
 AGREEMENT = 3.0  # times the distance between a tangent's root and its point: the root's error
 
 
@@ -119,6 +122,7 @@ def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
     shortfall = _expected_overshoot(tangents)
     if last.theta < 0 and last.upper == upper:  # point and root agree where theta is straight
         shortfall = min(shortfall, AGREEMENT * abs(root - upper))
+    shortfall = max(shortfall, _rest_of_series(tangents[-3:]))
     if overshoots or root > upper:  # the root was too high, by at least this much
         shortfall = max(
             shortfall, 2 * (root - upper), 0.02 * 5**overshoots * last.stride * overshoots
@@ -134,6 +138,19 @@ def _expected_overshoot(tangents: list[Evidence]) -> float:
         return 0.02 * last.stride if last.theta > 0 else 0.0
     error = (tangents[-2].root - last.root) * last.stride**2 / (before**2 - last.stride**2)
     return min(2 * abs(error), 0.3 * last.stride) if error > 0 else 0.0
+
+
+def _rest_of_series(tangents: list[Evidence]) -> float:
+    """Above an optimum that no point attains, each step is only a share of the last (Aitken).
+
+    This leads somewhat past their limit, to where a solve gives a bound.
+    """
+    if len(tangents) < 3 or not all(tangent.theta < 0 for tangent in tangents):
+        return 0.0
+    shares = [later.stride / earlier.stride for earlier, later in pairwise(tangents)]
+    if not all(SLOW[0] < share < SLOW[1] for share in shares):
+        return 0.0
+    return PAST * tangents[-1].stride * shares[-1] / (1 - shares[-1])
 
 
 def _just_below(bracket: Bracket) -> tuple[float, str]:

@@ -349,7 +349,10 @@ class ConicOracle(Oracle):
         """A bound, a better point, or a clear tangent from far below."""
         level, width = evidence.level, self._goal.width(evidence.level)
         is_better = evidence.upper <= level + width and evidence.upper < upper - GAIN * width
-        return evidence.lower > level or is_better or self._proofs.is_far_below(evidence, upper)
+        # A flat theta may only show that the penalty keeps the iterates from the feasible points.
+        is_held_back = evidence.slope == 0 and self._poser.penalty() > 0
+        is_far_below = self._proofs.is_far_below(evidence, upper) and not is_held_back
+        return evidence.lower > level or is_better or is_far_below
 
     def _without_point(self, evidence: Evidence, solve: Solve, is_infeasible: bool) -> Evidence:
         if is_infeasible and (found := self._side_problems.refuted(solve, evidence)):

@@ -140,6 +140,9 @@ class Poser:
         if last is not None:
             z = last.z / (formulation.normal @ last.z if formulation.form.is_normalized else 1)
             origin[1:] = (z / setting.frame.columns)[: program.width - 1]
+            if self.pencil.has_constant_b and last.gain:  # r differs only by the change of level
+                value = last.setting.level + last.theta * last.gain * last.setting.units.max()
+                origin[0] = (value - setting.level) / (last.gain * setting.units.max())
             moved = abs(setting.level - last.setting.level) / setting.units.max()
             moved += abs(last.theta) + last.error if last.dual is not None else 0
             focus = min(max(sqrt(moved), FOCUS[0]), FOCUS[1])
