@@ -283,7 +283,10 @@ def test_without_an_interior_the_tolerance_is_rounding_unless_a_face_is_proved()
 
     def passes(miss, face, level=0.0):
         z = np.array([1 + miss, 1, 1])
-        return isinstance(point_without_interior(problem, z, [level], free(problem), face), Point)
+        return isinstance(
+            point_without_interior(problem, z, [level], free(problem), face, problem.is_ratio),
+            Point,
+        )
 
     assert judged(problem, [1, 1, 1], 0.0) is Flaw.SHORT
     assert passes(1e-14, None) and not passes(1e-10, None)
@@ -316,7 +319,12 @@ def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
     problem = replace(pencil(b, a, [], cone), is_ratio=np.ones(3, bool))
     everywhere, nothing = np.ones(3, bool), Certificate(inf, np.zeros(3), np.zeros(1), np.zeros(3))
     face = ExposedFace(inf, everywhere, everywhere[:1], nothing)
-    assert point_without_interior(problem, np.ones(1), [2.0, 3.1], free(problem), face).level == 3.1
+    assert (
+        point_without_interior(
+            problem, np.ones(1), [2.0, 3.1], free(problem), face, problem.is_ratio
+        ).level
+        == 3.1
+    )
 
 
 def test_a_matrix_inequality_gets_no_tolerance_and_pays_for_its_rounding():
@@ -341,7 +349,10 @@ def test_a_rigid_row_of_the_pencil_pays_for_its_tolerance():
 def test_a_huge_level_does_not_hide_a():
     """With b = 0 by cancellation, no level meets t*b >= 1."""
     problem = pencil([[1, -1]], [[0, 1]], [])
-    assert point_without_interior(problem, np.ones(2), [1e14], free(problem), None) is Flaw.SHORT
+    assert (
+        point_without_interior(problem, np.ones(2), [1e14], free(problem), None, problem.is_ratio)
+        is Flaw.SHORT
+    )
 
 
 def mapped(problem, row_level):

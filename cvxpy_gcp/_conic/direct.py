@@ -64,7 +64,7 @@ class Clarabel:
         quadratic = _viewed(Entries.join([]), (program.width, program.width))
         matrix = _viewed(program.entries._replace(values=-program.entries.values), program.shape)
         data = quadratic, program.cost.data, matrix, program.offset.data
-        watch = Watch(0.0 if request.variant or self._options else request.accuracy)
+        watch = Watch(request.accuracy if request.may_stall and not self._options else 0.0)
         try:
             solver = clarabel.DefaultSolver(*data, cones, settings)
             if not is_slight(program.blocks, len(program.entries.rows)):
@@ -83,7 +83,7 @@ class Clarabel:
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 
     def _settings(self, request: Request, is_small: bool) -> Any:
-        accuracy, variant, seconds, _ = request
+        accuracy, variant, seconds = request.accuracy, request.variant, request.seconds
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10, "time_limit": seconds}
         chosen["max_threads"] = 1 if is_small else 0  # 0 lets Clarabel choose
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)

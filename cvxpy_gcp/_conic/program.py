@@ -133,6 +133,7 @@ class Request(NamedTuple):
     variant: int = 0  # of the solver's settings
     seconds: float = inf
     near: Neighbourhood | None = None  # a solver may start there
+    may_stall: bool = False  # a solve that has stalled near its goal is ended
 
 
 class UnavailableError(Exception):

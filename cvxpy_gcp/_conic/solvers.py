@@ -49,7 +49,7 @@ class Solvers:
         self._variant = self._failures = 0
         self._chosen_accuracy = max((options.get(name, 0.0) for name in _TOLERANCES), default=0.0)
         self._budget, self._has_run = LEAST_BUDGET, False
-        self.deadline = deadline
+        self.deadline, self.may_stall = deadline, True
         self.name, self.seconds = self._backend.name, 0.0  # of the last solve
         self.total_seconds = 0.0
 
@@ -72,7 +72,7 @@ class Solvers:
         """All solves by the fall-back together have one budget."""
         start, is_fallback = time.monotonic(), self._names[0] is self._fallback
         seconds = min(self.deadline - start, self._budget if is_fallback else inf)
-        request = Request(accuracy, self._variant, max(seconds, LAST_MOMENT), near)
+        request = Request(accuracy, self._variant, max(seconds, LAST_MOMENT), near, self.may_stall)
         if np.isfinite(program.entries.values).all() and np.isfinite(program.offset).all():
             reply = self._reply(program.without_rotated_cones(), request)
         else:

@@ -16,7 +16,9 @@ LEANING = 0.7  # towards the largest eigenvalue: a solve above the optimum leave
 def guessed_level(pencil: Pencil) -> float | None:
     if pencil.height == 1 or pencil.level_maps:  # one ratio's theta is linear
         return None
-    has_matrices = any(isinstance(block.geometry, Triangle) for block in pencil.cones)
+    has_matrices = pencil.is_strict and any(
+        isinstance(block.geometry, Triangle) for block in pencil.cones
+    )
     return (_between_eigenvalues(pencil) if has_matrices else None) or _mean_ratio(pencil)
 
 

@@ -120,7 +120,9 @@ class Stages:
         sign = instance.model.sign
         options = replace(options, max_iters=self._last_step - len(self._journal.steps))
         oracle = make_oracle(instance, options, self._memory, may_use_simplex)
-        rule = options.rule(instance.goal, sign, self._first_level(instance, options, oracle))
+        first = self._first_level(instance, options, oracle)
+        first = first if first is None else min(first, bracket.upper)
+        rule = options.rule(instance.goal, sign, first)
         reason = search(oracle, rule, bracket, options.limits(sign), self._journal)
         return Ending(instance, oracle, bracket, reason, rule.name)
 

@@ -33,6 +33,7 @@ class Auto(Rule):
             return self._divide(progress)
         if (
             tangents
+            and not _is_spent(tangents[-1], progress)
             and self._is_plausible(tangents, bracket)
             and self._is_contracting(tangents[-1])
         ):
@@ -97,6 +98,13 @@ class Auto(Rule):
         if 10 * near < far < inf and (lower, upper) != (self.hints.low, self.hints.high):
             return copysign(sqrt(near * far), lower + upper), "bisection"
         return self.divide(lower, upper, progress)
+
+
+def _is_spent(tangent: Evidence, progress: Progress) -> bool:
+    """It has led to a solve that was still below the optimum, and gave no new one."""
+    last, bracket = progress.history[-1], progress.bracket
+    is_wide = bracket.upper - tangent.root > tangent.stride
+    return last is not tangent and last.is_below and tangent.is_below and is_wide
 
 
 def _is_closing(progress: Progress) -> bool:

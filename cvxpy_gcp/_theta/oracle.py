@@ -259,7 +259,11 @@ class ConicOracle(Oracle):
         self, evidence: Evidence, evaluation: Evaluation, worth: float, lower: float, upper: float
     ) -> Evidence:
         """`worth` is the theta that is reported for r = 1."""
-        level, slope, incumbent = evidence.level, self._clear_slope(evaluation), self._incumbent
+        level, slope, incumbent = (
+            evidence.level,
+            self._clear_slope(evaluation, upper),
+            self._incumbent,
+        )
         if slope < 0:
             incumbent.price_by(evaluation)
         point = self._point(evaluation, inf if evaluation.is_positive else level)
@@ -299,9 +303,10 @@ class ConicOracle(Oracle):
             return evidence.root + RESTRAINT * (evidence.upper - evidence.root)
         return evaluation.better_root
 
-    def _clear_slope(self, evaluation: Evaluation) -> float:
-        """Zero if it cannot be told from noise."""
-        size = max(abs(evaluation.setting.level), self._goal.unit)
+    def _clear_slope(self, evaluation: Evaluation, upper: float) -> float:
+        """Zero if it is lost in noise, over the level's size or the rest of the bracket."""
+        level = evaluation.setting.level
+        size = max(abs(level), self._goal.unit, upper - level if upper < inf else 0.0)
         is_clear = abs(evaluation.slope) * size > CLEAR * evaluation.error or evaluation.gain
         return evaluation.slope if is_clear or not isfinite(evaluation.slope) else 0.0
 
@@ -374,6 +379,7 @@ class ConicOracle(Oracle):
         self._attempt, plan = next_attempt(old, symptoms, self._poser.is_adaptive)
         self._poser.adopt(plan)
         self._troubles += 1
+        self._solvers.may_stall = False  # on a hard problem, it may yet find the last digits
         if plan.stalls > old.stalls or (plan.is_preconditioned and not old.is_preconditioned):
             self._solvers.vary()
 

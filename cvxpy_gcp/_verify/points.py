@@ -83,14 +83,20 @@ def point_despite_noise(
 
 
 def point_without_interior(
-    pencil: Pencil, z: Array, levels: Iterable[float], prices: Prices, face: ExposedFace | None
+    pencil: Pencil,
+    z: Array,
+    levels: Iterable[float],
+    prices: Prices,
+    face: ExposedFace | None,
+    is_definite: Array,
 ) -> Point | Flaw:
     """z meets the first of `levels` that passes, for data that differ in their last digits.
 
     On the boundary of a cone no point can pass exactly. So its rows may miss by CANCELLED times
     their terms, which such a change of the data would mend. In a cone that `face` proves to have no
-    point inside, they may miss by TOLERANCE, but only along the face. A ratio or an eigenvalue gets
-    no tolerance: its b is inside K, and a nearly singular one would make much of it.
+    point inside, they may miss by TOLERANCE, but only along the face. Where b `is_definite`, as a
+    ratio's is, there is no tolerance: a higher level takes those rows inside, and a nearly singular
+    b would make much of one.
     """
     rows = Rows.at(pencil, z)
     of_pencil, of_x = np.full(pencil.height, CANCELLED), np.full(pencil.x_height, CANCELLED)
@@ -100,7 +106,7 @@ def point_without_interior(
         levels = [level for level in levels if _is_along(face, pencil, rows, level)]
         of_pencil, of_x = (np.where(own, TOLERANCE, CANCELLED) for own in (face.pencil, face.x))
     tolerances = _Tolerances(
-        np.where(pencil.is_exact, np.where(pencil.is_ratio, -ROUNDING, of_pencil), TOLERANCE),
+        np.where(pencil.is_exact, np.where(is_definite, -ROUNDING, of_pencil), TOLERANCE),
         np.where(pencil.is_matrix_of_x, of_x, TOLERANCE),
     )
     if isinstance(found := _point(pencil, z, rows, levels, tolerances, prices), Flaw):

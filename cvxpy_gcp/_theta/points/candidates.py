@@ -56,6 +56,7 @@ class Candidates:
     def __init__(self, brief: Brief, budget: Budget) -> None:
         self._pencil, self._goal, self._floor = brief.pencil, brief.goal, brief.floor
         self.versions, self._budget = Versions(brief), budget
+        self._implications = brief.implications
         self._last: Point | None = None
 
     def best(self, offer: Offer) -> Point | Flaw:
@@ -87,6 +88,14 @@ class Candidates:
     def _level_of_origin(self) -> float:
         """The cones' apex is a common optimum, which an interior-point method never reaches."""
         return least_level(self._pencil, self._pencil.origin, inf)
+
+    @cached_property
+    def _is_definite(self) -> Array:
+        """By row, is b so at every point? A function of the level may be flat, and void that."""
+        pencil = self._pencil
+        if pencil.level_maps:
+            return pencil.is_ratio
+        return pencil.is_ratio | (self._implications.depth_of_b > 0)
 
     def _until_good(
         self, verdict: Point | Flaw, candidates: Iterator[Array], wanted: float, offer: Offer
@@ -132,7 +141,7 @@ class Candidates:
         for proof in ([None, face] if face else [None]) if levels else []:
             if isinstance(found, Point) and found.level <= wanted:
                 break
-            tolerated = point_without_interior(pencil, z, levels, prices, proof)
+            tolerated = point_without_interior(pencil, z, levels, prices, proof, self._is_definite)
             is_better = isinstance(tolerated, Point) and (
                 isinstance(found, Flaw) or tolerated.level < found.level
             )

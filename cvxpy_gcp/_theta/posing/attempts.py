@@ -113,7 +113,11 @@ def _affine(plan: Plan, symptoms: Symptoms) -> Plan | None:
         Form.MEAN: symptoms.is_direction or symptoms.is_singular or symptoms.is_infeasible,
         Form.SLACK: not symptoms.is_unproved or plan.is_preconditioned,
     }
-    return plan.for_good(Form.AFFINE) if is_due.get(plan.form) else None
+    if not is_due.get(plan.form):
+        return None
+    if plan.form is Form.MEAN:  # its iterate is no centre for a preconditioner
+        plan = replace(plan, is_preconditioned=False, has_penalty=True)
+    return plan.for_good(Form.AFFINE)
 
 
 def _face(plan: Plan, symptoms: Symptoms) -> Plan | None:

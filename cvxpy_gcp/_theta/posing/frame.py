@@ -15,6 +15,7 @@ from ..._data.pencil import Pencil
 CLAMP = 1e-2  # of xi's spectrum, against its diagonal: a solver cannot follow a nearly singular xi
 PRECONDITIONED_CLAMP = 1e-10  # unless preconditioning takes xi to the axis
 SHRINKAGE = 1e-3  # the most by which one solve may shrink a row's size, against the others
+GRADING = 1e-16  # of the largest row: a smaller one is on its way to zero, and no measure
 ZOOM_AT = 1e-4  # a's terms this far below the level's unit set a smaller one
 
 
@@ -71,7 +72,7 @@ class Frame:
             return Frame(sizes, self.xi, self.eta, *_columns(pencil, z, sizes))
         least = np.maximum(SHRINKAGE * growth * old, 1e-6 * clamp * found.max())
         if clamp < CLAMP:
-            least = np.minimum(least, np.where(found > 0, found, least))
+            least = np.minimum(least, np.where(found > GRADING * found.max(), found, least))
         of_a = factors.largest(pencil.a.terms(z, pencil.height) / units)  # where the level is not
         of_a = np.where(of_a > 0, np.maximum(of_a, SHRINKAGE * old), growth * old)
         chosen = np.where(factors.largest(support) > 0, np.maximum(found, least), of_a)
