@@ -337,7 +337,7 @@ class ConicOracle(Oracle):
             flaw,
             is_direction=evaluation.is_direction,
             is_singular=evaluation.is_nearly_singular,
-            is_unproved=evaluation.is_positive,
+            is_unproved=evaluation.theta > evaluation.error - evaluation.bias,
             is_flat=evidence.slope == 0 and abs(evaluation.theta) < VANISHED,
         )
         has_run_away = not evaluation.is_positive and self._poser.has_run_away(evaluation)

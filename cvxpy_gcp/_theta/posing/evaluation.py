@@ -33,6 +33,7 @@ class Evaluation:
     error: float
     claim: float  # without a dual: what the solver says that theta is at least
     gap: float = 0.0  # the part of the error that lies between the two values of theta
+    bias: float = 0.0  # and the part that is due to a penalty
 
     @classmethod
     def of(

@@ -36,7 +36,10 @@ class Solve(NamedTuple):
         if not self.bias or evaluation.dual is None or self.reply.primal is None:
             return evaluation
         return replace(
-            evaluation, theta=float(self.reply.primal[0]), error=evaluation.error + self.bias
+            evaluation,
+            theta=float(self.reply.primal[0]),
+            error=evaluation.error + self.bias,
+            bias=self.bias,
         )
 
 

@@ -44,7 +44,7 @@ def suits_affine_scaling(program: Program, dual: Array) -> bool:
         LITTLE_WORK if is_sparse else MOST_WORK
     )
     is_known = Triangle in kinds and kinds <= {Triangle, Lorentz, Ray, Origin}
-    return is_affordable and is_known and inside_dual(program.blocks, dual)
+    return is_affordable and is_known
 
 
 def affinely_scaled(program: Program, dual: Array, cost: Array, budget: Budget) -> Array:
