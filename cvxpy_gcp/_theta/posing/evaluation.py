@@ -57,11 +57,11 @@ class Evaluation:
                 error,
                 min(reply.claim, theta) - error,
             )
-        dual = reply.dual
-        residual, value = program.cost - program.pull(dual), float(-program.offset @ dual)
-        rounding = ROUNDING * (np.abs(program.offset) @ np.abs(dual))
-        error = (gap := abs(theta - value)) + np.abs(residual) @ np.abs(primal) + rounding
-        return cls(setting, formulation, program, z, dual, value, float(error), -inf, gap)
+        value, (gap, rest) = (
+            float(-program.offset @ reply.dual),
+            errors(program, primal, reply.dual),
+        )
+        return cls(setting, formulation, program, z, reply.dual, value, gap + rest, -inf, gap)
 
     @property
     def is_positive(self) -> bool:
@@ -131,6 +131,14 @@ class Evaluation:
         if self.pencil_dual is None or setting.pencil.level_maps:
             return None
         return exact_gain(setting, self.pencil_dual, normal)
+
+
+def errors(program: Program, primal: Array, dual: Array) -> tuple[float, float]:
+    """Of a program's value: the duality gap, and what the dual's residual and rounding may add."""
+    residual = program.cost - program.pull(dual)
+    rounding = ROUNDING * (np.abs(program.offset) @ np.abs(dual))
+    gap = abs(float(primal[0] + program.offset @ dual))
+    return gap, float(np.abs(residual) @ np.abs(primal) + rounding)
 
 
 def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:

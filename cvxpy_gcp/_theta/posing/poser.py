@@ -132,6 +132,11 @@ class Poser:
     def has_iterate(self) -> bool:
         return self._last is not None
 
+    @property
+    def has_grown(self) -> bool:
+        """Is the last iterate far larger than the data suggest, as before an unattained optimum?"""
+        return self._last is not None and np.abs(self._last.z).max() > RUNAWAY * self._last.z[-1]
+
     def neighbourhood(
         self, setting: Setting, formulation: Formulation, program: Program
     ) -> Neighbourhood:

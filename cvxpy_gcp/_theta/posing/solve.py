@@ -10,7 +10,7 @@ import numpy as np
 from ..._conic.program import Program, Reply
 from ..._conic.solvers import Solvers
 from ..._data.blocks import axis_of
-from .evaluation import Evaluation
+from .evaluation import Evaluation, errors
 from .interior import Face
 from .poser import Poser
 from .preconditioner import Preconditioner
@@ -30,17 +30,15 @@ class Solve(NamedTuple):
     is_tightened: bool = False  # the solver was kept inside the constraints
     is_altered: bool = False  # so, or to a face: its word is then about another problem
     bias: float = 0.0  # of the dual's value, by a penalty
+    seen_error: float = inf  # of theta, in the coordinates of a preconditioner
 
     def evaluation(self) -> Evaluation:
         evaluation = Evaluation.of(self.setting, self.formulation, self.program, self.reply)
-        if not self.bias or evaluation.dual is None or self.reply.primal is None:
+        is_overstated = self.seen_error < evaluation.error  # as it is at a graded point
+        if not (self.bias or is_overstated) or evaluation.dual is None or self.reply.primal is None:
             return evaluation
-        return replace(
-            evaluation,
-            theta=float(self.reply.primal[0]),
-            error=evaluation.error + self.bias,
-            bias=self.bias,
-        )
+        error = min(evaluation.error, self.seen_error) + self.bias
+        return replace(evaluation, theta=float(self.reply.primal[0]), error=error, bias=self.bias)
 
 
 def solve_level(
@@ -62,12 +60,15 @@ def solve_level(
     reply, bias = _penalized(
         posed, poser.penalty(), lambda final: solvers.solve(final, accuracy, near)
     )
+    seen_error = inf
+    if preconditioner and reply.has_point and reply.dual is not None and poser.has_grown:
+        seen_error = preconditioner.unit * sum(errors(posed, reply.primal, reply.dual))
     bias *= preconditioner.unit if preconditioner else 1
     for view in (face, preconditioner):
         reply = view.back(reply) if view else reply
     if is_altered := is_tightened or face is not None:
         reply = reply._replace(claim=-inf)
-    return Solve(setting, formulation, program, reply, is_tightened, is_altered, bias)
+    return Solve(setting, formulation, program, reply, is_tightened, is_altered, bias, seen_error)
 
 
 def _penalized(

@@ -41,7 +41,7 @@ def coverage(residual: Residual, box: Box, witness: Witness, b_is_nonzero: bool)
     margin = np.append(residual.m.values[:-1], residual.m.values[-1] + constant)
     # Where <v, b> may vanish, only a negative constant is left to pay for the residual.
     weighs_every_b = residual.pencil.is_strict or (b_is_nonzero and _is_interior(residual))
-    sizes, has_other_faces = witness.surroundings
+    sizes, has_faces = witness.surroundings
     is_cancelled = bool(np.all(costs <= CANCELLED * d.terms))
     is_negligible = witness.is_settled and costs @ sizes <= CANCELLED * d.terms @ sizes
     if not (is_cancelled or is_negligible) or (costs[-1] and not weighs_every_b):
@@ -50,7 +50,7 @@ def coverage(residual: Residual, box: Box, witness: Witness, b_is_nonzero: bool)
         sizes = _sizes_in(box, witness.z, sizes)
     z = sizes * np.sign(margin) if witness.z is None else witness.z
     surplus = -residual.most_of_g(z) if witness.is_settled else margin @ z - costs @ np.abs(z)
-    if not weighs_every_b and (has_other_faces or not is_cancelled):
+    if not weighs_every_b and (has_faces or not is_cancelled):
         surplus = min(surplus, constant * z[-1])
     if not surplus / (costs @ sizes) >= FAR:
         return None

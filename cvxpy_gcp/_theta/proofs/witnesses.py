@@ -25,7 +25,7 @@ NEGLIGIBLE = 0.01  # of the median entry, in the frame's units: the size of one 
 
 class Surroundings(NamedTuple):
     sizes: Array  # by how much each entry might differ
-    has_other_faces: bool = False  # b lies on one face of its cone, and X lets it go to others
+    has_faces: bool = False  # X lets b reach faces of its cone, to which a dual may be blind
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,11 @@ class Witnesses:
     def _surroundings(self, z: Array, units: Array) -> Surroundings:
         sizes = np.abs(z) + NEGLIGIBLE * units * np.sort(np.abs(z / units))[len(z) // 2]
         loose = self._may_vanish
-        if has_other_faces := len(loose) > 0 and self._is_on_a_face(z):
+        if is_on_a_face := len(loose) > 0 and self._is_on_a_face(z):
             sizes[loose] = OTHER_FACE * sizes[loose].max()
         leeway = np.maximum(_leeway(self._pencil, z), sizes / OFFSET)
-        return Surroundings(self._columns * np.minimum(sizes, leeway), has_other_faces)
+        has_faces = is_on_a_face or (len(loose) > 0 and bool(self._pencil.holds_b.all()))
+        return Surroundings(self._columns * np.minimum(sizes, leeway), has_faces)
 
     def _is_on_a_face(self, z: Array) -> bool:
         pencil = self._pencil

@@ -17,7 +17,6 @@ from ..._base.types import Array
 from ..._conic.program import Program
 from ..._data.blocks import Block, axis_of, depths, is_of_kind
 from ..._data.geometry import Lorentz, Origin, Ray, Triangle
-from ..._verify.cones import inside_dual
 from .effort import Budget
 from .equations import Equations
 
