@@ -8,6 +8,7 @@ from .evidence import Evidence
 from .rule import Hints, Progress, Rule
 
 GRACE = 5  # Newton steps allowed before the bracket has to halve with every second solve
+CRAWL = 8  # steps in a row that were each to close the bracket, and only lowered its upper end
 FAR = 1e4  # closed widths: a tangent from so far cannot place the root within one
 SLOW = (0.2, 0.8)  # shares of the last step that show linear convergence
 PAST = 1.5  # times the rest of such a series
@@ -23,13 +24,15 @@ class Auto(Rule):
         super().__init__(hints)
         self._strides: list[float] = []
         self._first_width = inf
-        self._bracketed_steps = 0
+        self._bracketed_steps = self._closing_steps = 0
         self._challenged = nan
 
     def step(self, progress: Progress) -> tuple[float, str]:
         bracket = progress.bracket
         tangents = [evidence for evidence in progress.history if not isnan(evidence.root)]
-        if self._is_behind_bisection(bracket) and not _is_closing(progress):
+        self._closing_steps = self._closing_steps + 1 if _is_closing(progress) else 0
+        is_behind = self._is_behind_bisection(bracket) and not self._closing_steps
+        if is_behind or self._closing_steps > CRAWL:
             return self._divide(progress)
         if (
             tangents
