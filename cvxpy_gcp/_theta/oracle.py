@@ -329,7 +329,8 @@ class ConicOracle(Oracle):
         if flaw is Flaw.SINGULAR and evaluation.is_outside:
             flaw = Flaw.OUTSIDE_DOMAIN
         has_left = flaw is Flaw.OUTSIDE_DOMAIN
-        if is_proved and not has_left and not (flaw and _is_degenerate(evaluation)):
+        is_sound = is_proved or (flaw is None and self._poser.was_off_centre(evaluation))
+        if is_sound and not has_left and not (flaw and _is_degenerate(evaluation)):
             self._poser.follow(evaluation)
             return evidence
         symptoms = Symptoms(

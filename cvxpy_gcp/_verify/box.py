@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from .._base.types import Array
-from .._data.blocks import Block, axis_of, is_of_kind
+from .._data.blocks import Block, are_linear, axis_of, is_of_kind
 from .._data.entries import Entries
 from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Rotated, Triangle
 from .._data.pencil import Pencil
@@ -50,6 +50,9 @@ class Boxes:
         )
         matrix = Entries.join([pencil.x, *(part.shifted(height) for part in parts)])
         shifted = [block._replace(start=block.start + height) for block in pencil.cones]
+        if pencil.is_strict and not are_linear(pencil.cones):  # X seldom says that b is in K
+            matrix = Entries.join([matrix, pencil.b.shifted(height + pencil.height)])
+            shifted += [block._replace(start=block.start + pencil.height) for block in shifted]
         return enclosing_box(matrix, pencil.constraints + shifted, pencil.width)
 
 

@@ -72,8 +72,7 @@ class Frame:
             return Frame(sizes, self.xi, self.eta, *_columns(pencil, z, sizes))
         least = np.maximum(SHRINKAGE * growth * old, 1e-6 * clamp * found.max())
         if clamp < CLAMP:
-            vanishing = 0.0 if pencil.is_strict else GRADING * found.max()
-            least = np.minimum(least, np.where(found > vanishing, found, least))
+            least = np.minimum(least, np.where(found > GRADING * found.max(), found, least))
         of_a = factors.largest(pencil.a.terms(z, pencil.height) / units)  # where the level is not
         of_a = np.where(of_a > 0, np.maximum(of_a, SHRINKAGE * old), growth * old)
         chosen = np.where(factors.largest(support) > 0, np.maximum(found, least), of_a)

@@ -89,6 +89,14 @@ class Poser:
             self._centre(evaluation.z, evaluation.pencil_dual, CAUTION)
             self._last = evaluation
 
+    def was_off_centre(self, evaluation: Evaluation) -> bool:
+        """A first solve whose iterate is far larger than its frame only needs a better frame."""
+        is_first = self.is_adaptive and self._last is None and not self.plan.form.is_normalized
+        return (
+            is_first
+            and RUNAWAY < np.abs(evaluation.z / evaluation.setting.frame.columns).max() < HUGE
+        )
+
     def has_run_away(self, evaluation: Evaluation) -> bool:
         is_free = (
             self._last is not None
