@@ -26,18 +26,19 @@ def polished(program: Program, dual: Array, cost: Array, cuts: Cuts, effort: Eff
     equations = Equations(program, cost)
     dual, moves = equations.on_faces(dual, cuts)
     miss = equations.miss(dual)
-    descent, is_coarse = _Descent(miss.weights(COARSE), is_hard=False), True
+    descent, is_coarse = _Descent(miss.weights(COARSE)), True
     with effort.budget.turn() as deadline:
-        for _ in range(effort.steps):
+        for taken in range(effort.steps):
             share = ENOUGH if descent.idle else EXACT
             if (exact := equations.if_exact(dual, miss, share)) is not None:
                 return exact
             if is_coarse and descent.size < ENOUGH:  # at last, the tiny equations have their turn
-                descent, is_coarse = _Descent(miss.weights(NOISE), is_hard=True), False
+                descent, is_coarse = _Descent(miss.weights(NOISE)), False
             descent.note(dual, moves, miss)
             if descent.is_stuck or time.monotonic() > deadline:
                 break
-            if not np.isfinite(dual := descent.next(equations)).all():
+            is_hard = taken > 0 and (effort.is_thorough or descent.is_slow)
+            if not np.isfinite(dual := descent.next(equations, is_hard)).all():
                 break
             dual, moves = equations.on_faces(dual)
             miss = equations.miss(dual)
@@ -53,8 +54,8 @@ class _Iterate(NamedTuple):
 class _Descent:
     """Each step starts from the best iterate so far."""
 
-    def __init__(self, weights: Array, is_hard: bool) -> None:
-        self._weights, self.is_hard = weights, is_hard
+    def __init__(self, weights: Array) -> None:
+        self._weights, self.is_slow = weights, False
         self.best: _Iterate | None = None
         self.size = self._mark = inf  # of the best residual, now and when it last halved
         self.idle = 0  # steps since then
@@ -68,7 +69,7 @@ class _Descent:
         residual = miss.weighted(self._weights)
         size = float(np.linalg.norm(residual))
         decline = size / self.size
-        self.is_hard |= decline > RAPID
+        self.is_slow |= decline > RAPID
         if decline < 1:
             self.best, self.size = _Iterate(dual, moves, residual), size
             self._damping /= RELEASE
@@ -77,10 +78,8 @@ class _Descent:
         self.idle, self._mark = (0, size) if 2 * size < self._mark else (self.idle + 1, self._mark)
         self._is_doubled = not self._is_doubled and HALFWAY[0] < decline < HALFWAY[1]
 
-    def next(self, equations: Equations) -> Array:
+    def next(self, equations: Equations, is_hard: bool) -> Array:
         assert self.best is not None
         dual, moves, residual = self.best
-        step = equations.stepper(moves, self._weights, self._damping * self.size, self.is_hard)(
-            residual
-        )
+        step = equations.stepper(moves, self._weights, self._damping * self.size, is_hard)(residual)
         return dual + (2 * step if self._is_doubled else step)
