@@ -61,7 +61,7 @@ def solve_level(
         posed, poser.penalty(), lambda final: solvers.solve(final, accuracy, near)
     )
     seen_error = inf
-    if preconditioner and reply.has_point and reply.dual is not None and poser.has_grown:
+    if preconditioner and poser.has_grown and reply.primal is not None and reply.dual is not None:
         seen_error = preconditioner.unit * sum(errors(posed, reply.primal, reply.dual))
     bias *= preconditioner.unit if preconditioner else 1
     for view in (face, preconditioner):
