@@ -18,12 +18,14 @@ from .watch import Watch
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
 MANY_EQUATIONS = 500  # from here on, that happens without the solver saying so
 SPARSE_ROW = 50  # entries
+HUGE_NORM = 100_000  # entries, with which an unrefined solve stalls at six digits
 ONE_THREAD = 1000  # rows, below which threads cost more than they gain
 # Of the accuracy that was asked for.
 _SHORT = ("AlmostSolved", "InsufficientProgress", "NumericalError", "Stalled")
 _OF_CVXPY = ("use_quad_obj", "accept_unknown")  # they steer CVXPY's own interface, and no solver
 # Refinement takes a third of the time, and is seldom needed.
 _QUICK = {"iterative_refinement_enable": False}
+_REFINE_ONCE = {"iterative_refinement_max_iter": 1}
 # No one setting is the most accurate on every problem, so the search goes through these in turn.
 _REFINE = {
     "iterative_refinement_abstol": 1e-15,
@@ -59,7 +61,7 @@ class Clarabel:
         equations = sum(block.number for block in program.blocks if block.geometry == Origin())
         self._is_rough |= equations >= MANY_EQUATIONS or _has_sparse_norm(program)
         request = request._replace(variant=max(request.variant, self._is_rough))
-        settings = self._settings(request, is_small=len(program.offset) < ONE_THREAD)
+        settings = self._settings(request, program)
         cones = [cone for block in program.blocks for cone in _clarabel_cones(block)]
         quadratic = _viewed(Entries.join([]), (program.width, program.width))
         matrix = _viewed(program.entries._replace(values=-program.entries.values), program.shape)
@@ -82,12 +84,18 @@ class Clarabel:
         outcome = next((kind for names, kind in self._OUTCOMES if status in names), Outcome.FAILED)
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 
-    def _settings(self, request: Request, is_small: bool) -> Any:
+    def _settings(self, request: Request, program: Program) -> Any:
         accuracy, variant, seconds = request.accuracy, request.variant, request.seconds
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10, "time_limit": seconds}
-        chosen["max_threads"] = 1 if is_small else 0  # 0 lets Clarabel choose
+        chosen["max_threads"] = (
+            1 if len(program.offset) < ONE_THREAD else 0
+        )  # 0 lets Clarabel choose
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
-        chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)] if variant else _QUICK
+        if variant:
+            chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)]
+        else:
+            is_huge = _has_norm(program) and len(program.entries.rows) > HUGE_NORM
+            chosen |= _REFINE_ONCE if is_huge else _QUICK
         settings = clarabel.DefaultSettings()
         for name, value in (chosen | self._options).items():
             try:
@@ -102,8 +110,11 @@ class Clarabel:
 
 def _has_sparse_norm(program: Program) -> bool:
     """Clarabel's factors of it lose digits. With dense rows, refining costs more than it saves."""
-    has_norm = any(isinstance(block.geometry, Lorentz) for block in program.blocks)
-    return has_norm and len(program.entries.rows) < SPARSE_ROW * len(program.offset)
+    return _has_norm(program) and len(program.entries.rows) < SPARSE_ROW * len(program.offset)
+
+
+def _has_norm(program: Program) -> bool:
+    return any(isinstance(block.geometry, Lorentz) for block in program.blocks)
 
 
 def _viewed(entries: Entries, shape: tuple[int, int]) -> SimpleNamespace:
