@@ -159,7 +159,7 @@ def nodes(*roots: Any) -> Iterator[cp.Expression]:
         if id(node := pending.pop()) not in seen:
             seen.add(id(node))
             pending += getattr(node, "args", [])
-            if isinstance(node, cp.Expression):
+            if cp.Expression in type(node).__mro__:  # far quicker than isinstance, for an ABC
                 yield node
 
 

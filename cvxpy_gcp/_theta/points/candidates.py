@@ -27,6 +27,7 @@ from ..refinement.effort import Budget, Effort
 from .projection import projections
 from .versions import Versions
 
+GAIN = 0.1  # closed widths: an iterate that promises less than this is not worth correcting
 NUDGES = (1e-4, 1e-2, 0.1, 0.4, 10.0, 1e3)  # closed widths added to a point's computed level
 
 
@@ -73,6 +74,8 @@ class Candidates:
         is_hopeless = offer.is_far or wanted == inf
         is_astray = offer.has_b_outside and verdicts[0] is Flaw.OUTSIDE_DOMAIN
         is_astray |= offer.is_far and own == inf and not offer.is_in_trouble
+        if self._last and offer.hope == inf and not offer.is_in_trouble:
+            is_hopeless |= own > self._last.level - GAIN * self._width(own, inf)
         if not (is_astray or (is_hopeless and self._last)):
             others = chain(versions, self._projections(offer, wanted))
             verdicts += self._until_good(verdicts[0], others, wanted, offer)

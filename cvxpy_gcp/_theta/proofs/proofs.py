@@ -108,6 +108,7 @@ class Proofs:
         if is_tried or not (is_worth_it and lower < level):
             return None
         self._carried = below, upper
+        effort = effort._replace(is_a_bonus=not effort.is_thorough)
         proof, moved = self._certificates.carried(below, level, width, best, effort)
         self.closing = [moved] if proof else self.closing
         return proof

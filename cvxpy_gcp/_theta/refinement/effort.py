@@ -38,6 +38,7 @@ class Effort(NamedTuple):
     tries: int  # guesses of the vector's rank
     steps: int  # for each
     budget: Budget
+    is_a_bonus: bool = False  # it could only spare a solve, so it ends at the first doubt
 
     @property
     def is_thorough(self) -> bool:

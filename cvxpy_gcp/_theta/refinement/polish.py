@@ -14,6 +14,7 @@ from .equations import COARSE, ENOUGH, EXACT, NOISE, Cuts, Equations, Miss
 
 PATIENCE = 6  # steps in a row that do not halve the residual
 RAPID = 1e-3  # while each step leaves less than this, the normal equations are accurate enough
+ON_COURSE = 0.1  # a first step that leaves more than this seldom leads to the root
 DAMPING = 1.0  # times the residual, after a step that made it worse
 RELEASE = 3.0  # by which the damping falls after a good step
 # Without an interior the root is a double one. Newton's step then goes half the way, and leaves
@@ -35,7 +36,8 @@ def polished(program: Program, dual: Array, cost: Array, cuts: Cuts, effort: Eff
             if is_coarse and descent.size < ENOUGH:  # at last, the tiny equations have their turn
                 descent, is_coarse = _Descent(miss.weights(NOISE)), False
             descent.note(dual, moves, miss)
-            if descent.is_stuck or time.monotonic() > deadline:
+            is_off_course = effort.is_a_bonus and taken == 1 and descent.decline > ON_COURSE
+            if descent.is_stuck or is_off_course or time.monotonic() > deadline:
                 break
             is_hard = taken > 0 and (effort.is_thorough or descent.is_slow)
             if not np.isfinite(dual := descent.next(equations, is_hard)).all():
@@ -59,6 +61,7 @@ class _Descent:
         self.best: _Iterate | None = None
         self.size = self._mark = inf  # of the best residual, now and when it last halved
         self.idle = 0  # steps since then
+        self.decline = 0.0  # the share of the residual that the last step left
         self._damping, self._is_doubled = 0.0, False
 
     @property
@@ -68,7 +71,7 @@ class _Descent:
     def note(self, dual: Array, moves: Entries, miss: Miss) -> None:
         residual = miss.weighted(self._weights)
         size = float(np.linalg.norm(residual))
-        decline = size / self.size
+        self.decline = decline = size / self.size
         self.is_slow |= decline > RAPID
         if decline < 1:
             self.best, self.size = _Iterate(dual, moves, residual), size
