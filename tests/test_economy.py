@@ -83,3 +83,14 @@ def test_a_dual_that_rounding_took_outside_is_lifted_into_its_cone():
     assert not inside_dual(blocks, y)
     assert inside_dual(blocks, lifted.y)
     assert lifted.y == pytest.approx(y, rel=CANCELLED / 2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_matrix_pencil_starts_between_its_mean_and_largest_eigenvalue(seed):
+    """No scaling takes the norm below the spectral radius, and the symmetric one attains it."""
+    rng = np.random.default_rng(seed)
+    S, scale, d = rng.normal(size=(8, 8)), 10 ** rng.uniform(-1, 1, 8), cp.Variable(8)
+    M, truth = scale[:, None] * (S + S.T) / scale, np.linalg.norm(S + S.T, 2) ** 2
+    problem = cp.Problem(cp.Minimize(cp.gen_lambda_max(M.T @ cp.diag(d) @ M, cp.diag(d))), [d >= 1])
+    assert_optimal(problem, truth, 6)
+    assert truth / 2 < report(problem).steps[0].level < 2 * truth

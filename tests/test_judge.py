@@ -401,3 +401,12 @@ def test_an_exact_dual_of_one_face_says_nothing_of_the_others():
     witness = Witness(vertex, lambda: Surroundings(np.ones(3), True), best=2.0, is_settled=True)
     assert not residual.d.values.any()
     assert coverage(residual, Boxes(problem).of_x, witness, True) is None
+
+
+def test_a_definite_b_gets_no_tolerance_in_the_cone_form_either():
+    """A higher level would serve, and a point just short of this one may beat the optimum."""
+    problem, z = pencil([[0, 1]], [[0, 1]], []), np.ones(2)
+    for is_definite, level in ((False, 1 - 1e-14), (True, 1.1)):
+        mask = np.array([is_definite])
+        found = point_without_interior(problem, z, [1 - 1e-14, 1.1], free(problem), None, mask)
+        assert found.level == level

@@ -151,3 +151,23 @@ def test_a_pole_at_which_the_first_solve_ends():
 def test_a_huge_level_does_not_hide_a_negative_corner():
     case = build("singular_b", 96, scaled=False)
     assert case.truth == case.problem.solve(method="decomposed") == np.inf
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("t0", [0.0137, 0.0685, 0.0822])
+def test_no_bound_cuts_off_a_rate_that_only_ever_larger_gains_reach(t0):
+    """The plant AC17 of COMPleib (Leibfritz) is controllable, so its poles can go anywhere."""
+    A = np.array(
+        [
+            [-2.98, 0.93, 0, -0.034],
+            [-0.99, -0.21, 0.035, -0.0011],
+            [0, 0, 0, 1],
+            [0.39, -5.555, 0, -1.89],
+        ]
+    )
+    B = np.array([[-0.032], [0], [0], [-1.6]])
+    t, Q, Y = cp.Variable(), cp.Variable((4, 4), symmetric=True), cp.Variable((1, 4))
+    decays = A @ Q + Q @ A.T + B @ Y + Y.T @ B.T + 2 * t * Q << 0
+    problem = cp.Problem(cp.Maximize(t), [decays, Q >> np.eye(4)])
+    problem.solve(method="decomposed", t0=t0)
+    assert report(problem).upper == np.inf

@@ -154,7 +154,7 @@ def _expected_overshoot(tangents: list[Evidence]) -> float:
 def _rest_of_series(tangents: list[Evidence]) -> float:
     """Above an optimum that no point attains, each step is only a share of the last (Aitken).
 
-    This leads somewhat past their limit, to where a solve gives a bound.
+    This aims somewhat past their limit, where a solve would give a bound.
     """
     if len(tangents) < 3 or not all(tangent.theta < 0 for tangent in tangents):
         return 0.0
