@@ -87,9 +87,8 @@ class Clarabel:
     def _settings(self, request: Request, program: Program) -> Any:
         accuracy, variant, seconds = request.accuracy, request.variant, request.seconds
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10, "time_limit": seconds}
-        chosen["max_threads"] = (
-            1 if len(program.offset) < ONE_THREAD else 0
-        )  # 0 lets Clarabel choose
+        is_small = len(program.offset) < ONE_THREAD
+        chosen["max_threads"] = 1 if is_small else 0  # 0 lets Clarabel choose
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
         if variant:
             chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)]

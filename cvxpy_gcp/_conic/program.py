@@ -13,7 +13,7 @@ from .._data.blocks import Block, are_linear, lay_out
 from .._data.entries import Entries, unit_vector
 from .._data.geometry import Lorentz, Origin, Rotated, Triangle
 
-SLIGHT = 5000
+SLIGHT = 5000  # entries, which Clarabel factors in about a tenth of a millisecond
 
 
 class Neighbourhood(NamedTuple):

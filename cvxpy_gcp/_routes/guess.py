@@ -4,8 +4,7 @@ from math import copysign, isfinite
 
 import numpy as np
 
-from .._data.blocks import depths
-from .._data.geometry import Triangle
+from .._data.blocks import are_linear, depths
 from .._data.pencil import Pencil
 from .._theta.points.candidates import least_level
 
@@ -16,10 +15,9 @@ LEANING = 0.7  # towards the largest eigenvalue: a solve above the optimum leave
 def guessed_level(pencil: Pencil) -> float | None:
     if pencil.height == 1 or pencil.level_maps:  # one ratio's theta is linear
         return None
-    has_matrices = pencil.is_strict and any(
-        isinstance(block.geometry, Triangle) for block in pencil.cones
-    )
-    return (_between_eigenvalues(pencil) if has_matrices else None) or _mean_ratio(pencil)
+    # In the cone form, a start from above leads to ill-conditioned frames before any bound.
+    is_eigenvalue = pencil.is_strict and not are_linear(pencil.cones)
+    return (_between_eigenvalues(pencil) if is_eigenvalue else None) or _mean_ratio(pencil)
 
 
 def _between_eigenvalues(pencil: Pencil) -> float | None:

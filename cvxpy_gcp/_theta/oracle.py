@@ -5,11 +5,10 @@ from dataclasses import replace
 from functools import partial
 from math import inf, isfinite, nan
 
-import cvxpy as cp
 import numpy as np
 
 from .._base.types import Array
-from .._conic.program import Outcome, Reply, is_slight
+from .._conic.program import Outcome, Reply
 from .._conic.solvers import Solvers
 from .._data.geometry import Triangle
 from .._search.evidence import Evidence, Oracle
@@ -34,7 +33,7 @@ NOISE = 1e-4  # a solve whose error exceeds this, and theta too, has failed
 FAR_BELOW = 1e-2  # a theta at which a singular b is usual, and has not flattened it
 RESTRAINT = 0.4  # of the way from an overshooting root to its point: the optimum's usual place
 CONVERGING = 1e-4  # of the level's size: a bracket this narrow has a limit in sight
-GROWTH = 1e7  # of points that run away, which a far bound must cover: half of its digits
+GROWTH = 1e7  # that a far bound must cover, of points that run away. A sound one covers 1e13
 GAIN = 0.01  # of the closed width: a smaller step of the upper bound is none
 FEW_TROUBLES = 4  # after which a solver that has a successor gives way
 
@@ -46,15 +45,12 @@ class ConicOracle(Oracle):
         self._brief, self._solvers = brief, solvers
         self._pencil, self._goal = brief.scaled.pencil, brief.goal
         is_adaptive = brief.xi is None
-        may_be_rough = is_adaptive and not (brief.starts_near or brief.pencil.has_constant_b)
         self._for_points, self._for_proofs = (
             Budget(solvers, FOR_POINTS),
             Budget(solvers, FOR_PROOFS),
         )
         self._poser = Poser(brief, solvers.is_simplex)
-        blocks, entries = brief.pencil.cones + brief.pencil.constraints, brief.pencil.stacked
-        is_quick = solvers.name == cp.CLARABEL and is_slight(blocks, len(entries.rows))
-        self._precision = Precision(solvers, brief.goal, may_be_rough, is_quick)
+        self._precision = Precision(solvers, brief)
         self._incumbent = Incumbent(brief, self._for_points)
         self._certificates = Certificates(brief, self._for_proofs)
         # For the simplex method, one more solve is cheaper than carrying a dual to another level.
@@ -101,9 +97,8 @@ class ConicOracle(Oracle):
         is_running = is_far and self._incumbent.has_run_away(best.point)
         if is_running and not proof.aside:  # its iterate was one of them; a refutation had none
             return False
-        return (
-            proof.coverage.includes(z, GROWTH if is_running else 1.0) and proof.bound.radius(z) > 0
-        )
+        growth = GROWTH if is_running else 1.0
+        return proof.coverage.includes(z, growth) and proof.bound.radius(z) > 0
 
     def refutations(self, level: float, upper: float) -> Iterator[Evidence]:
         """Theta's dual is an extreme one, of low rank.
@@ -259,11 +254,8 @@ class ConicOracle(Oracle):
         self, evidence: Evidence, evaluation: Evaluation, worth: float, lower: float, upper: float
     ) -> Evidence:
         """`worth` is the theta that is reported for r = 1."""
-        level, slope, incumbent = (
-            evidence.level,
-            self._clear_slope(evaluation, upper),
-            self._incumbent,
-        )
+        level, incumbent = evidence.level, self._incumbent
+        slope = self._clear_slope(evaluation, upper)
         if slope < 0:
             incumbent.price_by(evaluation)
         point = self._point(evaluation, inf if evaluation.is_positive else level)

@@ -115,7 +115,8 @@ def _affine(plan: Plan, symptoms: Symptoms) -> Plan | None:
     }
     if not is_due.get(plan.form):
         return None
-    if plan.form is Form.MEAN and not plan.has_penalty:  # it was set to close, and that was early
+    was_closing = plan.form is Form.MEAN and not plan.has_penalty
+    if was_closing:  # on a false root, whose iterate is no centre for a preconditioner
         plan = replace(plan, is_preconditioned=False, has_penalty=True)
     return plan.for_good(Form.AFFINE)
 

@@ -57,10 +57,8 @@ class Evaluation:
                 error,
                 min(reply.claim, theta) - error,
             )
-        value, (gap, rest) = (
-            float(-program.offset @ reply.dual),
-            errors(program, primal, reply.dual),
-        )
+        gap, rest = errors(program, primal, reply.dual)
+        value = float(-program.offset @ reply.dual)
         return cls(setting, formulation, program, z, reply.dual, value, gap + rest, -inf, gap)
 
     @property

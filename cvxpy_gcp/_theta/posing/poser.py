@@ -92,10 +92,7 @@ class Poser:
     def was_off_centre(self, evaluation: Evaluation) -> bool:
         """A first solve whose iterate is far larger than its frame only needs a better frame."""
         is_first = self.is_adaptive and self._last is None and not self.plan.form.is_normalized
-        return (
-            is_first
-            and RUNAWAY < np.abs(evaluation.z / evaluation.setting.frame.columns).max() < HUGE
-        )
+        return is_first and RUNAWAY < _growth(evaluation) < HUGE
 
     def has_run_away(self, evaluation: Evaluation) -> bool:
         is_free = (
@@ -103,9 +100,7 @@ class Poser:
             and evaluation.formulation.form is self.plan.form
             and not self.plan.form.is_normalized
         )
-        return is_free and bool(
-            np.abs(evaluation.z / evaluation.setting.frame.columns).max() > RUNAWAY
-        )
+        return is_free and _growth(evaluation) > RUNAWAY
 
     def formulation(self, setting: Setting, gap: float) -> tuple[Formulation, float]:
         """With the theta that is reported for r = 1."""
@@ -249,3 +244,8 @@ class Poser:
                 shrunk_frame = old.centred(pencil, shrunk, dual, caution, clamp, units)
                 return replace(shrunk_frame, columns=frame.columns, zoom=frame.zoom)
         return frame
+
+
+def _growth(evaluation: Evaluation) -> float:
+    """Of the iterate, beside its frame."""
+    return float(np.abs(evaluation.z / evaluation.setting.frame.columns).max())

@@ -3,8 +3,11 @@
 import time
 from math import inf
 
+import cvxpy as cp
+
+from ..._conic.program import is_slight
 from ..._conic.solvers import Solvers
-from ..._search.goal import Goal
+from .brief import Brief
 from .evaluation import Evaluation
 from .programs import Setting
 
@@ -19,10 +22,13 @@ MAX_ROUGH = 12  # solves
 class Precision:
     """With a costly solver, long steps are rough: they give points and tangents, but no proofs."""
 
-    def __init__(self, solvers: Solvers, goal: Goal, may_be_rough: bool, is_slight: bool) -> None:
-        self._solvers, self._goal = solvers, goal
-        # One more digit spares the refining of a dual, which takes longer than a slight iteration.
-        self._sharpness = SHARPNESS[0] / 10 if is_slight else SHARPNESS[0]
+    def __init__(self, solvers: Solvers, brief: Brief) -> None:
+        self._solvers, self._goal, pencil = solvers, brief.goal, brief.pencil
+        # Where iterations are slight, one more digit is cheaper than refining a dual.
+        blocks, entries = pencil.cones + pencil.constraints, len(pencil.stacked.rows)
+        has_cheap_digits = solvers.name == cp.CLARABEL and is_slight(blocks, entries)
+        self._sharpness = SHARPNESS[0] / 10 if has_cheap_digits else SHARPNESS[0]
+        may_be_rough = brief.xi is None and not (brief.starts_near or pencil.has_constant_b)
         self._rough_left = MAX_ROUGH if may_be_rough else 0
         self._level = self._stride = inf
         self._half_time = (time.monotonic() + solvers.deadline) / 2  # then each solve must prove
