@@ -141,7 +141,7 @@ class Poser:
         return self._last is not None and np.abs(self._last.z).max() > RUNAWAY * self._last.z[-1]
 
     def neighbourhood(
-        self, setting: Setting, formulation: Formulation, program: Program
+        self, setting: Setting, formulation: Formulation, program: Program, is_wide: bool = False
     ) -> Neighbourhood:
         """Of the last iterate. It is the smaller, the less the level has moved."""
         origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
@@ -153,7 +153,7 @@ class Poser:
                 origin[0] = (value - setting.level) / (last.gain * setting.units.max())
             moved = abs(setting.level - last.setting.level) / setting.units.max()
             moved += abs(last.theta) + last.error if last.dual is not None else 0
-            focus = min(max(sqrt(moved), FOCUS[0]), FOCUS[1])
+            focus = FOCUS[1] if is_wide else min(max(sqrt(moved), FOCUS[0]), FOCUS[1])
         terms = program.entries.terms(origin, len(program.offset)) + np.abs(program.offset)
         entries = program.entries.where(program.entries.columns > 0)
         np.maximum.at(terms, entries.rows, np.abs(entries.values))

@@ -52,7 +52,8 @@ def solve_level(
         seen = preconditioner.program
         accuracy = solvers.accuracy(max(accuracy / preconditioner.unit, FINEST_PRECONDITIONED))
     elif solvers.is_costly and poser.has_iterate and not poser.plan.on_face:
-        near = poser.neighbourhood(setting, formulation, program)
+        # From a start near the boundary, the gap would close long before the dual is feasible.
+        near = poser.neighbourhood(setting, formulation, program, is_wide=True)
     posed = poser.tightened(seen, formulation, accuracy)
     is_tightened = posed is not seen and not np.array_equal(posed.offset, seen.offset)
     face = Face.of(posed, poser.face) if poser.plan.on_face else None
