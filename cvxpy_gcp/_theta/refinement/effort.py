@@ -10,6 +10,7 @@ from ..._conic.solvers import Solvers
 # Seconds for all of a search's refining, however quick its solves. A point matters the most.
 FOR_POINTS, FOR_PROOFS = 4.0, 1.5
 BUDGET_SHARE = 1.0  # times the solvers' seconds, on top of that
+COSTLY_SHARE = 2.0  # where solves are few and rough, and one more would have to be preconditioned
 
 
 class Budget:
@@ -29,7 +30,8 @@ class Budget:
     def turn(self) -> Iterator[float]:
         """Yields the moment at which it ends."""
         start = time.monotonic()
-        left = self._least + BUDGET_SHARE * self._solvers.total_seconds - self._spent
+        share = COSTLY_SHARE if self._solvers.is_costly else BUDGET_SHARE
+        left = self._least + share * self._solvers.total_seconds - self._spent
         yield min(start + left, self._solvers.deadline)
         self._spent += time.monotonic() - start
 
