@@ -9,6 +9,7 @@ import numpy as np
 from ..._base.types import Array
 from ..._conic.program import Program
 from ..._data.geometry import Ray, Triangle
+from ..._verify.cones import inside_dual
 from ..posing.programs import Form, Formulation, Setting, level_program
 from ..refinement.affine_scaling import affinely_scaled, suits_affine_scaling
 from ..refinement.damped import damped_solution
@@ -27,12 +28,17 @@ def versions(
     dual = without_floor(dual, formulation)
     yield formulation, program, dual
     easier = easier_task(setting, formulation, program, dual)
-    if suits_affine_scaling(easier.program, easier.dual):
-        refined = affinely_scaled(easier.program, easier.dual, easier.cost, effort.budget)
-        yield easier.formulation, easier.program, refined
+    suits = suits_affine_scaling(easier.program)
+    is_inside = suits and inside_dual(easier.program.blocks, easier.dual)
+    if is_inside:
+        yield easier.formulation, easier.program, easier.affinely_scaled(effort)
     if easier.dual is not dual:
         yield easier.formulation, easier.program, easier.polished(effort)
-    for refined in _on_faces(program, dual, program.cost, effort):
+    on_faces = _on_faces(program, dual, program.cost, effort)
+    yield formulation, program, next(on_faces)
+    if suits and not is_inside:  # a penalty took it outside, so its face is the likelier
+        yield easier.formulation, easier.program, easier.affinely_scaled(effort)
+    for refined in on_faces:
         yield formulation, program, refined
 
 
@@ -44,6 +50,9 @@ class Task(NamedTuple):
     dual: Array
     cost: Array
     cuts: Cuts
+
+    def affinely_scaled(self, effort: Effort) -> Array:
+        return affinely_scaled(self.program, self.dual, self.cost, effort.budget)
 
     def polished(self, effort: Effort) -> Array:
         return polished(self.program, self.dual, self.cost, self.cuts, effort)
@@ -92,7 +101,7 @@ def refinements(
 ) -> Iterator[Array]:
     """The dual as it is, which does where the variables are bounded, and then polished."""
     yield dual
-    if suits_affine_scaling(program, dual):
+    if suits_affine_scaling(program):
         yield affinely_scaled(program, dual, cost, effort.budget)
     yield from _on_faces(program, dual, cost, effort, ranks)
 

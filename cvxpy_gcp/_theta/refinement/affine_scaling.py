@@ -34,8 +34,8 @@ LEAST_EIGENVALUE = 1e-16  # beside a diagonal of ones
 REFINEMENTS = 2  # of a full step, with the same factors
 
 
-def suits_affine_scaling(program: Program, dual: Array) -> bool:
-    """It pays for matrices, whose rank is hard to guess. A penalty may have taken them outside."""
+def suits_affine_scaling(program: Program) -> bool:
+    """It pays for matrices, whose rank is hard to guess."""
     kinds = {type(block.geometry) for block in program.blocks}
     height, width = program.shape
     is_sparse = len(program.entries.rows) < SPARSE * width
