@@ -11,7 +11,7 @@ import cvxpy_gcp as gcp
 
 pytest.register_assert_rewrite("tests.helpers")
 os.environ["MPLBACKEND"] = "Agg"
-collect_ignore = [] if find_spec("qics") else ["cvxpy_gcp/_conic/qics_parts.py"]
+collect_ignore = [] if find_spec("qics") else ["cvxpy_gcp/_solvers/qics_parts.py"]
 
 
 @pytest.fixture(autouse=True)

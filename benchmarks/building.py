@@ -9,7 +9,7 @@ import numpy as np
 import cvxpy_gcp as gcp
 from cvxpy_gcp import sos
 from cvxpy_gcp._api.state import state_of
-from cvxpy_gcp._routes.options import Options
+from cvxpy_gcp._options import Options
 
 from .tables import print_table
 

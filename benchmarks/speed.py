@@ -12,8 +12,8 @@ import numpy as np
 from tqdm import tqdm
 
 from cvxpy_gcp._api.state import state_of
-from cvxpy_gcp._compile.symbolic import subproblem
-from cvxpy_gcp._routes.options import Options
+from cvxpy_gcp._model.compile.symbolic import subproblem
+from cvxpy_gcp._options import Options
 
 from .families import FAMILIES, POLYNOMIAL
 from .isolated import measure

@@ -8,8 +8,8 @@ from ._api.problem import GeneralizedConeProblem, Level
 from ._api.sensitivity import sensitivity
 from ._api.solve import solve as _decomposed
 from ._api.sweep import sweep
-from ._declare.membership import in_cone
-from ._solution.report import Report, Step
+from ._model.declare.membership import in_cone
+from ._report.report import Report, Step
 
 __all__ = [
     "GeneralizedConeProblem",

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from ._base.types import Array as _Array
-from ._data import geometry as _geometry
-from ._data.entries import Entries as _Entries
+from ._linalg import geometry as _geometry
+from ._linalg.entries import Entries as _Entries
+from ._linalg.types import Array as _Array
 
 __all__ = ["Exponential", "Nonnegative", "Power", "SecondOrder", "Semidefinite"]
 
@@ -64,7 +64,7 @@ class Nonnegative(_Cone):
     """
 
     def _geometry(self, shape: tuple[int, ...]) -> _geometry.Geometry:
-        return _geometry.Ray()
+        return _geometry.NonnegativeCone()
 
     def _fits(self, shape: tuple[int, ...]) -> bool:
         return True
@@ -108,7 +108,7 @@ class Semidefinite(_Cone):
     _shapes = "a square matrix"
 
     def _geometry(self, shape: tuple[int, ...]) -> _geometry.Geometry:
-        return _geometry.Triangle.of_order(shape[0]) if shape[0] > 1 else _geometry.Ray()
+        return _geometry.PSDCone.of_order(shape[0]) if shape[0] > 1 else _geometry.NonnegativeCone()
 
     def _fits(self, shape: tuple[int, ...]) -> bool:
         return len(shape) == 2 and shape[0] == shape[1]
@@ -117,7 +117,7 @@ class Semidefinite(_Cone):
         return expression >> 0
 
     def _packing(self, shape: tuple[int, ...]) -> _Entries:
-        triangle = _geometry.Triangle.of_order(order := shape[0])
+        triangle = _geometry.PSDCone.of_order(order := shape[0])
         (first, second), each = triangle.factors(), np.arange(triangle.dim)
         upper = _Entries(each, first + order * second, triangle.weights / 2)
         return _Entries.join([upper, upper._replace(columns=second + order * first)])

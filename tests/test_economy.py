@@ -9,12 +9,12 @@ import pytest
 import scipy.linalg
 import scipy.sparse as sp
 
-from cvxpy_gcp._conic.choice import Lineup
-from cvxpy_gcp._conic.program import Program
-from cvxpy_gcp._conic.solvers import Solvers
-from cvxpy_gcp._data.blocks import depths, lay_out
-from cvxpy_gcp._data.entries import Entries
-from cvxpy_gcp._data.geometry import Lorentz, Ray, Triangle
+from cvxpy_gcp._linalg.blocks import depths, lay_out
+from cvxpy_gcp._linalg.entries import Entries
+from cvxpy_gcp._linalg.geometry import Lorentz, NonnegativeCone, PSDCone
+from cvxpy_gcp._solvers.choice import Lineup
+from cvxpy_gcp._solvers.program import Program
+from cvxpy_gcp._solvers.solvers import Solvers
 from cvxpy_gcp._theta.proofs.certificates import _lifted
 from cvxpy_gcp._theta.refinement.affine_scaling import affinely_scaled
 from cvxpy_gcp._theta.refinement.effort import Budget
@@ -59,8 +59,8 @@ def test_a_singular_b_far_below_the_optimum_is_no_trouble(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_affine_scaling_keeps_the_small_eigenvalues(seed):
-    rng, triangle = np.random.default_rng(seed), Triangle.of_order(4)
-    blocks = lay_out([(triangle, 1), (Lorentz(3), 1), (Ray(), 2)])
+    rng, triangle = np.random.default_rng(seed), PSDCone.of_order(4)
+    blocks = lay_out([(triangle, 1), (Lorentz(3), 1), (NonnegativeCone(), 2)])
     turn = scipy.linalg.qr(rng.normal(size=(4, 4)))[0]
     matrix = turn * [1, 0.1, 1e-9, 1e-10] @ turn.T
     dual = np.concatenate([triangle.packed(matrix), [1 + 1e-9, 0.6, 0.8], [1, 1e-10]])
@@ -76,7 +76,7 @@ def test_affine_scaling_keeps_the_small_eigenvalues(seed):
 
 
 def test_a_dual_that_rounding_took_outside_is_lifted_into_its_cone():
-    triangle = Triangle.of_order(8)
+    triangle = PSDCone.of_order(8)
     blocks, root = lay_out([(triangle, 1)]), np.random.default_rng(0).normal(size=(8, 2))
     y = triangle.packed(root @ root.T) * (1 - 1e-14 * triangle.axis)
     lifted = _lifted(SimpleNamespace(cones=blocks, constraints=blocks), Certificate(0.0, y, y, y))

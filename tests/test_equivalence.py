@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 from cvxpy_gcp._api.state import state_of
-from cvxpy_gcp._base.trees import fixed_exponent, nodes
-from cvxpy_gcp._compile.assemble import fixed_levels
-from cvxpy_gcp._compile.limits import covered_range, level_range
-from cvxpy_gcp._declare.membership import dense
-from cvxpy_gcp._declare.native import memberships
-from cvxpy_gcp._lower.model import Grounds
-from cvxpy_gcp._lower.wrappers import Chain
-from cvxpy_gcp._rewrite import rewrite
-from cvxpy_gcp._routes.options import Options
+from cvxpy_gcp._cvxpy.trees import fixed_exponent, nodes
+from cvxpy_gcp._model.compile.assemble import fixed_levels
+from cvxpy_gcp._model.compile.limits import covered_range, level_range
+from cvxpy_gcp._model.declare.membership import dense
+from cvxpy_gcp._model.declare.native import memberships
+from cvxpy_gcp._model.lower.model import Grounds
+from cvxpy_gcp._model.lower.wrappers import Chain
+from cvxpy_gcp._model.rewrite import rewrite
+from cvxpy_gcp._options import Options
 
 POINTS = 40
 CLEAR = 1e-3  # nearer to a boundary than this, the two may differ by their rounding rules

@@ -13,7 +13,7 @@ import pytest
 import scipy.sparse as sp
 
 import cvxpy_gcp as gcp
-from cvxpy_gcp._conic import choice
+from cvxpy_gcp._solvers import choice
 
 from .helpers import STABLE, assert_optimal, lyapunov, power_budget
 

@@ -1,4 +1,4 @@
-"""The judge alone. It gets slightly false candidates, and fractions confirm what it accepts."""
+"""The verifier alone. It gets slightly false candidates, and fractions confirm what it accepts."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -13,10 +13,10 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cvxpy_gcp._data.blocks import lay_out
-from cvxpy_gcp._data.entries import Entries
-from cvxpy_gcp._data.geometry import Ray, Triangle
-from cvxpy_gcp._data.pencil import LevelMap, Pencil
+from cvxpy_gcp._linalg.blocks import lay_out
+from cvxpy_gcp._linalg.entries import Entries
+from cvxpy_gcp._linalg.geometry import NonnegativeCone, PSDCone
+from cvxpy_gcp._linalg.pencil import LevelMap, Pencil
 from cvxpy_gcp._theta.proofs.acceptance import coverage
 from cvxpy_gcp._theta.proofs.witnesses import Surroundings, Witness
 from cvxpy_gcp._verify import (
@@ -50,10 +50,10 @@ def pencil(b, a, x, cone=None):
     """From dense rows on (x, 1). The rows of X are inequalities."""
     b, a, width = np.array(b, float), np.array(a, float), len(b[0])
     x = np.vstack([np.reshape(x, (-1, width)), np.eye(width)[-1]])
-    cones = lay_out([(cone, 1) if cone else (Ray(), len(b))])
+    cones = lay_out([(cone, 1) if cone else (NonnegativeCone(), len(b))])
     rows = [Entries.of(sp.csr_array(part)) for part in (b, a, x)]
     held, units, none = np.ones(len(b), bool), np.ones(len(b)), np.zeros(0, int)
-    limits = lay_out([(Ray(), len(x))])
+    limits = lay_out([(NonnegativeCone(), len(x))])
     return Pencil(*rows[:2], cones, rows[2], limits, width, none, [], held, ~held, units)
 
 
@@ -106,7 +106,7 @@ def test_a_point_meets_its_level_exactly(seed, error):
 @seeded
 @given(seeds, errors)
 def test_a_graded_matrix_meets_its_level_exactly(seed, error):
-    rng, cone = np.random.default_rng(seed), Triangle.of_order(3)
+    rng, cone = np.random.default_rng(seed), PSDCone.of_order(3)
     grades, (U, A) = 10 ** rng.uniform(-6, 6, 3), rng.normal(size=(2, 3, 3))
     A, B = A + A.T, U @ U.T + 10 ** rng.uniform(-8, 0) * np.eye(3)
     own = scipy.linalg.eigh(A, B, eigvals_only=True)[-1]
@@ -314,7 +314,7 @@ def test_a_dual_that_weighs_part_of_b_proves_nothing_where_that_part_vanishes():
 
 def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
     """With B = diag(1, 1e-10) in a turned basis, 1e-9 of the terms is worth a level of 10."""
-    turn, cone = np.array([[0.6, 0.8], [-0.8, 0.6]]), Triangle.of_order(2)
+    turn, cone = np.array([[0.6, 0.8], [-0.8, 0.6]]), PSDCone.of_order(2)
     b, a = (cone.packed(turn @ np.diag([1, small]) @ turn.T)[:, None] for small in (1e-10, 3e-10))
     problem = replace(pencil(b, a, [], cone), is_ratio=np.ones(3, bool))
     everywhere, nothing = np.ones(3, bool), Certificate(inf, np.zeros(3), np.zeros(1), np.zeros(3))
@@ -328,10 +328,12 @@ def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
 
 
 def test_a_matrix_inequality_gets_no_tolerance_and_pays_for_its_rounding():
-    cone, plain = Triangle.of_order(2), pencil([[0, 1]], [[0, 0]], [])
+    cone, plain = PSDCone.of_order(2), pencil([[0, 1]], [[0, 0]], [])
     rows = np.vstack([np.c_[cone.packed(np.eye(2)), -cone.packed(np.ones((2, 2)))], [0, 1]])
     problem = replace(
-        plain, x=Entries.of(sp.csr_array(rows)), constraints=lay_out([(cone, 1), (Ray(), 1)])
+        plain,
+        x=Entries.of(sp.csr_array(rows)),
+        constraints=lay_out([(cone, 1), (NonnegativeCone(), 1)]),
     )
     assert isinstance(judged(problem, [2, 1], 1.0), Point)  # x * I - ones is singular at x = 2
     assert judged(problem, [2 - 1e-11, 1], 1.0) is Flaw.OUTSIDE_X

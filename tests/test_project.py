@@ -79,7 +79,7 @@ def test_the_search_knows_nothing_but_floats():
 def test_the_judge_knows_nothing_of_how_a_candidate_was_found():
     judge = {path: found for path, found in imports().items() if path.parent.name == "_verify"}
     folders = {other.parent.name for found in judge.values() for other in found}
-    assert folders == {"_verify", "_data", "_base"}
+    assert folders == {"_verify", "_linalg"}
     for path, found in imports().items():
-        if path.parent.name == "_data":
-            assert {other.parent.name for other in found} <= {"_data", "_base"}
+        if path.parent.name == "_linalg":
+            assert {other.parent.name for other in found} <= {"_linalg"}

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 import cvxpy_gcp as gcp
-from cvxpy_gcp._display.brief import brief
+from cvxpy_gcp._cvxpy.printing import brief
 
 from .helpers import assert_optimal, report, solves
 

@@ -10,9 +10,9 @@ import scipy.optimize
 
 from benchmarks.soak import trial
 from cvxpy_gcp import sos
-from cvxpy_gcp._conic import solvers
-from cvxpy_gcp._conic.program import UnavailableError
-from cvxpy_gcp._display import progress
+from cvxpy_gcp._report import progress
+from cvxpy_gcp._solvers import solvers
+from cvxpy_gcp._solvers.program import UnavailableError
 from cvxpy_gcp._theta.points.candidates import Candidates
 from cvxpy_gcp._theta.proofs.certificates import Certificates
 from cvxpy_gcp._theta.proofs.proofs import Proofs

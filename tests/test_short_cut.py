@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from cvxpy_gcp._base.short_cut import NeedsChainError, PlainProgram
+from cvxpy_gcp._cvxpy.short_cut import NeedsChainError, PlainProgram
 
 from .helpers import assert_optimal, lyapunov
 

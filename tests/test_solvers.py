@@ -12,16 +12,16 @@ from scipy.optimize import linprog
 import cvxpy_gcp as gcp
 from benchmarks.large import decay_rate, level_set
 from cvxpy_gcp import sos
-from cvxpy_gcp._conic import simplex
-from cvxpy_gcp._conic.choice import Shape, choose
-from cvxpy_gcp._conic.elimination import Elimination
-from cvxpy_gcp._conic.lyapunov_share import LyapunovShare
-from cvxpy_gcp._conic.program import Outcome, Program, Reply
-from cvxpy_gcp._conic.schur_share import SchurShare
-from cvxpy_gcp._conic.tall_cones import shortened
-from cvxpy_gcp._data.blocks import lay_out
-from cvxpy_gcp._data.entries import Entries
-from cvxpy_gcp._data.geometry import Lorentz, Triangle
+from cvxpy_gcp._linalg.blocks import lay_out
+from cvxpy_gcp._linalg.entries import Entries
+from cvxpy_gcp._linalg.geometry import Lorentz, PSDCone
+from cvxpy_gcp._solvers import simplex
+from cvxpy_gcp._solvers.choice import Shape, choose
+from cvxpy_gcp._solvers.elimination import Elimination
+from cvxpy_gcp._solvers.lyapunov_share import LyapunovShare
+from cvxpy_gcp._solvers.program import Outcome, Program, Reply
+from cvxpy_gcp._solvers.schur_share import SchurShare
+from cvxpy_gcp._solvers.tall_cones import shortened
 
 from .helpers import assert_optimal, lyapunov, power_budget, report
 
@@ -109,7 +109,7 @@ def test_the_bridge_needs_memory_in_proportion_to_the_data():
 def test_the_time_limit_ends_with_the_best_point(monkeypatch):
     clock = [0.0]
     monkeypatch.setattr("time.monotonic", lambda: clock[0])
-    monkeypatch.setattr("cvxpy_gcp._routes.options.Options.deadline", 10.0)
+    monkeypatch.setattr("cvxpy_gcp._options.Options.deadline", 10.0)
     problem, _, truth = power_budget()
     with pytest.warns(UserWarning, match="time_limit"):
         problem.solve(method="decomposed", time_limit=10, callback=lambda _: clock.insert(0, 11.0))
@@ -183,13 +183,13 @@ def test_qics_is_chosen_for_large_matrices_alone(qics):
 
 @pytest.mark.parametrize("order", [30, 50, 80, 100])
 def test_qics_is_chosen_for_a_lyapunov_problem_of_any_large_order(qics, order):
-    triangle = Triangle.of_order(order)
+    triangle = PSDCone.of_order(order)
     shape = Shape(lay_out([(triangle, 4)]), triangle.dim + 1, has_integers=False)
     assert choose(None, False, shape).solvers[0] == qics
 
 
 def test_qics_starts_near_the_last_iterate(qics, monkeypatch):
-    from cvxpy_gcp._conic.qics_parts import Solver
+    from cvxpy_gcp._solvers.qics_parts import Solver
 
     def iterations():
         counts.clear()
@@ -205,7 +205,7 @@ def test_qics_starts_near_the_last_iterate(qics, monkeypatch):
     counts = []
     monkeypatch.setattr(Solver, "solve", counted)
     warm = iterations()
-    monkeypatch.setattr("cvxpy_gcp._conic.qics_backend.central_start", lambda *_: None)
+    monkeypatch.setattr("cvxpy_gcp._solvers.qics_backend.central_start", lambda *_: None)
     assert warm < iterations()
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cvxpy_gcp as gcp
-from cvxpy_gcp._display import progress
+from cvxpy_gcp._report import progress
 
 from .helpers import STABLE, assert_optimal, lyapunov, power_budget, solves
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from cvxpy_gcp._conic.watch import Watch
+from cvxpy_gcp._solvers.watch import Watch
 
 
 def stop_after(errors, accuracy):

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from math import inf, isnan, nan
 from typing import Any
 
-from .._routes.journal import Journal
-from .._routes.options import Options
+from .._options import Options
+from .._report.journal import Journal
+from .._report.report import Report
+from .._report.result import Result
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Oracle, Reason
 from .._search.goal import Goal
-from .._solution.report import Report
-from .._solution.result import Result
 
 Theta = Callable[[float], tuple[float, float | None]]
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 
-from .._compile.symbolic import subproblem
-from .._declare.checks import MissingValueError, check_parameters
-from .._lower.cone_form import StructureError
-from .._routes.options import Options
+from .._model.compile.symbolic import subproblem
+from .._model.declare.checks import MissingValueError, check_parameters
+from .._model.lower.cone_form import StructureError
+from .._options import Options
 from .._routes.pencils import PencilRoute
 from .state import ConeForm, state_of
 
@@ -145,7 +145,7 @@ class GeneralizedConeProblem(cp.Problem, ConeForm):
             evidence = oracle.probe(level, -inf, inf)
             if evidence.lower == inf:
                 return Theta(inf, nan)
-            if not (evidence.failed or evidence.aside):
+            if not (evidence.failed or evidence.is_auxiliary):
                 return Theta(float(evidence.theta), float(route.model.orientation * evidence.slope))
         raise cp.SolverError(f"The subproblem at t={t} was not solved: {evidence.status}.")
 

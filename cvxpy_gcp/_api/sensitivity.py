@@ -6,12 +6,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import parameter_value, store_value, stored_value, values_kept
-from .._base.types import Array
-from .._declare.checks import check_belongs
-from .._declare.membership import dense
-from .._declare.statement import sign_of
-from .._solution.result import Prediction
+from .._cvxpy.internals import parameter_value, store_value, stored_value, values_kept
+from .._linalg.types import Array
+from .._model.declare.checks import check_belongs
+from .._model.declare.membership import dense
+from .._model.declare.statement import sign_of
+from .._report.result import Prediction
 from .state import state_of
 
 

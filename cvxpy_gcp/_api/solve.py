@@ -12,16 +12,16 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._base import internals
-from .._declare.checks import check_parameters
-from .._declare.membership import dense
-from .._declare.statement import sign_of
-from .._display.text import label
-from .._routes.journal import Journal
-from .._routes.options import Options
+from .._cvxpy import internals
+from .._model.declare.checks import check_parameters
+from .._model.declare.membership import dense
+from .._model.declare.statement import sign_of
+from .._options import Options
+from .._report.journal import Journal
+from .._report.report import Report
+from .._report.result import Result
+from .._report.text import label
 from .._search.goal import Goal
-from .._solution.report import Report
-from .._solution.result import Result
 from .state import Solved, state_of
 
 _SEE = 'See "My result is flagged" in the manual (docs/flagged.md).'

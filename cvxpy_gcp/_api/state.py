@@ -8,14 +8,14 @@ from weakref import WeakKeyDictionary, ref
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import adopt, parameter_value
-from .._base.trees import fingerprint
-from .._declare.checks import check_constants
-from .._routes.choice import Choice, Wishes, choose
-from .._routes.journal import Journal
-from .._routes.options import Options
+from .._cvxpy.internals import adopt, parameter_value
+from .._cvxpy.trees import fingerprint
+from .._model.declare.checks import check_constants
+from .._options import Options
+from .._report.journal import Journal
+from .._report.result import Prediction, Result
+from .._routes.choice import Choice, RouteOptions, choose
 from .._routes.quadratic import QuadraticRoute
-from .._solution.result import Prediction, Result
 
 
 @dataclass
@@ -35,19 +35,19 @@ class State:
         check_constants(problem)
         self._problem, self._as_cone_form = ref(problem), as_cone_form
         self._choice: Choice | None = None
-        self._chosen_for: tuple[Wishes, list[Any]] | None = None
+        self._chosen_for: tuple[RouteOptions, list[Any]] | None = None
         self._proved_at: Hashable = None  # the parameters' values
         self.solved: Solved | None = None
 
     def choice(self, options: Options, journal: Journal | None = None) -> Choice:
         problem, choice = self._problem(), self._choice
-        wishes = Wishes.of(problem, self._as_cone_form, options)
-        self._choice, chosen_for = None, (wishes, _exponents(problem))
+        route_options = RouteOptions.of(problem, self._as_cone_form, options)
+        self._choice, chosen_for = None, (route_options, _exponents(problem))
         if chosen_for != self._chosen_for:
             choice = None
         if choice and choice.prover and _values(problem) != self._proved_at:
             choice = choice if choice.prover.still_holds(options, journal) else None
-        choice = choice or choose(problem, wishes, options, journal)
+        choice = choice or choose(problem, route_options, options, journal)
         self._choice, self._chosen_for = choice, chosen_for
         self._proved_at = _values(problem) if choice.prover else None
         return choice

@@ -14,12 +14,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.internals import parameter_value, restore, snapshot, without_values
-from .._declare.checks import MissingValueError, check_belongs
-from .._declare.membership import dense
-from .._display import progress
-from .._routes.options import Options
-from .._solution.report import Report
+from .._cvxpy.internals import parameter_value, restore, snapshot, without_values
+from .._model.declare.checks import MissingValueError, check_belongs
+from .._model.declare.membership import dense
+from .._options import Options
+from .._report import progress
+from .._report.report import Report
 from .solve import leaves
 from .state import state_of
 

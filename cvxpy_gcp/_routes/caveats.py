@@ -3,10 +3,10 @@
 import cvxpy as cp
 import numpy as np
 
-from .._base import atoms
-from .._compile.instance import Instance
-from .._display.brief import brief
-from .._lower.model import Branch
+from .._cvxpy import atoms
+from .._cvxpy.printing import brief
+from .._model.compile.instance import Instance
+from .._model.lower.model import Branch
 
 SYMMETRIC = 1e-12  # of a matrix's largest entry
 

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import cvxpy as cp
 
-from .._base.internals import takes_cones
-from .._base.trees import fingerprint, holds, nodes, unpromoted
-from .._declare.statement import Statement
-from .._lower.cone_form import StructureError
-from .._lower.dqcp import UnknownAtomError
-from .._lower.explain import SignError
-from .._lower.lower import lower
-from .._rewrite.constants import keep_small_parts
-from .._rewrite.rewrite import rewrite
-from .._rewrite.ties import eliminate_epigraph_variables, has_epigraph_variables
+from .._cvxpy.internals import takes_cones
+from .._cvxpy.trees import fingerprint, holds, nodes, unpromoted
+from .._model.declare.statement import Statement
+from .._model.lower.cone_form import StructureError
+from .._model.lower.dqcp import UnknownAtomError
+from .._model.lower.explain import SignError
+from .._model.lower.lower import lower
+from .._model.rewrite.constants import keep_small_parts
+from .._model.rewrite.rewrite import rewrite
+from .._model.rewrite.ties import eliminate_epigraph_variables, has_epigraph_variables
+from .._options import Options
+from .._report.journal import Journal
 from .cone_form import ConeFormRoute
 from .fixed_levels import FixedLevelRoute
-from .journal import Journal
-from .options import Options
 from .pencils import PencilRoute
 from .prover import SignProver
 from .sublevels import SublevelRoute
@@ -43,7 +43,7 @@ class Choice:
         return tuple(self.route.model.statement.rewrites)
 
 
-class Wishes(NamedTuple):
+class RouteOptions(NamedTuple):
     """All of the options that the choice depends on."""
 
     is_declared: bool  # as a GeneralizedConeProblem
@@ -51,7 +51,7 @@ class Wishes(NamedTuple):
     trusts_interval: bool
 
     @classmethod
-    def of(cls, problem: cp.Problem, is_declared: bool, options: Options) -> "Wishes":
+    def of(cls, problem: cp.Problem, is_declared: bool, options: Options) -> "RouteOptions":
         if is_declared:
             return cls(is_declared=True, prefers_cone_form=True, trusts_interval=False)
         if all(constraint.is_dqcp() for constraint in problem.constraints):
@@ -69,16 +69,18 @@ class _Reading(NamedTuple):
 
 
 def choose(
-    problem: cp.Problem, wishes: Wishes, options: Options, journal: Journal | None
+    problem: cp.Problem, route_options: RouteOptions, options: Options, journal: Journal | None
 ) -> Choice:
     """Raises an error that explains why, if there is none."""
-    level = _level(problem, wishes)
+    level = _level(problem, route_options)
     errors: list[tuple[_Reading, Exception]] = []
     shared = cache(lambda: SignProver(_statement(problem, None), options, journal))
-    for reading in chain(_readings(problem, level, wishes), _last_reading(problem, wishes)):
+    for reading in chain(
+        _readings(problem, level, route_options), _last_reading(problem, route_options)
+    ):
         prover = shared().anew() if reading.is_rewritten else None
         try:
-            return _read(problem, reading, wishes, prover)
+            return _read(problem, reading, route_options, prover)
         except _REFUSALS as error:
             errors.append((reading, _with_points(error, prover) if prover else error))
     as_written = next(error for reading, error in errors if not reading.is_rewritten)
@@ -87,14 +89,14 @@ def choose(
     refusal = _most_telling(errors)
     if level is None or not (choice := _at_fixed_levels(problem, level, options, journal)):
         raise refusal from None
-    if wishes.trusts_interval:
+    if route_options.trusts_interval:
         return choice
-    where = "in a plain cp.Problem, " if wishes.is_declared else ""
+    where = "in a plain cp.Problem, " if route_options.is_declared else ""
     raise StructureError(f"{refusal} {_CONVEX_AT_EACH_LEVEL.format(level, where)}") from None
 
 
 def _read(
-    problem: cp.Problem, reading: _Reading, wishes: Wishes, prover: SignProver | None
+    problem: cp.Problem, reading: _Reading, route_options: RouteOptions, prover: SignProver | None
 ) -> Choice:
     statement = _statement(problem, reading.level)
     as_written = replace(statement)
@@ -104,7 +106,7 @@ def _read(
         rewrite(statement, prover)
     if reading.level is None:
         return Choice(PencilRoute(lower(statement)), prover)
-    return Choice(ConeFormRoute(lower(statement), as_written, wishes.is_declared), prover)
+    return Choice(ConeFormRoute(lower(statement), as_written, route_options.is_declared), prover)
 
 
 def _at_fixed_levels(
@@ -126,29 +128,31 @@ def _statement(problem: cp.Problem, level: cp.Variable | None) -> Statement:
     return statement
 
 
-def _level(problem: cp.Problem, wishes: Wishes) -> cp.Variable | None:
+def _level(problem: cp.Problem, route_options: RouteOptions) -> cp.Variable | None:
     """The variable that could be the level of a cone form."""
     level, *others = problem.objective.variables() or [cp.Variable()]
-    if wishes.is_declared:
+    if route_options.is_declared:
         return level
     is_scalar = not others and level.size == 1
     return level if is_scalar and not all(c.is_dqcp() for c in problem.constraints) else None
 
 
-def _readings(problem: cp.Problem, level: cp.Variable | None, wishes: Wishes) -> list[_Reading]:
+def _readings(
+    problem: cp.Problem, level: cp.Variable | None, route_options: RouteOptions
+) -> list[_Reading]:
     """In the order to try them."""
     dqcp = [_Reading(is_rewritten=False), _Reading()]
     cone_form = [] if level is None else [_Reading(level, is_rewritten=False), _Reading(level)]
-    if wishes.is_declared:
+    if route_options.is_declared:
         return cone_form
     may_be_dqcp = all(c.is_dqcp() or _has_constant_side(c) for c in problem.constraints)
-    if _is_held(problem, level) and (wishes.prefers_cone_form or not may_be_dqcp):
+    if _is_held(problem, level) and (route_options.prefers_cone_form or not may_be_dqcp):
         return [*cone_form, *dqcp]
     return [*dqcp, *cone_form]
 
 
-def _last_reading(problem: cp.Problem, wishes: Wishes) -> Iterator[_Reading]:
-    if not wishes.is_declared and has_epigraph_variables(problem):
+def _last_reading(problem: cp.Problem, route_options: RouteOptions) -> Iterator[_Reading]:
+    if not route_options.is_declared and has_epigraph_variables(problem):
         yield _Reading(drops_epigraph_variables=True)
 
 

@@ -7,13 +7,13 @@ to any other point does too. So where the solution has a zero, such a point is l
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import restore, snapshot
-from .._base.trees import holds
-from .._declare.membership import dense
-from .._declare.residual import objective_value
-from .._display.brief import brief
-from .._lower.model import Model
-from .._solution.result import Result
+from .._cvxpy.internals import restore, snapshot
+from .._cvxpy.printing import brief
+from .._cvxpy.trees import holds
+from .._model.declare.membership import dense
+from .._model.declare.residual import objective_value
+from .._model.lower.model import Model
+from .._report.result import Result
 from .._verify import TOLERANCE
 from ..cones import Nonnegative
 

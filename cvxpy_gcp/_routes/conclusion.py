@@ -6,13 +6,13 @@ from math import inf, isfinite
 import cvxpy as cp
 import numpy as np
 
-from .._base.types import Array
+from .._linalg.types import Array
+from .._report.duals import dual_values, farkas_duals
+from .._report.journal import Journal
+from .._report.optimum import Optimum
+from .._report.result import Radius, Result, Unverified, conclude
 from .._search.evidence import Reason
-from .._solution.duals import dual_values, farkas_duals
-from .._solution.optimum import Optimum
-from .._solution.result import Radius, Result, Unverified, conclude
 from . import caveats
-from .journal import Journal
 from .stages import Ending
 
 PAPERS_REACH = 10.0  # closed widths within which the paper's last tangent must have its root

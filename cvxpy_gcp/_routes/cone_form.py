@@ -7,20 +7,20 @@ report lists it. A problem that does not declare it is solved without it, once t
 from dataclasses import replace
 from math import inf, isfinite
 
-from .._base.internals import restore, snapshot
-from .._base.trees import fingerprint
-from .._compile.instance import Instance
-from .._compile.limits import feasible_range
-from .._declare.statement import Statement
-from .._lower.model import Model
+from .._cvxpy.internals import restore, snapshot
+from .._cvxpy.trees import fingerprint
+from .._model.compile.instance import Instance
+from .._model.compile.limits import feasible_range
+from .._model.declare.statement import Statement
+from .._model.lower.model import Model
+from .._options import Options
+from .._report.journal import Journal
+from .._report.result import Result
 from .._search.bracket import Bracket
 from .._search.evidence import Oracle, Reason
-from .._solution.result import Result
 from ..cones import Nonnegative
 from . import caveats
 from .interval import INTERVAL, STOPPED, IntervalSearch, StoppedError
-from .journal import Journal
-from .options import Options
 from .pencils import PencilRoute
 from .prover import SignProver
 

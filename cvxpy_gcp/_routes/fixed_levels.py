@@ -9,24 +9,24 @@ from math import inf, nan
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import restore, snapshot
-from .._compile.instance import goal_for
-from .._compile.limits import level_range
-from .._declare.native import lagrangian_term
-from .._declare.residual import objective_value
-from .._declare.statement import Statement
-from .._lower.at_level import Slices
-from .._lower.dqcp import UnknownAtomError
-from .._lower.lower import lower
-from .._lower.wrappers import Chain
+from .._cvxpy.internals import restore, snapshot
+from .._model.compile.instance import goal_for
+from .._model.compile.limits import level_range
+from .._model.declare.native import lagrangian_term
+from .._model.declare.residual import objective_value
+from .._model.declare.statement import Statement
+from .._model.lower.at_level import Slices
+from .._model.lower.dqcp import UnknownAtomError
+from .._model.lower.lower import lower
+from .._model.lower.wrappers import Chain
+from .._options import Options
+from .._report.journal import Journal
+from .._report.result import Result, SideBound, conclude
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Oracle
-from .._solution.result import Result, SideBound, conclude
 from .._verify import TOLERANCE, Point
 from .interval import IntervalSearch
-from .journal import Journal
-from .options import Options
 from .pencils import PencilRoute
 
 STEP = 1e-6  # of the level's size, for the central difference that gives the slope

@@ -4,8 +4,8 @@ from math import copysign, isfinite
 
 import numpy as np
 
-from .._data.blocks import are_linear, depths
-from .._data.pencil import Pencil
+from .._linalg.blocks import are_linear, depths
+from .._linalg.pencil import Pencil
 from .._theta.points.candidates import least_level
 
 ONE_SIGNED = 0.5  # of its terms: a sum that keeps less has cancelled, and tells nothing

@@ -8,12 +8,12 @@ from math import inf
 
 import cvxpy as cp
 
+from .._options import Options
+from .._report.journal import Journal
+from .._report.result import Result, conclude
 from .._search.bracket import Bracket
 from .._search.evidence import Evidence, Oracle, Reason
 from .._search.scout import scout
-from .._solution.result import Result, conclude
-from .journal import Journal
-from .options import Options
 
 TRIES = 3  # solves at one level, as the first may only show how to pose the next
 STOPPED = (Reason.INTERRUPTED, Reason.CALLBACK, Reason.TIME_LIMIT, Reason.MAX_ITERS)

@@ -5,20 +5,20 @@ from math import inf, nan
 
 import cvxpy as cp
 
-from .._base.internals import restore, snapshot
-from .._compile.instance import Compilation, Instance
-from .._compile.limits import covered_range
-from .._declare.statement import Statement
-from .._lower.lower import lower
-from .._lower.model import Model
-from .._solution.report import Step
-from .._solution.result import Result
+from .._cvxpy.internals import restore, snapshot
+from .._model.compile.instance import Compilation, Instance
+from .._model.compile.limits import covered_range
+from .._model.declare.statement import Statement
+from .._model.lower.lower import lower
+from .._model.lower.model import Model
+from .._options import Options
+from .._report.journal import Journal
+from .._report.report import Step
+from .._report.result import Result
 from .._theta.oracle import ConicOracle
 from . import closure
 from .conclusion import concluded
 from .interval import STOPPED
-from .journal import Journal
-from .options import Options
 from .stages import Memory, Stages, make_oracle
 
 NO_LEVEL = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE)

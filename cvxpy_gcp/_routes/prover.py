@@ -10,9 +10,10 @@ from math import inf
 import cvxpy as cp
 import numpy as np
 
-from .._base import atoms
-from .._base.internals import stored_value, values_kept
-from .._base.trees import (
+from .._cvxpy import atoms
+from .._cvxpy.internals import stored_value, values_kept
+from .._cvxpy.printing import brief
+from .._cvxpy.trees import (
     fingerprint,
     fixed_exponent,
     is_atom,
@@ -23,20 +24,19 @@ from .._base.trees import (
     unmarked,
     varying,
 )
-from .._base.types import Array
-from .._compile.ranges import AffineRanges
-from .._declare.checks import MissingValueError
-from .._declare.membership import Membership, dense
-from .._declare.statement import Statement
-from .._display.brief import brief
-from .._lower.dqcp import UnknownAtomError
-from .._lower.lower import lower
-from .._lower.model import Model
+from .._linalg.types import Array
+from .._model.compile.ranges import AffineRanges
+from .._model.declare.checks import MissingValueError
+from .._model.declare.membership import Membership, dense
+from .._model.declare.statement import Statement
+from .._model.lower.dqcp import UnknownAtomError
+from .._model.lower.lower import lower
+from .._model.lower.model import Model
+from .._options import Options
+from .._report.journal import Journal
+from .._report.result import Radius, Result
 from .._search.goal import ZERO
-from .._solution.result import Radius, Result
 from ..cones import Semidefinite
-from .journal import Journal
-from .options import Options
 from .pencils import PencilRoute
 
 

@@ -7,20 +7,20 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._base.internals import takes_cones
-from .._base.trees import signed
-from .._conic.settings import settings_for
-from .._conic.whole import solve_whole
-from .._declare.residual import objective_value, residual
-from .._declare.statement import sign_of
+from .._cvxpy.internals import takes_cones
+from .._cvxpy.trees import signed
+from .._model.declare.residual import objective_value, residual
+from .._model.declare.statement import sign_of
+from .._options import Options
+from .._report.journal import Journal
+from .._report.report import Step
+from .._report.result import Result, conclude
 from .._search.bracket import Bracket
 from .._search.evidence import Evidence, Reason
 from .._search.goal import Goal
-from .._solution.report import Step
-from .._solution.result import Result, conclude
+from .._solvers.settings import settings_for
+from .._solvers.whole import solve_whole
 from .._verify import TOLERANCE, on_trust
-from .journal import Journal
-from .options import Options
 from .pencils import PencilRoute
 
 

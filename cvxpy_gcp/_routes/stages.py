@@ -10,20 +10,20 @@ from typing import NamedTuple
 
 import cvxpy as cp
 
-from .._compile.instance import Instance
-from .._conic.choice import Lineup, Shape, choose, suits_simplex
-from .._conic.simplex import Bases
-from .._conic.solvers import Solvers
+from .._model.compile.instance import Instance
+from .._options import Options
+from .._report.journal import Journal
+from .._report.optimum import Optimum
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Reason
-from .._solution.optimum import Optimum
+from .._solvers.choice import Lineup, Shape, choose, suits_simplex
+from .._solvers.simplex import Bases
+from .._solvers.solvers import Solvers
 from .._theta.oracle import ConicOracle
 from .._theta.posing.brief import Brief
 from .._theta.posing.programs import Form
 from .guess import guessed_level
-from .journal import Journal
-from .options import Options
 
 HUGE = 1e12  # a level this far out shows that the problem is to blame
 SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
@@ -57,9 +57,9 @@ def make_oracle(
 ) -> ConicOracle:
     pencil = instance.pencil
     shape = Shape(pencil.cones + pencil.constraints, pencil.width, len(pencil.integers) > 0)
-    wishes = options.solver, bool(options.solver_opts), shape
-    is_simplex = may_use_simplex and suits_simplex(*wishes)
-    lineup = Lineup([cp.HIGHS]) if is_simplex else choose(*wishes)
+    route_options = options.solver, bool(options.solver_opts), shape
+    is_simplex = may_use_simplex and suits_simplex(*route_options)
+    lineup = Lineup([cp.HIGHS]) if is_simplex else choose(*route_options)
     last = memory.optimum if options.warm_start else None
     brief = Brief(
         pencil,

@@ -7,19 +7,19 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality
 
-from .._base import internals
-from .._base.trees import signed
-from .._declare.residual import objective_value, residual
-from .._declare.statement import Statement, sign_of
-from .._lower.lower import lower as lowered
+from .._cvxpy import internals
+from .._cvxpy.trees import signed
+from .._model.declare.residual import objective_value, residual
+from .._model.declare.statement import Statement, sign_of
+from .._model.lower.lower import lower as lowered
+from .._options import Options
+from .._report.journal import Journal
+from .._report.result import Result, conclude
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Oracle
 from .._search.goal import Goal
-from .._solution.result import Result, conclude
 from .._verify import TOLERANCE, Point
-from .journal import Journal
-from .options import Options
 from .pencils import PencilRoute
 
 
@@ -62,7 +62,7 @@ class SublevelRoute(Oracle):
             return evidence._replace(lower=proof.level, bound=proof)
         if found.status not in cp.settings.SOLUTION_PRESENT or not self._is_feasible():
             return evidence._replace(failed=True)
-        evidence, self._has_point = evidence._replace(aside=not self._has_point), True
+        evidence, self._has_point = evidence._replace(is_auxiliary=not self._has_point), True
         point = Point(internals.snapshot(self._variables), objective_value(objective, self._sign))
         return evidence._replace(upper=point.level, point=point)
 

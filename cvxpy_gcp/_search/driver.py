@@ -66,12 +66,12 @@ class _Search:
     def run(self) -> Reason:
         bracket, evidence = self.bracket, None
         while True:
-            if evidence is None or not evidence.aside:
+            if evidence is None or not evidence.is_auxiliary:
                 level, kind = self.rule.propose(self.progress)
                 level = min(max(level, bracket.floor), bracket.ceiling)
             evidence = self.oracle.probe(level, bracket.lower, bracket.upper)
             self._learn(evidence)
-            stop = self.observe(evidence, "certificate" if evidence.aside else kind, bracket)
+            stop = self.observe(evidence, "certificate" if evidence.is_auxiliary else kind, bracket)
             if reason := self._verdict(evidence) or self._users_limit(stop):
                 return reason
             if reason := self._defeat(evidence):
@@ -91,7 +91,7 @@ class _Search:
             self.open_solves += 1
         if bracket.lower == -inf and abs(self._value()) < ABSOLUTE:
             self.near_zero += 1
-        if evidence.aside or bracket.lower == inf:
+        if evidence.is_auxiliary or bracket.lower == inf:
             return
         if self._taught(evidence, lower, upper):
             progress.misses = 0
@@ -120,7 +120,7 @@ class _Search:
             return reason
         if self._is_bottomless and self.bracket.upper == -inf:
             return Reason.UNBOUNDED
-        if not evidence.aside and self.rule.is_done(self.progress):
+        if not evidence.is_auxiliary and self.rule.is_done(self.progress):
             return Reason.STEP_TEST
         if self._is_closed() and not self._takes_a_closer_look():
             return Reason.CONVERGED

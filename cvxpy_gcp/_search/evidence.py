@@ -27,7 +27,7 @@ class Reason(Enum):
 
 
 class Evidence(NamedTuple):
-    """What one solve gave. Only `lower` and `upper`, which the judge gave, move the bracket."""
+    """What one solve gave. Only `lower` and `upper`, which the verifier gave, move the bracket."""
 
     level: float
     theta: float = nan
@@ -36,10 +36,10 @@ class Evidence(NamedTuple):
     better_root: float = nan  # than the tangent's, if more is known of theta's shape
     lower: float = -inf  # no point has a level below this; inf if there is no point at all
     upper: float = inf  # the level of `point`; -inf if every level is met
-    bound: Any = None  # the judge's record of `lower`
+    bound: Any = None  # the verifier's record of `lower`
     point: Any = None  # and of `upper`
     coverage: Any = None  # the points for which `bound` is worth having, if not for all
-    aside: bool = False  # the solve went to a certificate, and left the level untried
+    is_auxiliary: bool = False  # the solve went to a certificate, and left the level untried
     is_linear: bool = False  # theta is known to be, so its tangent holds however far it points
     failed: bool = False
     is_last: bool = False  # the oracle sees no use in going on
@@ -51,7 +51,7 @@ class Evidence(NamedTuple):
     @property
     def is_below(self) -> bool:
         """Is theta clearly positive?"""
-        return self.theta > 2 * self.error and not (self.failed or self.aside)
+        return self.theta > 2 * self.error and not (self.failed or self.is_auxiliary)
 
     @property
     def root(self) -> float:

@@ -1,4 +1,4 @@
-"""Answers the search's questions with one conic solve each, and takes the reply to the judge."""
+"""Answers the search's questions with one conic solve each, and takes the reply to the verifier."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,11 +7,11 @@ from math import inf, isfinite, nan
 
 import numpy as np
 
-from .._base.types import Array
-from .._conic.program import Outcome, Reply
-from .._conic.solvers import Solvers
-from .._data.geometry import Triangle
+from .._linalg.geometry import PSDCone
+from .._linalg.types import Array
 from .._search.evidence import Evidence, Oracle
+from .._solvers.program import Outcome, Reply
+from .._solvers.solvers import Solvers
 from .._verify import Flaw, Point
 from .points.candidates import NoInterior
 from .points.fixed_integers import with_best_continuous_part
@@ -22,7 +22,7 @@ from .posing.evaluation import CLEAR, Evaluation
 from .posing.interior import VANISHED, Face, interior_question, vanished_rows
 from .posing.poser import Poser
 from .posing.precision import SIDE_SOLVE, Precision
-from .posing.programs import Form, Formulation, Setting, level_program
+from .posing.programs import Form, Formulation, LevelRows, level_program
 from .posing.solve import Solve, solve_level
 from .proofs.certificates import Certificates, Proof
 from .proofs.proofs import Ends, Proofs
@@ -65,7 +65,7 @@ class ConicOracle(Oracle):
         self._troubles = self._questions = 0  # so far; the second are side solves for an interior
         self._attempt = ""  # that the next solve makes
 
-    @np.errstate(all="ignore")  # what overflows is no proposal, and the judge refuses it
+    @np.errstate(all="ignore")  # what overflows is no proposal, and the verifier refuses it
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
         try:
             evidence = self._probe(level, lower, upper)
@@ -95,7 +95,9 @@ class ConicOracle(Oracle):
         near = max(CONVERGING * max(abs(best.upper), self._goal.unit), self._goal.width(best.upper))
         z, is_far = best.point.z, best.upper - proof.lower > near
         is_running = is_far and self._incumbent.has_run_away(best.point)
-        if is_running and not proof.aside:  # its iterate was one of them; a refutation had none
+        if (
+            is_running and not proof.is_auxiliary
+        ):  # its iterate was one of them; a refutation had none
             return False
         growth = GROWTH if is_running else 1.0
         return proof.coverage.includes(z, growth) and proof.bound.radius(z) > 0
@@ -114,7 +116,7 @@ class ConicOracle(Oracle):
             return
         self._solvers.restart()
         for poser in (Poser(self._brief, is_simplex=False), self._poser):
-            setting = Setting.at(level, self._pencil, poser.frame)
+            setting = LevelRows.at(level, self._pencil, poser.frame)
             for formulation in poser.feasibility_formulations(setting):
                 yield self._refutation(setting, formulation)
 
@@ -176,10 +178,10 @@ class ConicOracle(Oracle):
         return self._side_problems.answer(question, program, reply, evidence, self._incumbent.best)
 
     @np.errstate(all="ignore")
-    def _refutation(self, setting: Setting, formulation: Formulation) -> Evidence:
+    def _refutation(self, setting: LevelRows, formulation: Formulation) -> Evidence:
         program = level_program(setting, formulation)
         reply = self._solvers.solve(program, self._solvers.accuracy(SIDE_SOLVE))
-        evidence = self._stamp(setting.level, reply)._replace(aside=True)
+        evidence = self._stamp(setting.level, reply)._replace(is_auxiliary=True)
         if reply.outcome is not Outcome.INFEASIBLE or reply.dual is None:
             return evidence
         proof = self._certificates.of_ray(
@@ -197,7 +199,7 @@ class ConicOracle(Oracle):
         known = known if known and known.level >= level else None
         face = Face.of(program, poser.face & (known is not None))
         reply = face.back(self._solvers.solve(face.program, self._solvers.accuracy(SIDE_SOLVE)))
-        evidence = self._stamp(level, reply, "interior?")._replace(aside=True)
+        evidence = self._stamp(level, reply, "interior?")._replace(is_auxiliary=True)
         self._questions, self._attempt = self._questions + 1, ""
         if reply.primal is None or not reply.has_point:
             return evidence
@@ -205,7 +207,7 @@ class ConicOracle(Oracle):
             known = known or self._certificates.exposed_face(
                 setting, formulation, program, reply.dual
             )
-            if incumbent.best is None:  # projections that the judge refused may pass from now on
+            if incumbent.best is None:  # projections that the verifier refused may pass from now on
                 self._for_points.renew()
             highest = max(setting.level, known.level) if known else setting.level
             incumbent.allow_for(NoInterior(highest, known or incumbent.no_interior.face))
@@ -223,7 +225,7 @@ class ConicOracle(Oracle):
         precision.step_to(level)
         if precision.is_closing and self._proofs.needs_digits:
             poser.sharpen()
-        setting = Setting.at(level, self._pencil, poser.frame)
+        setting = LevelRows.at(level, self._pencil, poser.frame)
         formulation, worth = poser.formulation(setting, self._proofs.gap(level, lower))
         solve = solve_level(
             poser, self._solvers, setting, formulation, precision.accuracy(setting, upper - lower)
@@ -231,7 +233,7 @@ class ConicOracle(Oracle):
         is_infeasible = solve.reply.outcome is Outcome.INFEASIBLE
         if is_infeasible and solve.is_altered and len(self._pencil.integers):
             self._recover(Symptoms(self._pencil, is_infeasible=True))
-            return self._stamp(level, solve.reply)._replace(aside=True)
+            return self._stamp(level, solve.reply)._replace(is_auxiliary=True)
         evidence, self._attempt = self._stamp(level, solve.reply, self._attempt), ""
         if not solve.reply.has_point:
             return self._without_point(evidence, solve, is_infeasible and upper == inf)
@@ -289,7 +291,7 @@ class ConicOracle(Oracle):
 
     def _better_root(self, evaluation: Evaluation, evidence: Evidence) -> float:
         """Among several matrices, a first tangent from above overshoots to where b is singular."""
-        matrices = sum(b.number for b in self._pencil.cones if isinstance(b.geometry, Triangle))
+        matrices = sum(b.number for b in self._pencil.cones if isinstance(b.geometry, PSDCone))
         is_first_from_above = len(self.evaluations) == 1 and evaluation.is_negative
         if matrices > 1 and is_first_from_above and evidence.root < evidence.upper < inf:
             return evidence.root + RESTRAINT * (evidence.upper - evidence.root)
@@ -308,7 +310,7 @@ class ConicOracle(Oracle):
         """It only steers. At any sign of trouble, the level is solved for again, in earnest."""
         if flaw is Flaw.OUTSIDE_DOMAIN or (flaw and evaluation.is_direction):
             self._precision.end_rough_solves()
-            return evidence._replace(aside=True)
+            return evidence._replace(is_auxiliary=True)
         self._poser.follow(evaluation)
         return evidence
 
@@ -338,7 +340,7 @@ class ConicOracle(Oracle):
         if not has_left and not has_run_away:
             self._poser.follow(evaluation)
         if self.form is not form and not is_proved:  # that theta had another root
-            return evidence._replace(slope=nan, better_root=nan, aside=True)
+            return evidence._replace(slope=nan, better_root=nan, is_auxiliary=True)
         if is_noise := evaluation.error > max(NOISE, abs(evaluation.theta)):
             self._solvers.note_failure()
         return evidence._replace(failed=is_noise)
@@ -363,7 +365,7 @@ class ConicOracle(Oracle):
         if is_unbounded:
             return evidence._replace(theta=-inf)
         if is_infeasible and (self.form is not solve.formulation.form or solve.is_tightened):
-            return evidence._replace(aside=True)
+            return evidence._replace(is_auxiliary=True)
         self._solvers.note_failure()
         return evidence._replace(failed=True)
 

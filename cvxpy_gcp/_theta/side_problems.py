@@ -8,9 +8,9 @@ from math import inf
 
 import numpy as np
 
-from .._base.types import Array
-from .._conic.program import Outcome, Program, Reply
+from .._linalg.types import Array
 from .._search.evidence import Evidence
+from .._solvers.program import Outcome, Program, Reply
 from .._verify import Bound, Point, Prices, is_ray, on_trust, strict_point
 from .points.versions import NOISE, Versions
 from .posing.brief import Brief
@@ -18,7 +18,7 @@ from .posing.frame import Frame
 from .posing.programs import (
     Form,
     Formulation,
-    Setting,
+    LevelRows,
     farkas_dual,
     feasibility_program,
     horizon_program,
@@ -51,7 +51,7 @@ class SideProblems:
         self._versions, self._certificates = versions, certificates
         self._flat_above = self._flat_below = 0
         self._infeasible_level = inf
-        self._doubted: tuple[Setting, Formulation, Program] | None = None  # said to be infeasible
+        self._doubted: tuple[LevelRows, Formulation, Program] | None = None  # said to be infeasible
         self._failures: Counter[Question] = Counter()
         self._settled: set[Question] = set()
         self.has_vanishing_b = False
@@ -59,7 +59,7 @@ class SideProblems:
     def note(self, evidence: Evidence, form: Form) -> None:
         """Count the signs: a tangent that is flat, or that keeps pointing far beyond its level."""
         size = max(abs(evidence.level), float(self._pencil.units.max()))
-        if evidence.stride < 0.5 * size or evidence.failed or evidence.aside:
+        if evidence.stride < 0.5 * size or evidence.failed or evidence.is_auxiliary:
             return
         is_only_large = evidence.is_linear and self._pencil.height == 1  # an objective's value
         is_flat = not (evidence.stride < FLAT * size or is_only_large)
@@ -131,7 +131,7 @@ class SideProblems:
         evidence: Evidence,
         best: Point | None,
     ) -> Evidence:
-        evidence = evidence._replace(aside=True, failed=reply.outcome is Outcome.FAILED)
+        evidence = evidence._replace(is_auxiliary=True, failed=reply.outcome is Outcome.FAILED)
         self._failures[question] += evidence.failed
         if not evidence.failed or self._failures[question] > RETRIES:
             self._settled.add(question)
@@ -184,8 +184,8 @@ class SideProblems:
             *self._doubted, farkas_dual(self._doubted[2], reply.dual)
         )
 
-    def _setting(self, level: float) -> Setting:
-        return Setting.at(level, self._pencil, Frame.initial(self._pencil))
+    def _setting(self, level: float) -> LevelRows:
+        return LevelRows.at(level, self._pencil, Frame.initial(self._pencil))
 
 
 def _infeasible(evidence: Evidence, bound: Bound) -> Evidence:

@@ -1,4 +1,4 @@
-"""The judge: the only source of bounds, of `infeasible` and of `unbounded`.
+"""The verifier: the only source of bounds, of `infeasible` and of `unbounded`.
 
 It sees the unscaled rows of the problem
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array
+from .._linalg.types import Array
 from .box import Box
 from .cones import inside_dual
 from .implied import Implications

@@ -5,11 +5,11 @@ from math import inf
 
 import numpy as np
 
-from .._base.types import Array
-from .._data.blocks import Block, are_linear, axis_of, is_of_kind
-from .._data.entries import Entries
-from .._data.geometry import ExponentialCone, Lorentz, Origin, PowerCone, Rotated, Triangle
-from .._data.pencil import Pencil
+from .._linalg.blocks import Block, are_linear, axis_of, is_of_kind
+from .._linalg.entries import Entries
+from .._linalg.geometry import ExponentialCone, Lorentz, PowerCone, PSDCone, Rotated, ZeroCone
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
 from .rounding import EPSILON
 
 Box = tuple[Array, Array]
@@ -63,7 +63,7 @@ def enclosing_box(matrix: Entries, blocks: list[Block], width: int) -> Box:
     A cone's rows along its axis are not negative, and once they are bounded, so are its others.
     """
     height, matrix = blocks[-1].rows.stop, matrix.where(matrix.values != 0)
-    is_equation = is_of_kind(blocks, Origin)
+    is_equation = is_of_kind(blocks, ZeroCone)
     is_signed = (axis_of(blocks) > 0) | is_equation
     signed = _Floors(matrix, is_signed, is_equation, width)
     others = cache(lambda: _Floors(matrix, ~is_signed, ~is_signed, width))
@@ -118,7 +118,7 @@ def _floors(blocks: list[Block], tops: Array) -> Array:
                 ceiling[:, 1:] = top[:, :1]
             case Rotated() | PowerCone():
                 ceiling[:, 2:] = top[:, :1] + top[:, 1:2]
-            case Triangle():
+            case PSDCone():
                 first, second = geometry.factors()
                 diagonal = top[:, first == second]
                 ceiling[:] = np.where(

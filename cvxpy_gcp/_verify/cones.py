@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from .._base.types import Array
-from .._data.blocks import Block, axis_of
-from .._data.geometry import (
+from .._linalg.blocks import Block, axis_of
+from .._linalg.geometry import (
     ExponentialCone,
     Geometry,
     Lorentz,
-    Origin,
+    NonnegativeCone,
     PowerCone,
-    Ray,
+    PSDCone,
     Rotated,
-    Triangle,
+    ZeroCone,
 )
+from .._linalg.types import Array
 from .rounding import EPSILON, ROUNDING, TINY, Sums
 
 
@@ -22,10 +22,10 @@ def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
     (values, terms), found = rows, np.zeros(len(rows.values), bool)
     play = share * terms
     for block in blocks:
-        if isinstance(block.geometry, Ray):
+        if isinstance(block.geometry, NonnegativeCone):
             own = block.rows
             found[own] = values[own] + play[own] >= 0
-        elif isinstance(block.geometry, Origin):
+        elif isinstance(block.geometry, ZeroCone):
             own = block.rows
             found[own] = np.abs(values[own]) <= play[own]
         else:
@@ -48,8 +48,8 @@ def inside_dual(blocks: list[Block], dual: Array) -> bool:
 
 
 def _is_in_dual(geometry: Geometry, own: Array) -> bool:
-    if isinstance(geometry, Origin | Ray):
-        return isinstance(geometry, Origin) or bool(own.min() >= 0)
+    if isinstance(geometry, ZeroCone | NonnegativeCone):
+        return isinstance(geometry, ZeroCone) or bool(own.min() >= 0)
     if isinstance(geometry, ExponentialCone):
         own = own[:, [1, 0, 2]] * [-1, -1, np.e]
     elif isinstance(geometry, PowerCone):
@@ -60,7 +60,7 @@ def _is_in_dual(geometry: Geometry, own: Array) -> bool:
 
 def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
     """Of a batch of curved cones."""
-    if isinstance(geometry, Triangle):
+    if isinstance(geometry, PSDCone):
         return _is_semidefinite(*geometry.matrices(np.array([v, terms, play])))
     high, size = v + play, np.maximum(np.abs(v) - play, 0)
     if isinstance(geometry, Lorentz):

@@ -6,11 +6,11 @@ from math import inf
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._base.types import Array
-from .._data.blocks import Block
-from .._data.entries import Entries
-from .._data.geometry import ExponentialCone, Triangle
-from .._data.pencil import Pencil
+from .._linalg.blocks import Block
+from .._linalg.entries import Entries
+from .._linalg.geometry import ExponentialCone, PSDCone
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
 from .box import Boxes
 
 SAME = 1e-14  # of their size: coefficients this close differ by the rounding of compiling them
@@ -50,7 +50,7 @@ class Implications:
         high = -self.least(part._replace(values=-part.values), pencil.height)
         found = np.empty(pencil.height)
         for block in pencil.cones:
-            if isinstance(triangle := block.geometry, Triangle):
+            if isinstance(triangle := block.geometry, PSDCone):
                 matrices = _members(block, part)
                 depths = [self.least_eigenvalue(matrix, triangle) for matrix in matrices]
             else:
@@ -76,7 +76,7 @@ class Implications:
                 row = np.where(np.abs(rest) <= SAME * np.abs(row), 0, rest)
         return row
 
-    def least_eigenvalue(self, matrix: Entries, triangle: Triangle) -> float:
+    def least_eigenvalue(self, matrix: Entries, triangle: PSDCone) -> float:
         """`matrix` holds a triangle's rows. Each of its diagonal blocks is bounded by itself."""
         if (least := self._from_a_stated_matrix(matrix, triangle)) >= 0:
             return least
@@ -87,7 +87,7 @@ class Implications:
             is_own = (labels[first] == label) & (labels[second] == label)
             block, own = (
                 matrix.where(is_own[matrix.rows]),
-                Triangle.of_order(int(np.sum(labels == label))),
+                PSDCone.of_order(int(np.sum(labels == label))),
             )
             block = block._replace(rows=(np.cumsum(is_own) - 1)[block.rows])
             bound = least if own == triangle else self._from_a_stated_matrix(block, own)
@@ -96,7 +96,7 @@ class Implications:
                 break
         return max(least, of_blocks)
 
-    def _from_a_stated_matrix(self, matrix: Entries, triangle: Triangle) -> float:
+    def _from_a_stated_matrix(self, matrix: Entries, triangle: PSDCone) -> float:
         """If it is a positive multiple of a matrix of X, plus a constant: that of the constant."""
         origin, best = self._pencil.origin, -inf
         rows, columns, values = _varying(matrix, len(origin))
@@ -112,7 +112,7 @@ class Implications:
                 best = max(best, _least_eigenvalue((own - factor * of_stated)[None], triangle))
         return best
 
-    def _from_its_terms(self, matrix: Entries, triangle: Triangle) -> float:
+    def _from_its_terms(self, matrix: Entries, triangle: PSDCone) -> float:
         """A variable whose matrix is semidefinite is worst at one end of its interval.
 
         Any other is put in the middle, and can lower the least eigenvalue only by its matrix's norm
@@ -138,12 +138,12 @@ class Implications:
         return _least_eigenvalue(matrix.times(corner, triangle.dim)[None], triangle) - swing
 
     @cached_property
-    def _stated(self) -> list[tuple[Triangle, Entries]]:
+    def _stated(self) -> list[tuple[PSDCone, Entries]]:
         """The matrices of X."""
         return [
             (block.geometry, member)
             for block in self._pencil.constraints
-            if isinstance(block.geometry, Triangle)
+            if isinstance(block.geometry, PSDCone)
             for member in _members(block, self._pencil.x)
         ]
 
@@ -162,7 +162,7 @@ def _varying(matrix: Entries, width: int) -> Entries:
     return matrix.where(np.lexsort((matrix.columns, matrix.rows)))
 
 
-def _least_eigenvalue(packed: Array, triangle: Triangle) -> float:
+def _least_eigenvalue(packed: Array, triangle: PSDCone) -> float:
     spectrum = np.linalg.eigvalsh(triangle.matrices(packed)[0])
     return 0.0 if abs(spectrum[0]) <= SAME * np.abs(spectrum).max() else float(spectrum[0])
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array
-from .._data.blocks import Factors, cone_maxima
-from .._data.entries import Entries
-from .._data.pencil import Pencil
+from .._linalg.blocks import Factors, cone_maxima
+from .._linalg.entries import Entries
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
 from .box import Box
 from .cones import inside_dual
 from .rounding import CANCELLED, ROUNDING, Sums, exactly

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.types import Array
-from .._data.blocks import Block, by_row
-from .._data.geometry import Triangle
-from .._data.pencil import Pencil
+from .._linalg.blocks import Block, by_row
+from .._linalg.geometry import PSDCone
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
 from .cones import inside, interior
 from .multipliers import ExposedFace
 from .rays import meets_lower_levels
@@ -157,7 +157,7 @@ def _worth_of_x(pencil: Pencil, x: Sums, tolerances: Array, prices: Array) -> fl
     has_room = inside(pencil.constraints, x, np.where(pencil.is_matrix_of_x, -ROUNDING, ROUNDING))
     if has_room.all():
         return 0.0
-    tight = [b for b in _unmet(pencil.constraints, has_room) if isinstance(b.geometry, Triangle)]
+    tight = [b for b in _unmet(pencil.constraints, has_room) if isinstance(b.geometry, PSDCone)]
     is_met = has_room | inside(tight, x, ROUNDING) if tight else has_room
     if (misses := _misses(pencil.constraints, x, tolerances, is_met)) is None:
         return inf

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._base.types import Array
-from .._data.pencil import Pencil
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
 from .cones import inside, interior
 from .rounding import ROUNDING, Rows
 

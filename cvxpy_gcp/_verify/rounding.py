@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array
-from .._data.entries import Entries
-from .._data.pencil import Pencil
+from .._linalg.entries import Entries
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
 
 EPSILON, TINY = float(np.finfo(float).eps), float(np.finfo(float).tiny)
 ROUNDING = 3 * EPSILON  # six roundings: two in compiling, and those of a product, sum and level

@@ -1,1 +1,1 @@
-"""From an iterate to a point that the judge may accept: the upper bound."""
+"""From an iterate to a point that the verifier may accept: the upper bound."""

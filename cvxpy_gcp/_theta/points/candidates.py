@@ -1,4 +1,4 @@
-"""Takes the versions of an iterate to the judge, each with the levels that it may meet."""
+"""Takes the versions of an iterate to the verifier, each with the levels that it may meet."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.blocks import are_linear
-from ..._data.entries import Entries
-from ..._data.pencil import Pencil
+from ..._linalg.blocks import are_linear
+from ..._linalg.entries import Entries
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
 from ..._verify import (
     ExposedFace,
     Flaw,
@@ -22,7 +22,7 @@ from ..._verify import (
     strict_point,
 )
 from ..posing.brief import Brief
-from ..posing.programs import Setting
+from ..posing.programs import LevelRows
 from ..refinement.effort import Budget, Effort
 from .projection import projections
 from .versions import Versions
@@ -42,7 +42,7 @@ class Offer(NamedTuple):
     """An iterate in natural units, and what is known around it."""
 
     z: Array
-    setting: Setting
+    setting: LevelRows
     hope: float  # the level that the solver says it meets; inf if none
     prices: Prices  # with the allowance in closed widths
     zeros: Entries | None  # rows that are forced to zero
@@ -115,7 +115,7 @@ class Candidates:
         if offer.effort and is_curved and offer.z[-1] > 0 and isfinite(wanted):
             width = self._goal.width(wanted)  # a closing step has none of it to spare
             level = max(wanted - width / 2, self._floor + width / 2)
-            setting = Setting.at(level, old.pencil, old.frame)
+            setting = LevelRows.at(level, old.pencil, old.frame)
             for z in projections(setting, offer.z, offer.effort):
                 yield self.versions.in_users_units(z)
                 if self._last is not None:  # which takes it off the face, if there is an interior

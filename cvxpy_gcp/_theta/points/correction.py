@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.entries import Entries
-from ..._data.geometry import Lorentz, PowerCone, Rotated
-from ..._data.least_squares import ShortestStep
-from ..._data.pencil import Pencil
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import Lorentz, PowerCone, Rotated
+from ..._linalg.least_squares import ShortestStep
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
 
 ROUNDS = 4  # each adds the constraints that the last move crossed
 DEPTH = 8  # of the nested cones that a zero is followed through

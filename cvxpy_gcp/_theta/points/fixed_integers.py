@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._conic.program import Outcome, Request
-from ..._conic.solvers import solve_continuous
 from ..._search.goal import Goal
+from ..._solvers.program import Outcome, Request
+from ..._solvers.solvers import solve_continuous
 from ..._verify import Flaw, Point
 from ..posing.evaluation import Evaluation
-from ..posing.programs import Setting, level_program
+from ..posing.programs import LevelRows, level_program
 
 MOST_STEPS = 8  # they converge superlinearly
 ACCURACY = 1e-9
@@ -30,7 +30,7 @@ def with_best_continuous_part(
     for _ in range(MOST_STEPS):
         if (seconds := deadline - time.monotonic()) <= 0 or not np.isfinite(point.level):
             break
-        setting = Setting.at(point.level, pencil, frame)
+        setting = LevelRows.at(point.level, pencil, frame)
         program = level_program(setting, evaluation.formulation)
         program = program.with_integers_at(np.append(0.0, evaluation.z))
         reply = solve_continuous(program, Request(ACCURACY, seconds=seconds))

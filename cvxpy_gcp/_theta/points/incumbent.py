@@ -4,15 +4,15 @@ from math import inf, isfinite, nan
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.blocks import depths
-from ..._data.entries import Entries
+from ..._linalg.blocks import depths
+from ..._linalg.entries import Entries
+from ..._linalg.types import Array
 from ..._search.evidence import Evidence
 from ..._verify import Flaw, Point, Prices, approaches
 from ..posing.brief import Brief
 from ..posing.evaluation import Evaluation, certificate_of
 from ..posing.interior import VANISHED
-from ..posing.programs import Form, Setting
+from ..posing.programs import Form, LevelRows
 from ..refinement.effort import Budget, Effort
 from .candidates import Candidates, NoInterior, Offer, least_level
 
@@ -38,7 +38,7 @@ class Incumbent:
     def point(
         self, evaluation: Evaluation, hope: float, face: Array, effort: Effort | None
     ) -> Point | Flaw:
-        """The judge's word on an iterate. `face` marks the rows that are forced to zero."""
+        """The verifier's word on an iterate. `face` marks the rows that are forced to zero."""
         setting, zeros = evaluation.setting, None
         if face.any():
             rows = Entries.join([setting.rows, setting.pencil.x.shifted(setting.pencil.height)])
@@ -105,7 +105,7 @@ class Incumbent:
         pencil, floor = self._brief.pencil, self._brief.floor
         if not (floor > -inf == self._goal.value(floor) and evaluation.theta < VANISHED):
             return None
-        at_floor = Setting.at(floor, self._scaled.pencil, evaluation.setting.frame).rows
+        at_floor = LevelRows.at(floor, self._scaled.pencil, evaluation.setting.frame).rows
         self.is_pole_near = self.is_pole_near or any(
             approaches(pencil, end, floor)
             for zeros in (at_floor, Entries.join([]))
@@ -134,7 +134,7 @@ class Incumbent:
             return None
         rows = Entries.join(
             [
-                Setting.at(level, pencil, evaluation.setting.frame).rows,
+                LevelRows.at(level, pencil, evaluation.setting.frame).rows,
                 pencil.x.shifted(pencil.height),
             ]
         )

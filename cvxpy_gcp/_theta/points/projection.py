@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Program
-from ..._data.blocks import Block, is_of_kind, lay_out
-from ..._data.entries import Entries
-from ..._data.geometry import ExponentialCone, Origin, PowerCone
-from ..posing.programs import Setting
+from ..._linalg.blocks import Block, is_of_kind, lay_out
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import ExponentialCone, PowerCone, ZeroCone
+from ..._linalg.types import Array
+from ..._solvers.program import Program
+from ..posing.programs import LevelRows
 from ..refinement.damped import damped_solution
 from ..refinement.effort import Effort
 from ..refinement.equations import Cuts, Equations
@@ -21,7 +21,7 @@ from ..refinement.equations import Cuts, Equations
 CUTS = (Cuts(1e-9, 1e-6), Cuts(1e-9, 1e-4))  # the slacks' ranks are unknown
 
 
-def projections(setting: Setting, z: Array, effort: Effort) -> Iterator[Array]:
+def projections(setting: LevelRows, z: Array, effort: Effort) -> Iterator[Array]:
     """Of z, at the setting's level."""
     pencil, columns = setting.pencil, setting.frame.columns
     blocks = lay_out((block.geometry, block.number) for block in pencil.cones + pencil.constraints)
@@ -32,13 +32,13 @@ def projections(setting: Setting, z: Array, effort: Effort) -> Iterator[Array]:
     matrix = matrix._replace(values=matrix.values * columns[matrix.columns])
     u = (z / columns)[:-1]
 
-    cones = [block for block in blocks if not isinstance(block.geometry, Origin)]
-    to_slacks = _from_dual_cones(cones, int((~is_of_kind(blocks, Origin)).sum()))
+    cones = [block for block in blocks if not isinstance(block.geometry, ZeroCone)]
+    to_slacks = _from_dual_cones(cones, int((~is_of_kind(blocks, ZeroCone)).sum()))
     count = len(to_slacks.rows)
     unknowns = Entries.join(
         [to_slacks.transposed(), matrix.transposed().shifted(count)._replace(values=-matrix.values)]
     )
-    layout = lay_out([*((block.geometry, block.number) for block in cones), (Origin(), len(u))])
+    layout = lay_out([*((block.geometry, block.number) for block in cones), (ZeroCone(), len(u))])
     program = Program(unknowns, height, np.zeros(count + len(u)), layout, np.zeros(0, int))
     equations = Equations(program, offset)
     slacks = (matrix.times(u, height) + offset)[to_slacks.rows] / to_slacks.values

@@ -1,4 +1,4 @@
-"""Corrections of a solver's iterate that may pass the judge, in the user's units."""
+"""Corrections of a solver's iterate that may pass the verifier, in the user's units."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,10 +7,10 @@ from math import inf
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.blocks import is_of_kind
-from ..._data.entries import Entries
-from ..._data.geometry import Origin, Ray
+from ..._linalg.blocks import is_of_kind
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import NonnegativeCone, ZeroCone
+from ..._linalg.types import Array
 from ..posing.brief import Brief
 from .correction import implied_zeros, moved_inside, projected
 
@@ -102,10 +102,10 @@ class Versions:
         pencil, height = self._pencil, self._pencil.x_height
         is_variable = pencil.x.columns < pencil.width - 1
         counts = np.bincount(pencil.x.rows, is_variable, height)
-        is_bound = (counts == 1) & is_of_kind(pencil.constraints, Origin | Ray)
+        is_bound = (counts == 1) & is_of_kind(pencil.constraints, ZeroCone | NonnegativeCone)
         rows, columns, values = pencil.x.where(is_variable & is_bound[pencil.x.rows])
         ends = -pencil.x.times(pencil.origin, height)[rows] / values + 0.0
-        is_equation = is_of_kind(pencil.constraints, Origin)[rows]
+        is_equation = is_of_kind(pencil.constraints, ZeroCone)[rows]
         low, high = np.full(pencil.width, -inf), np.full(pencil.width, inf)
         np.maximum.at(low, columns, np.where(is_equation | (values > 0), ends, -inf))
         np.minimum.at(high, columns, np.where(is_equation | (values < 0), ends, inf))
@@ -114,7 +114,7 @@ class Versions:
     @cached_property
     def _equations(self) -> Entries:
         x, blocks = self._scaled.pencil.x, self._pencil.constraints
-        return x.where(is_of_kind(blocks, Origin)[x.rows])
+        return x.where(is_of_kind(blocks, ZeroCone)[x.rows])
 
 
 def _without_leftovers(moved: Array, before: Array) -> Array:

@@ -6,7 +6,7 @@ Each attempt looks at the trouble, and returns a changed plan or None. The first
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ..._data.pencil import Pencil
+from ..._linalg.pencil import Pencil
 from ..._verify import Flaw
 from .brief import Brief
 from .programs import Form
@@ -58,7 +58,7 @@ class Symptoms:
     is_singular: bool = False  # b loses rank
     is_flat: bool = False  # theta and its slope are zero to within their error
     has_face: bool = False  # some rows are known to be forced to zero
-    is_unproved: bool = False  # theta is positive, but the judge made no bound of its dual
+    is_unproved: bool = False  # theta is positive, but the verifier made no bound of its dual
 
     @property
     def is_continuous(self) -> bool:

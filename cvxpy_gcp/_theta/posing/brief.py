@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._base.types import Array
-from ..._data.pencil import Pencil
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
+from ..._model.compile.scaling import Scaled
 from ..._search.goal import Goal
 from ..._verify import Implications, Point
 from .programs import Form
-from .scaling import Scaled
 
 
 class WarmStart(NamedTuple):
@@ -22,7 +22,7 @@ class WarmStart(NamedTuple):
 
 @dataclass(frozen=True)
 class Brief:
-    pencil: Pencil  # as the judge sees it
+    pencil: Pencil  # as the verifier sees it
     implications: Implications
     scaled: Scaled
     goal: Goal

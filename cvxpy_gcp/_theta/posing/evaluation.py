@@ -6,12 +6,12 @@ from math import inf, nan
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Program, Reply
-from ..._data.blocks import depths
+from ..._linalg.blocks import depths
+from ..._linalg.types import Array
+from ..._model.compile.scaling import Scaled
+from ..._solvers.program import Program, Reply
 from ..._verify import Certificate
-from .programs import INTEGER_ZOOM, Form, Formulation, Setting
-from .scaling import Scaled
+from .programs import INTEGER_ZOOM, Form, Formulation, LevelRows
 
 TRUSTED_ERROR = 2e-9  # of a solver that gives no duals: twice the tolerance that it is set
 DIRECTION = 1e-6  # with tau this far below the other entries, an iterate is a direction
@@ -24,7 +24,7 @@ ROUNDING = 1e-15
 class Evaluation:
     """Theta and its error are in the program's own units."""
 
-    setting: Setting
+    setting: LevelRows
     formulation: Formulation
     program: Program
     z: Array
@@ -37,7 +37,7 @@ class Evaluation:
 
     @classmethod
     def of(
-        cls, setting: Setting, formulation: Formulation, program: Program, reply: Reply
+        cls, setting: LevelRows, formulation: Formulation, program: Program, reply: Reply
     ) -> "Evaluation":
         assert reply.primal is not None
         pencil, primal, theta = setting.pencil, reply.primal, float(reply.primal[0])
@@ -139,7 +139,7 @@ def errors(program: Program, primal: Array, dual: Array) -> tuple[float, float]:
     return gap, float(np.abs(residual) @ np.abs(primal) + rounding)
 
 
-def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
+def exact_gain(setting: LevelRows, dual: Array, normal: Array) -> float | None:
     weighted = setting.b.pull(dual, len(normal))
     if not (overlap := weighted @ normal) > 0:
         return None
@@ -148,7 +148,7 @@ def exact_gain(setting: Setting, dual: Array, normal: Array) -> float | None:
 
 
 def certificate_of(
-    scaled: Scaled, setting: Setting, formulation: Formulation, dual: Array
+    scaled: Scaled, setting: LevelRows, formulation: Formulation, dual: Array
 ) -> Certificate:
     """The dual of a level program, in the user's units."""
     pencil = setting.pencil

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.blocks import depths
-from ..._data.pencil import Pencil
+from ..._linalg.blocks import depths
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
 
 CLAMP = 1e-2  # of xi's spectrum, against its diagonal: a solver cannot follow a nearly singular xi
 PRECONDITIONED_CLAMP = 1e-10  # unless preconditioning takes xi to the axis

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Program, Reply
-from ..._data.blocks import Factors, is_of_kind, lay_out
-from ..._data.geometry import Geometry, Origin, Ray, Triangle
-from ..._data.pencil import Pencil
+from ..._linalg.blocks import Factors, is_of_kind, lay_out
+from ..._linalg.geometry import Geometry, NonnegativeCone, PSDCone, ZeroCone
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
+from ..._solvers.program import Program, Reply
 from .frame import Frame
-from .programs import Form, Formulation, Setting
+from .programs import Form, Formulation, LevelRows
 
 GENERIC = 0.0037  # of the level's size: no round number, which might be an eigenvalue of the user's
 VANISHED = 1e-6  # a diagonal entry this small, in natural units, and below its dual's
@@ -23,10 +23,10 @@ VANISHED = 1e-6  # a diagonal entry this small, in natural units, and below its 
 
 def interior_question(
     pencil: Pencil, level: float, unit: float, is_exact: Array
-) -> tuple[Setting, Formulation]:
+) -> tuple[LevelRows, Formulation]:
     """The most by which all matrices can be inside their cones, somewhat above the level."""
     above = level + (1 / GENERIC if pencil.has_constant_b else GENERIC) * (abs(level) or unit)
-    setting = Setting.at(above, pencil, Frame.initial(pencil))
+    setting = LevelRows.at(above, pencil, Frame.initial(pencil))
     is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
     xi = pencil.axis * is_used * is_exact * setting.is_live
     return setting, Formulation(Form.AFFINE, xi, pencil.origin, floor=1.0, x_share=1.0)
@@ -37,7 +37,7 @@ def vanished_rows(program: Program, reply: Reply, height: int) -> Array:
     assert reply.primal is not None and reply.dual is not None
     factors = Factors(program.blocks)
     slack, dual = (factors.largest(np.abs(v)) for v in (program.rows(reply.primal), reply.dual))
-    is_open = is_of_kind(program.blocks, Triangle | Ray)
+    is_open = is_of_kind(program.blocks, PSDCone | NonnegativeCone)
     is_zero = factors.rows(1.0 * ((slack > VANISHED) | (slack > dual))) == 0
     return (is_zero & is_open)[:height]
 
@@ -54,15 +54,15 @@ class Face(NamedTuple):
         cones: list[tuple[Geometry, int]] = []
         for block in program.blocks:
             geometry, kept = block.geometry, ~block.of(is_zero)
-            if isinstance(geometry, Triangle):
+            if isinstance(geometry, PSDCone):
                 orders = [int(order) for order in kept @ geometry.axis if order]
-                cones += [(Triangle.of_order(n) if n > 1 else Ray(), 1) for n in orders]
+                cones += [(PSDCone.of_order(n) if n > 1 else NonnegativeCone(), 1) for n in orders]
             else:
                 cones.append((geometry, int(kept[:, 0].sum())))
         order, entries = np.argsort(is_zero, kind="stable"), program.entries
         entries = entries.where(~is_zero[entries.rows] | (entries.columns > 0))  # r relaxes none
         entries = entries._replace(rows=np.argsort(order)[entries.rows])
-        blocks = lay_out([*cones, (Origin(), int(is_zero.sum()))])
+        blocks = lay_out([*cones, (ZeroCone(), int(is_zero.sum()))])
         posed = replace(program, entries=entries, offset=program.offset[order], blocks=blocks)
         return cls(posed, order)
 

@@ -8,15 +8,15 @@ from math import inf, sqrt
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Neighbourhood, Program
-from ..._data.blocks import Factors, axis_of, by_row, is_of_kind
-from ..._data.geometry import Triangle
+from ..._linalg.blocks import Factors, axis_of, by_row, is_of_kind
+from ..._linalg.geometry import PSDCone
+from ..._linalg.types import Array
+from ..._solvers.program import Neighbourhood, Program
 from .attempts import Plan, first_plan
 from .brief import Brief
 from .evaluation import Evaluation
 from .frame import CLAMP, PRECONDITIONED_CLAMP, Frame
-from .programs import INTEGER_ZOOM, Form, Formulation, Setting
+from .programs import INTEGER_ZOOM, Form, Formulation, LevelRows
 
 TAU_WEIGHT = 1e-3  # in the cone form a point with b = 0 counts, so tau shares the normalization
 MARGIN = 3.0  # times the solver's accuracy: how far inside its constraints it is kept
@@ -67,7 +67,7 @@ class Poser:
 
     def sharpen(self) -> None:
         """For the solve whose dual should close the bracket: a graded b would cost it digits."""
-        has_matrices = any(isinstance(block.geometry, Triangle) for block in self.pencil.cones)
+        has_matrices = any(isinstance(block.geometry, PSDCone) for block in self.pencil.cones)
         if (
             has_matrices
             and self.plan.form is Form.MEAN
@@ -102,7 +102,7 @@ class Poser:
         )
         return is_free and _growth(evaluation) > RUNAWAY
 
-    def formulation(self, setting: Setting, gap: float) -> tuple[Formulation, float]:
+    def formulation(self, setting: LevelRows, gap: float) -> tuple[Formulation, float]:
         """With the theta that is reported for r = 1."""
         xi, plan = setting.frame.xi * setting.is_live, self.plan
         worth = float(np.median(setting.units) if self.pencil.level_maps else setting.units[0])
@@ -116,7 +116,7 @@ class Poser:
         normal, floor = self._normal(setting, plan.form), self._floor(setting, gap)
         return Formulation(plan.form, xi, normal, floor, margin, share), worth
 
-    def feasibility_formulations(self, setting: Setting) -> list[Formulation]:
+    def feasibility_formulations(self, setting: LevelRows) -> list[Formulation]:
         """Without r in any row: with tau = 1, and under the normalization if there is one."""
         pencil, tau = self.pencil, self.pencil.origin
         is_free = pencil.holds_b.all() and not pencil.has_constant_b
@@ -141,7 +141,7 @@ class Poser:
         return self._last is not None and np.abs(self._last.z).max() > RUNAWAY * self._last.z[-1]
 
     def neighbourhood(
-        self, setting: Setting, formulation: Formulation, program: Program, is_wide: bool = False
+        self, setting: LevelRows, formulation: Formulation, program: Program, is_wide: bool = False
     ) -> Neighbourhood:
         """Of the last iterate. It is the smaller, the less the level has moved."""
         origin, focus, last = np.zeros(program.width), FOCUS[1], self._last
@@ -161,7 +161,7 @@ class Poser:
         is_symmetric = by_row(program.blocks, lambda cone: cone.self_dual)
         sizes = np.where(is_symmetric, factors.rows(factors.largest(terms)), terms)
         floor = axis_of(program.blocks) * np.where(sizes > 0, sizes, 1)
-        is_matrix = is_of_kind(program.blocks, Triangle)
+        is_matrix = is_of_kind(program.blocks, PSDCone)
         floor *= np.where(is_matrix, focus, 1)
         own = floor[: len(formulation.xi)]
         own[:] = formulation.xi + own * np.where(self.pencil.support & setting.is_live, RIDGE, 1)
@@ -172,9 +172,9 @@ class Poser:
     def tightened(self, program: Program, formulation: Formulation, accuracy: float) -> Program:
         """Moving only the constants inward leaves every dual as valid as it was."""
         pencil, margins = self.pencil, self.plan.margins
-        if margins < 2 and not any(isinstance(cone, Triangle) for cone, _, _ in program.blocks):
+        if margins < 2 and not any(isinstance(cone, PSDCone) for cone, _, _ in program.blocks):
             return program
-        is_kept = by_row(program.blocks, lambda cone: margins > (not isinstance(cone, Triangle)))
+        is_kept = by_row(program.blocks, lambda cone: margins > (not isinstance(cone, PSDCone)))
         is_kept[: pencil.height] &= formulation.xi == 0
         if margins > 1 and len(pencil.integers):  # integers leave linear rows no room
             is_kept &= by_row(program.blocks, lambda cone: cone.dim > 1)
@@ -195,7 +195,7 @@ class Poser:
             return 0.0
         return PRECONDITIONED_PENALTY if self.plan.is_preconditioned else PENALTY
 
-    def _normal(self, setting: Setting, form: Form) -> Array:
+    def _normal(self, setting: LevelRows, form: Form) -> Array:
         tau = self.pencil.origin
         if form is Form.SLACK:
             normal = self.pencil.x.pull(setting.slack_weights * setting.x_weights, len(tau))
@@ -205,7 +205,7 @@ class Poser:
         normal = setting.b.pull(self.frame.eta, self.pencil.width)
         return normal + tau * TAU_WEIGHT / self.frame.columns[-1] * (not self.pencil.is_strict)
 
-    def _floor(self, setting: Setting, gap: float) -> float | None:
+    def _floor(self, setting: LevelRows, gap: float) -> float | None:
         """A bound on -r, so that a level above the optimum yields a point and not a ray."""
         pencil = self.pencil
         if not self.is_adaptive:

@@ -5,11 +5,11 @@ from math import inf
 
 import cvxpy as cp
 
-from ..._conic.program import is_slight
-from ..._conic.solvers import Solvers
+from ..._solvers.program import is_slight
+from ..._solvers.solvers import Solvers
 from .brief import Brief
 from .evaluation import Evaluation
-from .programs import Setting
+from .programs import LevelRows
 
 SHARPNESS = (1e-2, 1e-5)  # the accuracy, as a share of the bracket's: at first, and at the finest
 SIDE_SOLVE = 1e-10  # its answer must be polished into a proof
@@ -47,7 +47,7 @@ class Precision:
     def is_closing(self) -> bool:
         return self._stride <= LONG_STEP
 
-    def accuracy(self, setting: Setting, gap: float) -> float:
+    def accuracy(self, setting: LevelRows, gap: float) -> float:
         """What closing the bracket needs; less while it is too wide to close at once."""
         if self.is_rough:  # Newton's error is about the square of its last step
             return min(max(self._stride**2 / 3, ROUGH[0]), ROUGH[1])

@@ -12,11 +12,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from ..._base.types import Array, Sparse
-from ..._conic.program import Neighbourhood, Program, Reply
-from ..._data.blocks import Block, Factors, by_row
-from ..._data.entries import Entries
-from ..._data.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, Rotated, Triangle
+from ..._linalg.blocks import Block, Factors, by_row
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import ExponentialCone, Geometry, Lorentz, PowerCone, PSDCone, Rotated
+from ..._linalg.types import Array, Sparse
+from ..._solvers.program import Neighbourhood, Program, Reply
 
 DENSE = 20_000  # entries up to which a program may lose its sparsity
 DENSE_MATRICES = 600_000  # or if it is mostly matrices, which a solver makes dense anyway
@@ -40,7 +40,7 @@ class Preconditioner:
         slack, blocks = program.rows(origin), program.blocks
         squares = sum(block.number * block.geometry.dim**2 for block in blocks)
         of_matrices = sum(
-            b.number * b.geometry.dim for b in blocks if isinstance(b.geometry, Triangle)
+            b.number * b.geometry.dim for b in blocks if isinstance(b.geometry, PSDCone)
         )
         limit = DENSE_FOR_QICS if for_qics and len(slack) >= 2 * program.width else DENSE_MATRICES
         limit = limit if 2 * of_matrices > len(slack) else DENSE
@@ -99,7 +99,7 @@ def _cone_map(block: Block, slack: Array, floor: Array, is_dense: bool) -> Entri
     each = np.arange(block.rows.start, block.rows.stop).reshape(own.shape)
     if isinstance(geometry, ExponentialCone):
         maps = _for_exponential(own, least)
-    elif is_dense and isinstance(geometry, Triangle):
+    elif is_dense and isinstance(geometry, PSDCone):
         maps = _for_matrices(geometry, own, least)
     elif is_dense and isinstance(geometry, Lorentz) and geometry.dim > 1:
         maps = _for_lorentz(own, least)
@@ -145,7 +145,7 @@ def _for_lorentz(own: Array, least: Array) -> Array:
     return maps
 
 
-def _for_matrices(geometry: Triangle, own: Array, least: Array) -> Array:
+def _for_matrices(geometry: PSDCone, own: Array, least: Array) -> Array:
     """A congruence, written on the triangle's entries."""
     S, F = geometry.matrices(own), geometry.matrices(least)
     sizes = (np.abs(S.diagonal(0, 1, 2)) + F.diagonal(0, 1, 2))[:, :, None] ** -0.5

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Program
-from ..._data.blocks import Block, axis_of, cone_maxima, is_of_kind, lay_out
-from ..._data.entries import Entries
-from ..._data.geometry import Origin, Ray, Triangle
-from ..._data.pencil import Pencil
+from ..._linalg.blocks import Block, axis_of, cone_maxima, is_of_kind, lay_out
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import NonnegativeCone, PSDCone, ZeroCone
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
+from ..._solvers.program import Program
 from .frame import Frame
 
 LOWEST = 1e30  # stands for a level below a wrapper's range, in a program and never in a bound
@@ -55,7 +55,7 @@ class Formulation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Setting:
+class LevelRows:
     """One level's pencil rows, in a frame: (levels * b - a) / divisors + r * xi."""
 
     pencil: Pencil
@@ -66,7 +66,7 @@ class Setting:
     is_live: Array  # False on rows that hold at this level whatever x is
 
     @classmethod
-    def at(cls, level: float, pencil: Pencil, frame: Frame) -> "Setting":
+    def at(cls, level: float, pencil: Pencil, frame: Frame) -> "LevelRows":
         levels = np.maximum(pencil.levels(level), -LOWEST * pencil.units)
         is_live = np.isfinite(levels)
         levels = np.where(is_live, levels, 0.0)
@@ -121,7 +121,7 @@ class Setting:
 class _Builder:
     """Collects rows. Those of the pencil come first, then those of X."""
 
-    def __init__(self, setting: Setting, rows: Entries, xi: Array) -> None:
+    def __init__(self, setting: LevelRows, rows: Entries, xi: Array) -> None:
         self._setting, pencil = setting, setting.pencil
         self._parts: list[Entries] = []
         self._offsets: list[Array] = []
@@ -145,7 +145,7 @@ class _Builder:
 
     def add_floor(self, depth: float) -> None:
         r = Entries(np.zeros(1, int), np.full(1, -1), np.ones(1))
-        self.add([Block(Ray(), 1, 0)], r, depth)
+        self.add([Block(NonnegativeCone(), 1, 0)], r, depth)
 
     def program(self, tau: float | None, integers: Array, copies: int = 1) -> Program:
         """If `tau` is given, the last variable is fixed at it and left out."""
@@ -162,12 +162,12 @@ class _Builder:
         return Program(entries, width, offset, blocks, integers + 1)
 
 
-def level_program(setting: Setting, formulation: Formulation) -> Program:
+def level_program(setting: LevelRows, formulation: Formulation) -> Program:
     """Theta at one level."""
     pencil, (form, xi, normal, floor, margin, x_share) = setting.pencil, formulation
     builder = _Builder(setting, setting.rows, xi)
     if x_share:
-        is_matrix = is_of_kind(pencil.constraints, Triangle)
+        is_matrix = is_of_kind(pencil.constraints, PSDCone)
         is_used = np.bincount(pencil.x.rows, minlength=pencil.x_height) > 0
         builder.relax(pencil.height, x_share * axis_of(pencil.constraints) * is_matrix * is_used)
     if margin is not None:
@@ -177,7 +177,7 @@ def level_program(setting: Setting, formulation: Formulation) -> Program:
         builder.add(pencil.cones, b, (idle - margin) * pencil.axis)
     if form.is_normalized:
         (filled,) = np.nonzero(normal)
-        builder.add([Block(Origin(), 1, 0)], Entries(0 * filled, filled, normal[filled]), -1.0)
+        builder.add([Block(ZeroCone(), 1, 0)], Entries(0 * filled, filled, normal[filled]), -1.0)
     if floor is not None:
         builder.add_floor(floor)
     return builder.program(1.0 if form is Form.AFFINE else None, pencil.integers)
@@ -188,12 +188,15 @@ def feasibility_program(program: Program) -> Program:
 
     An equation becomes two inequalities: its own row, and a negated copy at the end.
     """
-    is_equation = is_of_kind(program.blocks, Origin)
+    is_equation = is_of_kind(program.blocks, ZeroCone)
     entries, height = program.entries.where(program.entries.columns > 0), len(is_equation)
     copies = entries.where(is_equation[entries.rows])
     places = height + np.cumsum(is_equation) - 1
-    cones = [(Ray() if isinstance(g, Origin) else g, number) for g, number, _ in program.blocks]
-    blocks = lay_out([*cones, (Ray(), int(is_equation.sum()) + 1)])
+    cones = [
+        (NonnegativeCone() if isinstance(g, ZeroCone) else g, number)
+        for g, number, _ in program.blocks
+    ]
+    blocks = lay_out([*cones, (NonnegativeCone(), int(is_equation.sum()) + 1)])
     axis = axis_of(blocks)
     (filled,) = np.nonzero(axis)
     parts = [
@@ -207,13 +210,13 @@ def feasibility_program(program: Program) -> Program:
 
 def farkas_dual(program: Program, dual: Array) -> Array:
     """From the dual of `feasibility_program(program)`."""
-    is_equation = is_of_kind(program.blocks, Origin)
+    is_equation = is_of_kind(program.blocks, ZeroCone)
     own = dual[: len(is_equation)].copy()
     own[is_equation] -= dual[len(is_equation) : -1]
     return own
 
 
-def vanishing_program(setting: Setting, is_direction: bool) -> Program:
+def vanishing_program(setting: LevelRows, is_direction: bool) -> Program:
     """Least r with b = 0 and -a + r*xi in K.
 
     A point with r = 0 meets every level. Along a direction with r < 0, the level falls without
@@ -224,14 +227,14 @@ def vanishing_program(setting: Setting, is_direction: bool) -> Program:
     builder = _Builder(setting, a, setting.frame.xi)
     filled, rows = np.unique(pencil.b.rows, return_inverse=True)
     if len(filled):
-        builder.add([Block(Origin(), len(filled), 0)], setting.b._replace(rows=rows))
+        builder.add([Block(ZeroCone(), len(filled), 0)], setting.b._replace(rows=rows))
     builder.add_floor(1.0)
     if is_direction:
         return builder.program(0.0 if len(pencil.integers) else None, pencil.integers[:0])
     return builder.program(1.0, pencil.integers)
 
 
-def horizon_program(setting: Setting) -> Program:
+def horizon_program(setting: LevelRows) -> Program:
     """Relaxes all higher levels at once, by adding the b of any second point of the cone over X.
 
     Its value is positive only if none of them is feasible.

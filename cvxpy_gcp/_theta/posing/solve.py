@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._conic.program import Program, Reply
-from ..._conic.solvers import Solvers
-from ..._data.blocks import axis_of
+from ..._linalg.blocks import axis_of
+from ..._solvers.program import Program, Reply
+from ..._solvers.solvers import Solvers
 from .evaluation import Evaluation, errors
 from .interior import Face
 from .poser import Poser
 from .preconditioner import Preconditioner
-from .programs import Formulation, Setting, level_program
+from .programs import Formulation, LevelRows, level_program
 
 PRICED = 200  # slacks that get the whole penalty. More share it, or it would move the optimum
 FINEST_PRECONDITIONED = 1e-10  # its digits come on top of the iterate's
@@ -23,7 +23,7 @@ FINEST_PRECONDITIONED = 1e-10  # its digits come on top of the iterate's
 class Solve(NamedTuple):
     """The reply is in the program's own coordinates, whatever the solver saw."""
 
-    setting: Setting
+    setting: LevelRows
     formulation: Formulation
     program: Program
     reply: Reply
@@ -42,7 +42,7 @@ class Solve(NamedTuple):
 
 
 def solve_level(
-    poser: Poser, solvers: Solvers, setting: Setting, formulation: Formulation, accuracy: float
+    poser: Poser, solvers: Solvers, setting: LevelRows, formulation: Formulation, accuracy: float
 ) -> Solve:
     seen = program = level_program(setting, formulation)
     preconditioner, near = None, None

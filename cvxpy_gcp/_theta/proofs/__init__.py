@@ -1,1 +1,1 @@
-"""From a dual to a certificate that the judge may accept: the lower bound."""
+"""From a dual to a certificate that the verifier may accept: the lower bound."""

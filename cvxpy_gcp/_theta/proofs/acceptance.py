@@ -1,6 +1,6 @@
 """Whether a bound that holds only within a radius is worth reporting.
 
-The judge says how far such a bound holds, and that is true whatever is decided here. But a dual of
+The verifier says how far such a bound holds, and that is true whatever is decided here. But a dual of
 iterates that run away also gives a true bound, within a radius that is of no use. So we ask that
 its residual cancels to rounding, which no choice of units can feign and which such a dual fails.
 And what is left of it must cost little, on points many times as large as those that were seen.
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from ..._verify import CANCELLED, ROUNDING, Box, Residual
 from ..._verify.cones import interior
 from ..._verify.multipliers import rates

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Program
-from ..._data.blocks import axis_of, is_of_kind
-from ..._data.entries import Entries
-from ..._data.geometry import Triangle
-from ..._data.pencil import Pencil
+from ..._linalg.blocks import axis_of, is_of_kind
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import PSDCone
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
+from ..._solvers.program import Program
 from ..._verify import (
     Bound,
     Box,
@@ -29,7 +29,7 @@ from ..._verify import (
 )
 from ..posing.brief import Brief
 from ..posing.evaluation import Evaluation, certificate_of, exact_gain
-from ..posing.programs import Form, Formulation, Setting, level_program
+from ..posing.programs import Form, Formulation, LevelRows, level_program
 from ..refinement.effort import Budget, Effort
 from .acceptance import Coverage, coverage
 from .duals import INACTIVE, easier_task, refinements, versions, without_floor
@@ -37,7 +37,7 @@ from .shift import Shift
 from .witnesses import Witness, Witnesses
 
 RESERVE = 0.25  # of the bracket's closed width: left unclaimed, to pay for the residual
-LIFT = 2e-14  # of a diagonal: more than the rounding of R R', and less than the judge calls zero
+LIFT = 2e-14  # of a diagonal: more than the rounding of R R', and less than the verifier calls zero
 CLOSING = 0.95  # closed widths below the best point: a bound there ends the search
 
 
@@ -47,7 +47,7 @@ class Proof(NamedTuple):
 
 
 class Certificates:
-    """Takes duals to the judge."""
+    """Takes duals to the verifier."""
 
     def __init__(self, brief: Brief, budget: Budget) -> None:
         self._pencil, self._scaled, self._implications = (
@@ -93,7 +93,7 @@ class Certificates:
     ) -> tuple[Proof | None, Evaluation]:
         """From the same dual, moved by Newton's method to a level that was never solved for."""
         assert evaluation.dual is not None
-        setting = Setting.at(level, evaluation.setting.pencil, evaluation.setting.frame)
+        setting = LevelRows.at(level, evaluation.setting.pencil, evaluation.setting.frame)
         witness = self._witnesses.of(evaluation, level, width, best)
         program = level_program(setting, evaluation.formulation)
         dual = without_floor(evaluation.dual, evaluation.formulation)
@@ -107,7 +107,7 @@ class Certificates:
 
     def of_ray(
         self,
-        setting: Setting,
+        setting: LevelRows,
         formulation: Formulation,
         program: Program,
         ray: Array,
@@ -125,7 +125,7 @@ class Certificates:
         return None
 
     def infeasibility(
-        self, setting: Setting, formulation: Formulation, program: Program, ray: Array
+        self, setting: LevelRows, formulation: Formulation, program: Program, ray: Array
     ) -> Bound | None:
         """From Farkas's certificate for a level program, which must do without the level."""
         pencil, ray = setting.pencil, without_floor(ray, formulation)
@@ -137,7 +137,7 @@ class Certificates:
                 return found
         return None
 
-    def beyond_horizon(self, setting: Setting, program: Program, dual: Array) -> Bound | None:
+    def beyond_horizon(self, setting: LevelRows, program: Program, dual: Array) -> Bound | None:
         """From the dual of `horizon_program`."""
         pencil, scaled = setting.pencil, self._scaled
         for refined in self._thoroughly(program, np.append(dual[:-1], 0), program.cost):
@@ -150,7 +150,7 @@ class Certificates:
         return None
 
     def exposed_face(
-        self, setting: Setting, formulation: Formulation, program: Program, dual: Array
+        self, setting: LevelRows, formulation: Formulation, program: Program, dual: Array
     ) -> ExposedFace | None:
         """From the dual of the side solve for an interior, whose constants must cancel too."""
         (rows,) = np.nonzero(program.offset)
@@ -195,7 +195,9 @@ class Certificates:
         self._has_bound = True
         return found
 
-    def _infeasibility(self, certificate: Certificate, w: Array, setting: Setting) -> Bound | None:
+    def _infeasibility(
+        self, certificate: Certificate, w: Array, setting: LevelRows
+    ) -> Bound | None:
         residual, box = Residual.of(self._pencil, certificate), self._implications.boxes.of_x
         found = residual and self._proof(residual, box, self._witnesses.around(setting, None))
         return infeasibility(found.bound, residual, w, box) if residual and found else None
@@ -205,7 +207,7 @@ class Certificates:
 
     def _reach(
         self,
-        setting: Setting,
+        setting: LevelRows,
         formulation: Formulation,
         program: Program,
         dual: Array,
@@ -239,7 +241,7 @@ class Certificates:
 def _lifted(pencil: Pencil, certificate: Certificate) -> Certificate:
     """Rounding can take a large singular matrix outside its cone. This brings it back."""
     own, of_x = (
-        1 + LIFT * axis_of(blocks) * is_of_kind(blocks, Triangle)
+        1 + LIFT * axis_of(blocks) * is_of_kind(blocks, PSDCone)
         for blocks in (pencil.cones, pencil.constraints)
     )
     level, y, w, v = certificate

@@ -1,4 +1,4 @@
-"""The versions of a solver's dual that may pass the judge, from the cheapest on."""
+"""The versions of a solver's dual that may pass the verifier, from the cheapest on."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Program
-from ..._data.geometry import Ray, Triangle
+from ..._linalg.geometry import NonnegativeCone, PSDCone
+from ..._linalg.types import Array
+from ..._solvers.program import Program
 from ..._verify.cones import inside_dual
-from ..posing.programs import Form, Formulation, Setting, level_program
+from ..posing.programs import Form, Formulation, LevelRows, level_program
 from ..refinement.affine_scaling import affinely_scaled, suits_affine_scaling
 from ..refinement.damped import damped_solution
 from ..refinement.effort import Effort
@@ -22,7 +22,7 @@ INACTIVE = (Cuts(1e-11, 1e-6), Cuts(1e-9, 1e-3), Cuts(1e-15, 0.0))
 
 
 def versions(
-    setting: Setting, formulation: Formulation, program: Program, dual: Array, effort: Effort
+    setting: LevelRows, formulation: Formulation, program: Program, dual: Array, effort: Effort
 ) -> Iterator[tuple[Formulation, Program, Array]]:
     """A level program's dual and its refinements, each with the program that it belongs to."""
     dual = without_floor(dual, formulation)
@@ -58,10 +58,12 @@ class Task(NamedTuple):
         return polished(self.program, self.dual, self.cost, self.cuts, effort)
 
 
-def easier_task(setting: Setting, formulation: Formulation, program: Program, dual: Array) -> Task:
+def easier_task(
+    setting: LevelRows, formulation: Formulation, program: Program, dual: Array
+) -> Task:
     """With a part of the dual set free, if there is one to free."""
     blocks = setting.pencil.constraints if formulation.form is Form.SLACK else setting.pencil.cones
-    has_matrices = any(isinstance(block.geometry, Triangle) for block in blocks)
+    has_matrices = any(isinstance(block.geometry, PSDCone) for block in blocks)
     is_normalized = formulation.form.is_normalized and dual[formulation.row_of_normalization] > 0
     if not (has_matrices and is_normalized):
         return Task(formulation, program, dual, program.cost, INACTIVE[0])
@@ -71,17 +73,18 @@ def easier_task(setting: Setting, formulation: Formulation, program: Program, du
     cost[1:-1] = 0
     row = len(freed) + other.row_of_normalization  # its multiplier must keep its sign
     blocks = [
-        b._replace(geometry=Ray()) if b.rows == slice(row, row + 1) else b for b in wider.blocks
+        b._replace(geometry=NonnegativeCone()) if b.rows == slice(row, row + 1) else b
+        for b in wider.blocks
     ]
     return Task(other, replace(wider, blocks=blocks), freed, cost, INACTIVE[-1])
 
 
 def _half_freed(
-    setting: Setting, formulation: Formulation, dual: Array
+    setting: LevelRows, formulation: Formulation, dual: Array
 ) -> tuple[Formulation, Array]:
     """The normalization's multiplier gives v, or a part of w, along one direction alone.
 
-    The judge takes any member of the cone, so half of it is set free. That half lies well inside,
+    The verifier takes any member of the cone, so half of it is set free. That half lies well inside,
     and absorbs a residual in one step.
     """
     height, start = setting.pencil.height, setting.pencil.height + setting.pencil.x_height

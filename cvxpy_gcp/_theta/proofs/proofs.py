@@ -1,4 +1,4 @@
-"""The lower end of the bracket: which dual to take to the judge, and for which level."""
+"""The lower end of the bracket: which dual to take to the verifier, and for which level."""
 
 from math import inf, isfinite, nan, nextafter
 from typing import NamedTuple
@@ -37,7 +37,7 @@ class Proofs:
         self._root = self._reach = nan  # of its tangent: as it is, and allowing for its error
         self._carried: tuple[Evaluation, float] | None = None
         self.needs_digits = False  # no box has helped, so a dual must cancel to rounding
-        self.closing: list[Evaluation] = []  # the dual that was carried, if the judge took it
+        self.closing: list[Evaluation] = []  # the dual that was carried, if the verifier took it
 
     def gap(self, level: float, lower: float) -> float:
         """How far the level may be above the optimum. Asking for more would inflate the point."""

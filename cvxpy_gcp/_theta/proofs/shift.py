@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.blocks import is_of_kind
-from ..._data.geometry import Origin, Ray
-from ..._data.pencil import Pencil
+from ..._linalg.blocks import is_of_kind
+from ..._linalg.geometry import NonnegativeCone, ZeroCone
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
 from ..._verify import Box, Certificate
 
 # Of the room at the iterate, that is moved to the origin: for a solver's dual, and a polished one.
@@ -46,7 +46,9 @@ class Shift:
         is_constant, height = columns == pencil.width - 1, pencil.x_height
         constants = np.bincount(rows, values * is_constant, height)
         counts = np.bincount(rows, ~is_constant, height)
-        is_equation, is_inequality = (is_of_kind(pencil.constraints, k) for k in (Origin, Ray))
+        is_equation, is_inequality = (
+            is_of_kind(pencil.constraints, k) for k in (ZeroCone, NonnegativeCone)
+        )
         is_cut = (is_equation & (constants != 0)) | (is_inequality & (constants < 0))
         if not (is_cut := is_cut & (counts > 1)).any():
             return None

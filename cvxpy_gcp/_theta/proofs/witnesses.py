@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.blocks import by_row, cone_maxima, depths
-from ..._data.pencil import Pencil
+from ..._linalg.blocks import by_row, cone_maxima, depths
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
+from ..._model.compile.scaling import Scaled
 from ..._verify import Implications, Point
 from ..posing.evaluation import Evaluation
-from ..posing.programs import Form, Setting
-from ..posing.scaling import Scaled
+from ..posing.programs import Form, LevelRows
 
 OFFSET = 1e3  # constants this much larger than their rows' values are an offset
 SETTLED = 100.0  # closed widths: a bound this near the best point shows that the iterates converge
@@ -59,7 +59,7 @@ class Witnesses:
         survey = partial(self._surroundings, z, evaluation.setting.frame.columns)
         return Witness(columns * z, survey, best.level if best else inf, is_settled)
 
-    def around(self, setting: Setting, best: Point | None) -> Witness:
+    def around(self, setting: LevelRows, best: Point | None) -> Witness:
         """Where the solve has no iterate."""
         if best is None:
             return Witness(None, lambda: Surroundings(self._columns * setting.frame.columns))

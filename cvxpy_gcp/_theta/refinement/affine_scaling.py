@@ -13,10 +13,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dgeqrf, dormqr
 
-from ..._base.types import Array
-from ..._conic.program import Program
-from ..._data.blocks import Block, axis_of, depths, is_of_kind
-from ..._data.geometry import Lorentz, Origin, Ray, Triangle
+from ..._linalg.blocks import Block, axis_of, depths, is_of_kind
+from ..._linalg.geometry import Lorentz, NonnegativeCone, PSDCone, ZeroCone
+from ..._linalg.types import Array
+from ..._solvers.program import Program
 from .effort import Budget
 from .equations import Equations
 
@@ -42,7 +42,7 @@ def suits_affine_scaling(program: Program) -> bool:
     is_affordable = (height + width) * float(width) ** 2 <= (
         LITTLE_WORK if is_sparse else MOST_WORK
     )
-    is_known = Triangle in kinds and kinds <= {Triangle, Lorentz, Ray, Origin}
+    is_known = PSDCone in kinds and kinds <= {PSDCone, Lorentz, NonnegativeCone, ZeroCone}
     return is_affordable and is_known
 
 
@@ -60,7 +60,7 @@ def affinely_scaled(program: Program, dual: Array, cost: Array, budget: Budget) 
 def _step(program: Program, equations: Equations, dual: Array) -> tuple[Array, bool]:
     """With one factorization. Also says whether another step would be of no use."""
     scaling, axis = _Scaling(program.blocks, dual), axis_of(program.blocks)
-    is_cone = ~is_of_kind(program.blocks, Origin)
+    is_cone = ~is_of_kind(program.blocks, ZeroCone)
     dual = np.where(is_cone, scaling.image(axis), dual)
     shortest, miss = _least_norm(scaling.pulled(program)), equations.miss(dual)
     u = np.zeros(len(dual))
@@ -101,7 +101,7 @@ class _Scaling:
         for block, root in self._parts:
             geometry = block.geometry
             own = vectors[:, block.rows].reshape(len(vectors), block.number, geometry.dim)
-            if isinstance(geometry, Triangle):
+            if isinstance(geometry, PSDCone):
                 left = root.mT if is_transposed else root
                 own = geometry.packed(left @ geometry.matrices(own) @ left.mT)
             elif isinstance(geometry, Lorentz):
@@ -115,9 +115,9 @@ class _Scaling:
 def _root(block: Block, own: Array, largest: float) -> Array:
     """What T needs of a block's dual. An eigenvalue of rounding noise may have either sign."""
     geometry = block.geometry
-    if isinstance(geometry, Origin):
+    if isinstance(geometry, ZeroCone):
         return np.full(own.shape, largest)
-    if not isinstance(geometry, Triangle):
+    if not isinstance(geometry, PSDCone):
         return own if isinstance(geometry, Lorentz) else np.abs(own)
     matrices = geometry.matrices(own)
     sizes = np.sqrt(np.abs(matrices.diagonal(0, 1, 2)))[:, :, None]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .effort import Effort
 from .equations import COARSE, ENOUGH, EXACT, NOISE, Cuts, Equations
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..._conic.solvers import Solvers
+from ..._solvers.solvers import Solvers
 
 # Seconds for all of a search's refining, however quick its solves. A point matters the most.
 FOR_POINTS, FOR_PROOFS = 4.0, 1.5

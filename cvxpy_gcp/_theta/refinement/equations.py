@@ -1,7 +1,7 @@
 """Linear equations M'v = c for a vector v in a product of cones, to all the digits of a float.
 
 v moves along the face that it lies on, a matrix as R R', so it stays in its cones even where the
-equations leave them no interior. The measure is the judge's: each equation's residual against its
+equations leave them no interior. The measure is the verifier's: each equation's residual against its
 own terms. An equation whose terms all tend to zero never meets it, unless they are set to zero.
 """
 
@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Program
-from ..._data.blocks import Factors
-from ..._data.entries import Entries
-from ..._data.least_squares import least_norm
+from ..._linalg.blocks import Factors
+from ..._linalg.entries import Entries
+from ..._linalg.least_squares import least_norm
+from ..._linalg.types import Array
+from ..._solvers.program import Program
 from .faces import settled
 
 EXACT = 2e-15  # of an equation's terms
-ENOUGH = 5e-14  # which will do for the judge, once rounding stops all progress
+ENOUGH = 5e-14  # which will do for the verifier, once rounding stops all progress
 COARSE = 1e-3  # at first, equations count by their terms only down to this share of the largest
 NOISE = 1e-12  # terms below this share of the largest may be zero
 

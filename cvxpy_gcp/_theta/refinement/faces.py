@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.blocks import Block
-from ..._data.entries import Entries
-from ..._data.geometry import ExponentialCone, Geometry, Lorentz, Origin, PowerCone, Ray, Triangle
+from ..._linalg.blocks import Block
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import (
+    ExponentialCone,
+    Geometry,
+    Lorentz,
+    NonnegativeCone,
+    PowerCone,
+    PSDCone,
+    ZeroCone,
+)
+from ..._linalg.types import Array
 
 _ROUNDING = 1e-15
 _NO_RANK = 1e-13  # an eigenvalue this far below the largest is the eigensolver's error
@@ -19,13 +27,13 @@ def settled(block: Block, dual: Array, least: float, share: float) -> tuple[Arra
     below `share` of its largest.
     """
     geometry, own = block.geometry, block.of(dual)
-    if isinstance(geometry, Triangle):
+    if isinstance(geometry, PSDCone):
         return _matrices(geometry, own, least, share)
     each = np.arange(own.size)
-    if isinstance(geometry, Origin):
+    if isinstance(geometry, ZeroCone):
         return own, Entries(each, each, np.ones(own.size)), own.size
     own = own * (np.abs(own).max(1, keepdims=True) > least)
-    if isinstance(geometry, Ray):
+    if isinstance(geometry, NonnegativeCone):
         own = np.maximum(own, 0)
         return own, Entries(each, each, np.sqrt(own[:, 0])), own.size
     cones = np.arange(block.number)
@@ -75,7 +83,7 @@ def _boundary(geometry: Geometry, own: Array) -> tuple[Array, Array, Array]:
 
 
 def _matrices(
-    geometry: Triangle, own: Array, least: float, share: float
+    geometry: PSDCone, own: Array, least: float, share: float
 ) -> tuple[Array, Entries, int]:
     """Each matrix is R R', and moves by R D' + D R'."""
     (first, second), order = geometry.factors(), geometry.order

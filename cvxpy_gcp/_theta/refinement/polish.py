@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._conic.program import Program
-from ..._data.entries import Entries
+from ..._linalg.entries import Entries
+from ..._linalg.types import Array
+from ..._solvers.program import Program
 from .effort import Effort
 from .equations import COARSE, ENOUGH, EXACT, NOISE, Cuts, Equations, Miss
 

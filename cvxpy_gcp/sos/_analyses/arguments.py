@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._constraints.domain import Condition, conditions
 from .._polynomials import exponents as _exponents
 from .._polynomials.construct import from_exponents

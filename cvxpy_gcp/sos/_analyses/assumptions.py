@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._constraints.basis import check_size, invariant, symmetry_blocks
 from .._constraints.certificate import Certificate
 from .._constraints.constraint import SOS

@@ -14,7 +14,7 @@ from typing import Any
 import cvxpy as cp
 
 from ..._api.problem import GeneralizedConeProblem, Level
-from ..._solution.report import Report
+from ..._report.report import Report
 from .._constraints.basis import reduced_basis
 from .._constraints.certificate import Certificate, one
 from .._constraints.multipliers import Multiplier
@@ -121,7 +121,7 @@ class LevelSearch:
         self._problem = GeneralizedConeProblem(cp.Minimize(t), [c.constraint for c in claims])
 
     def solve(self, settings: Settings, **own: Any) -> Report | None:
-        """Minus its value is a positive, finite level whose Gram matrices have passed the judge."""
+        """Minus its value is a positive, finite level whose Gram matrices have passed the verifier."""
         report = settings.solve(self._problem, is_level=True, b_in_cone=True, **own)
         if self._problem.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
             best = self._problem.solver_stats.extra_stats.upper

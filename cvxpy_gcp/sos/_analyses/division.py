@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._constraints.parts import Part
 from .._polynomials.polynomial import Polynomial, as_polynomial
 from .._polynomials.rational import Terms

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..._api.problem import GeneralizedConeProblem, Level
-from ..._solution.report import Report
+from ..._report.report import Report
 from .._constraints.basis import invariant
 from .._polynomials.construct import from_exponents, polynomial
 from .._polynomials.polynomial import Polynomial

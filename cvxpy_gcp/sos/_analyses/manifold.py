@@ -11,7 +11,7 @@ from math import inf
 import numpy as np
 import scipy.linalg
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._polynomials.evaluation import Numeric
 
 STEPS = 24  # along a geodesic, for each unit of its direction

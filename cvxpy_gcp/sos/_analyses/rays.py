@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy.optimize import minimize
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._polynomials.evaluation import monomials_at
 from .._polynomials.polynomial import Polynomial
 from .system import System, curvature

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._display.plots import pyplot
-from ..._solution.report import Report
+from ..._linalg.types import Array
+from ..._report.plots import pyplot
+from ..._report.report import Report
 from .._constraints.certificate import Certificate
 from .._polynomials.polynomial import Polynomial
 from . import rays as _rays

@@ -11,10 +11,10 @@ from typing import Any
 
 import cvxpy as cp
 
-from ..._conic.solvers import LAST_MOMENT
-from ..._routes.options import Options
+from ..._options import Options
+from ..._report.report import Report
 from ..._search.evidence import Reason
-from ..._solution.report import Report
+from ..._solvers.solvers import LAST_MOMENT
 
 _OF_THE_LEVEL = ("low", "high", "t0", "target", "algorithm", "b_in_cone")
 _STOPS = (Reason.CALLBACK, Reason.TIME_LIMIT)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._constraints.domain import Condition
 from .._polynomials import exponents as _exponents
 from .._polynomials import rational

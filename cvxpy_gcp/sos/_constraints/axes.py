@@ -11,8 +11,8 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from ..._base.types import Array, Sparse
-from ..._data.entries import Entries
+from ..._linalg.entries import Entries
+from ..._linalg.types import Array, Sparse
 from .._polynomials import exponents as _exponents
 from .._polynomials.coefficients import Coefficients
 from .._polynomials.evaluation import monomials_at

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._polynomials import exponents as _exponents
 
 MAX_BASIS = 500

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._polynomials.construct import from_exponents, polynomial
 from .._polynomials.polynomial import Polynomial
 from .._polynomials.rational import Terms

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 
 
 def chordal_cliques(groups: Iterable[Array], count: int) -> list[Array]:

@@ -17,8 +17,8 @@ import scipy.linalg
 import scipy.sparse as sp
 from cvxpy.constraints import Equality
 
-from ..._base.types import Array, Sparse
-from ..._declare.membership import ConeConstraint, Membership
+from ..._linalg.types import Array, Sparse
+from ..._model.declare.membership import ConeConstraint, Membership
 from .._polynomials import exponents as _exponents
 from .._polynomials.coefficients import Coefficients
 from .._polynomials.construct import indeterminates

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ..._base.types import Array
-from ..._display.brief import brief
+from ..._cvxpy.printing import brief
+from ..._linalg.types import Array
 from .._polynomials.polynomial import Polynomial, as_polynomial
 
 

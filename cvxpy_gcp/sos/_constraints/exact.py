@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._polynomials.construct import from_exponents
 from .._polynomials.rational import (
     Monomial,

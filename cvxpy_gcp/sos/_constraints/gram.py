@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from ..._base.types import Array, Sparse
-from ..._data.entries import Entries
-from ..._data.geometry import Geometry, Origin
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import Geometry, ZeroCone
+from ..._linalg.types import Array, Sparse
 from ...cones import Semidefinite, _Cone
 
 
@@ -25,7 +25,7 @@ class ZeroCone(_Cone):
     _holds_b_exactly = False
 
     def _geometry(self, shape: tuple[int, ...]) -> Geometry:
-        return Origin()
+        return ZeroCone()
 
     def _fits(self, shape: tuple[int, ...]) -> bool:
         return True

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .moments import candidates
 
 REGULARIZED = 1e-10  # of a Gram matrix's largest eigenvalue: about what a solver leaves of a zero

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._polynomials.evaluation import Numeric
 
 GAP = 1e-2  # an eigenvalue this far below the one before may be the solver's noise

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._polynomials import exponents as _exponents
 from .._polynomials.construct import from_exponents, gram_form, polynomial
 from .._polynomials.polynomial import Polynomial, as_polynomial

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .._polynomials.rational import Monomial, Terms, times, total
 
 Place = tuple[int, ...]

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from ..._base.types import Array, Sparse
-from ..._data.entries import Entries
-from ..._declare.membership import dense
+from ..._linalg.entries import Entries
+from ..._linalg.types import Array, Sparse
+from ..._model.declare.membership import dense
 
 
 @dataclass(frozen=True, eq=False)

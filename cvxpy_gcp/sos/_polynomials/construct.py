@@ -7,8 +7,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..._base.types import Array
-from ..._data.entries import Entries
+from ..._linalg.entries import Entries
+from ..._linalg.types import Array
 from .._constraints.basis import check_size
 from . import exponents as _exponents
 from .coefficients import Coefficients

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 
 
 def table(names: tuple[str, ...], points: tuple[Any, ...]) -> Array:

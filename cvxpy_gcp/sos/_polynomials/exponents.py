@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 
 MAX_MONOMIALS = 200_000
 

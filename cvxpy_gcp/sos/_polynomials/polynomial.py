@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from ..._base.types import Array
-from ..._display.brief import brief
+from ..._cvxpy.printing import brief
+from ..._linalg.types import Array
 from . import evaluation, printing, symbolic
 from . import exponents as _exponents
 from .coefficients import Coefficients

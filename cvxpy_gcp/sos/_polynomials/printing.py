@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .coefficients import Coefficients
 
 

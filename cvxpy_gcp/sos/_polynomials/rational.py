@@ -8,7 +8,7 @@ from operator import add
 
 import numpy as np
 
-from ..._base.types import Array
+from ..._linalg.types import Array
 from .polynomial import Polynomial
 
 Monomial = tuple[int, ...]

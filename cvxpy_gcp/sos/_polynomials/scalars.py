@@ -5,7 +5,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..._base.trees import Marked
+from ..._cvxpy.trees import Marked
 from .coefficients import Coefficients
 from .polynomial import Polynomial
 

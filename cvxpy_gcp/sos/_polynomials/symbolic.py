@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.extras import require
-from ..._base.types import Array
+from ..._extras import require
+from ..._linalg.types import Array
 from . import exponents as _exponents
 
 

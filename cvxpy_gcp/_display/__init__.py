@@ -1,1 +1,0 @@
-"""Text, HTML and plots. Nothing here computes a result."""

@@ -1,0 +1,1 @@
+"""From CVXPY expressions to numbers, in four steps: declare, rewrite, lower and compile."""

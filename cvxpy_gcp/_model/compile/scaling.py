@@ -1,0 +1,84 @@
+"""Rescales a pencil to natural units, so that the user's units do not matter."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._linalg.blocks import Factors, depths, is_of_kind
+from ..._linalg.entries import Entries
+from ..._linalg.geometry import NonnegativeCone
+from ..._linalg.pencil import Pencil
+from ..._linalg.types import Array
+from ..._verify import enclosing_box
+from .units import natural_units
+
+BIG = 10.0  # a coefficient this many times what its row can need is cut
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A pencil in natural units: z = columns * scaled z, and its rows are the old times factors."""
+
+    pencil: Pencil
+    columns: Array
+    rows: Array
+    x_rows: Array
+    lacks_margin: bool = False  # a has lost its constant, which a larger multiple of x makes up for
+
+
+def unscaled(pencil: Pencil) -> Scaled:
+    return Scaled(pencil, np.ones(pencil.width), np.ones(pencil.height), np.ones(pencil.x_height))
+
+
+def scale(pencil: Pencil) -> Scaled:
+    x = _without_big_m(pencil) if len(pencil.integers) else pencil.x
+    rows, columns, units = natural_units(pencil, x, Factors(pencil.cones + pencil.constraints))
+
+    def scaled(part: Entries, row_factors: Array) -> Entries:
+        return part._replace(values=part.values * row_factors[part.rows] * columns[part.columns])
+
+    pencil_rows, x_rows = rows[: pencil.height] * units, rows[pencil.height :]
+    b, a, x = scaled(pencil.b, pencil_rows), scaled(pencil.a, pencil_rows), scaled(x, x_rows)
+    return Scaled(replace(pencil, b=b, a=a, x=x, units=units), columns, pencil_rows, x_rows)
+
+
+def without_margin(scaled: Scaled) -> Scaled:
+    """If every larger multiple of a point is one too, M << -1e-6 * I asks only for a definite M.
+
+    The margin would hide the rest of theta, and is left to the points, which grow to meet it.
+    """
+    pencil, tau = scaled.pencil, scaled.pencil.width - 1
+    constants = pencil.x.times(pencil.origin, pencil.x_height)
+    constants[-1] = 0  # of tau >= 0
+    may_grow = depths(pencil.constraints, -constants).min() >= 0 and not len(pencil.integers)
+    if not (may_grow and pencil.is_homogeneous and np.any(pencil.a.columns == tau)):
+        return scaled
+    pencil = replace(pencil, a=pencil.a.where(pencil.a.columns < tau))
+    return replace(scaled, pencil=pencil, lacks_margin=True)
+
+
+def _without_big_m(pencil: Pencil) -> Entries:
+    """X, with each boolean's coefficient cut to what lets its row go slack.
+
+    A solver takes 1e-9 for a whole number, which would let x <= 1e9 * z hold at z = 0.
+    """
+    (rows, columns, values), tau = pencil.x, pencil.width - 1
+    low, high = enclosing_box(pencil.x, pencil.constraints, pencil.width)
+    is_boolean = np.zeros(pencil.width, bool)
+    is_boolean[pencil.integers] = ((low > -0.5) & (high < 1.5))[pencil.integers]
+    is_switch = is_of_kind(pencil.constraints, NonnegativeCone)[rows]
+    is_switch &= is_boolean[columns]
+    largest = np.zeros(pencil.x_height)
+    np.maximum.at(largest, rows, np.abs(values) * is_switch)
+    is_switch &= np.abs(values) == largest[rows]
+    is_switch &= np.bincount(rows, is_switch, pencil.x_height)[rows] == 1
+    least = np.where(is_switch, 0, np.minimum(values * low[columns], values * high[columns]))
+    rest = np.bincount(rows, least, pencil.x_height)[rows]
+    # The row's least values with the switch on and off. On, it has `spare` more than it needs.
+    on, off = rest + np.maximum(values, 0), rest + np.minimum(values, 0)
+    is_switch &= (off < 0) & (on > -BIG * off)
+    spare = np.where(is_switch, on + off, 0)
+    is_lowered = is_switch & (values < 0)
+    constants = Entries(rows[is_lowered], np.full(is_lowered.sum(), tau), -spare[is_lowered])
+    changed = Entries(rows, columns, values - np.sign(values) * spare)
+    return Entries.of(Entries.join([changed, constants]).csr((pencil.x_height, pencil.width)))

@@ -1,0 +1,161 @@
+"""The multipliers at an optimum, and what they predict when the data change.
+
+Dividing the subproblem's duals by |slope| gives the multipliers of the problem as written, with
+Lagrangian L = t - <mu, t*b - a> - <y, Xz> - <omega, b>. When the data change, L at the old solution
+follows the optimal level to first order.
+"""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
+from .._model.compile.instance import Instance
+from .._model.compile.limits import level_range
+from .._model.lower.wrappers import Chain
+from .._search.goal import RELATIVE
+from .._theta.oracle import ConicOracle
+from .._theta.posing.brief import WarmStart
+from .._theta.posing.evaluation import CLEAR, Evaluation, certificate_of
+from .._theta.posing.programs import Form
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """In the model's units. All are zero if the level rests on its floor."""
+
+    pencil: Array
+    x: Array
+    b: Array
+    is_on_floor: bool = False
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A solve's result, in the model's units."""
+
+    instance: Instance
+    level: float
+    z: Array
+    form: Form
+    multipliers: Multipliers | None
+
+    @classmethod
+    def find(cls, instance: Instance, oracle: ConicOracle, z: Array, level: float) -> "Optimum":
+        pencil = instance.pencil
+        evaluation = _nearest_tangent(oracle.tangents, level, instance.goal.width(level))
+        multipliers = None
+        if instance.is_stepwise or len(pencil.integers):
+            pass
+        elif evaluation is not None:
+            multipliers = _multipliers(instance, evaluation, z, level)
+        elif level - instance.floor <= instance.goal.width(level):
+            zeros = np.zeros(pencil.height)
+            multipliers = Multipliers(zeros, np.zeros(pencil.x_height), zeros, is_on_floor=True)
+        return cls(instance, level, z, oracle.form, multipliers)
+
+    def fits(self, pencil: Pencil) -> bool:
+        shapes = {(p.width, p.height, p.x_height) for p in (pencil, self.instance.pencil)}
+        return len(shapes) == 1
+
+    def predict(self, pencil: Pencil, floor: float) -> float:
+        """The optimal level for other data of the same shape, to first order."""
+        multipliers, z = self.multipliers, self.z
+        if multipliers is None or not self.fits(pencil):
+            return self.level
+        if multipliers.is_on_floor:
+            return floor
+        b, a = pencil.b.times(z, pencil.height), pencil.a.times(z, pencil.height)
+        slack = multipliers.x @ pencil.x.times(z, pencil.x_height)
+        return float(self.level - self._b_weights(pencil) @ b + multipliers.pencil @ a - slack)
+
+    def value(self) -> float:
+        """The optimal value for the parameters' present values, to first order."""
+        assembler, model = self.instance.assembler, self.instance.model
+        if (matrix := assembler.compiled.matrix()) is None:
+            return nan
+        level = self.predict(
+            assembler.pencil(matrix, self.instance.symmetry), level_range(model)[0]
+        )
+        return np.asarray(Chain(model.outer).value(np.float64(level))).item()
+
+    def gradient(self, parameter: Any) -> Array | None:
+        """The part of the gradient of `value` that comes through the compiled rows, if known."""
+        assert self.multipliers is not None
+        instance, multipliers = self.instance, self.multipliers
+        maps, compiled = instance.assembler.maps(instance.symmetry), instance.assembler.compiled
+        weights = np.zeros(compiled.height + 1)
+        for rows, dual in (
+            (maps.b, -self._b_weights(instance.pencil)),
+            (maps.a, multipliers.pencil),
+            (maps.x, -multipliers.x),
+        ):
+            weights += rows.transposed().times(dual, len(weights))
+        return compiled.program.gradient(self.rate * weights, self.z, parameter)
+
+    @property
+    def rate(self) -> float:
+        """Of the objective with the level."""
+        return np.asarray(self.instance.outer.slope(np.float64(self.level))).item()
+
+    def _b_weights(self, pencil: Pencil) -> Array:
+        assert self.multipliers is not None
+        levels = pencil.levels(self.level)
+        return (
+            self.multipliers.pencil * np.where(np.isfinite(levels), levels, 0) + self.multipliers.b
+        )
+
+    def warm_start(self, instance: Instance) -> WarmStart | None:
+        """For other data. No bound carries over."""
+        if not self.fits(instance.pencil):
+            return None
+        scaled, multipliers = instance.scaled, self.multipliers
+        dual = None if multipliers is None else multipliers.pencil / scaled.rows
+        return WarmStart(self.z / scaled.columns, dual, self.form)
+
+    def predicted_level(self, instance: Instance) -> float:
+        """A first level for other data."""
+        old = self.predict(self.instance.pencil, self.instance.floor)
+        change = self.predict(instance.pencil, instance.floor) - old
+        size = max(abs(self.level), instance.goal.unit)
+        if not abs(change) < size:
+            return self.level
+        # Land just short: below the optimum, one solve can close both ends.
+        shortfall = max(change**2 / size, 0.4 * instance.goal.width(self.level))
+        return self.level + change - shortfall
+
+
+def _nearest_tangent(
+    evaluations: list[Evaluation], level: float, width: float
+) -> Evaluation | None:
+    """The solve nearest the optimum whose tangent passes through it."""
+
+    def distance(evaluation: Evaluation) -> float:
+        size = max(abs(level), width / RELATIVE)
+        if evaluation.dual is None or not -evaluation.slope * size > CLEAR * evaluation.error:
+            return inf
+        root = evaluation.setting.level - evaluation.theta / evaluation.slope
+        if not abs(root - level) <= CLEAR * width + 2 * evaluation.error / -evaluation.slope:
+            return inf
+        return 0.0 if evaluation.gain else abs(evaluation.setting.level - level)
+
+    nearest = min(reversed(evaluations), key=distance, default=None)
+    return nearest if nearest is not None and distance(nearest) < inf else None
+
+
+def _multipliers(
+    instance: Instance, evaluation: Evaluation, z: Array, level: float
+) -> Multipliers | None:
+    assert evaluation.dual is not None
+    pencil, formulation = (
+        instance.pencil,
+        evaluation.formulation._replace(form=Form.AFFINE),
+    )  # without eta
+    _, y, w, v = certificate_of(instance.scaled, evaluation.setting, formulation, evaluation.dual)
+    slope = y @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, pencil.height))
+    if not slope > 0:
+        return None
+    return Multipliers(y / slope, w / slope, v * (pencil.support & pencil.holds_b) / slope)

@@ -1,0 +1,123 @@
+"""What a route returns, and the status that a search has earned."""
+
+from dataclasses import dataclass, field
+from math import inf, nan
+from typing import Any, NamedTuple, Protocol
+
+import cvxpy as cp
+
+from .._search.bracket import Bracket
+from .._search.evidence import Reason
+
+_PROOFS = {
+    Reason.INFEASIBLE: (cp.INFEASIBLE, inf),
+    Reason.ALL_INFEASIBLE: (cp.INFEASIBLE_INACCURATE, inf),
+    Reason.UNBOUNDED: (cp.UNBOUNDED, -inf),
+    Reason.ALL_FEASIBLE: (cp.UNBOUNDED_INACCURATE, -inf),
+}
+_GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.STEP_TEST)
+
+
+class Prediction(Protocol):
+    """The optimal value near a solution, to first order in the parameters."""
+
+    def value(self) -> float:
+        """For the parameters' present values."""
+
+    def gradient(self, parameter: cp.Parameter) -> Any:
+        """A quick gradient, which may miss some of the parameter's uses; or None."""
+
+
+class Radius(NamedTuple):
+    """Within which a bound holds, around a point whose largest entry has this size."""
+
+    length: float = inf
+    size: float = 0.0
+
+    def around(self, size: float) -> float:
+        """For any other point, of that size."""
+        return max(self.length - self.size - size, 0.0)
+
+
+class SideBound(NamedTuple):
+    """A level that was ruled out by the bound of another problem."""
+
+    level: float
+    assumptions: tuple[str, ...] = ()
+    radii: tuple[Radius, ...] = ()
+
+
+class Unverified(NamedTuple):
+    """The candidate that the variables hold, where no point has passed the verifier."""
+
+    value: float
+    residual: float
+
+
+@dataclass
+class Result:
+    """Values are of sign * objective. If there is a point, the variables hold it."""
+
+    status: str
+    reason: Reason
+    search: str
+    value: float
+    lower: float
+    upper: float
+    duals: dict[int, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    prediction: Prediction | None = None
+    residual: float = nan
+    assumptions: tuple[str, ...] = ()
+    rewrites: tuple[str, ...] = ()
+    radius: Radius = Radius()  # around the point, or the origin  # noqa: RUF009
+    side_radii: tuple[Radius, ...] = ()  # of bounds from other problems that this one rests on
+    unverified: Unverified | None = None
+    rests_on_a_level: bool = False  # the bound comes from ruling out one level, and not from limits
+
+    @property
+    def radii(self) -> tuple[Radius, ...]:
+        """All, for a problem that rests on this one."""
+        return (self.radius, *self.side_radii)
+
+    def as_bound(self, level: float) -> SideBound:
+        """For a problem of which this one was the subproblem at that level."""
+        return SideBound(level, self.assumptions, self.radii)
+
+    def raise_if_interrupted(self) -> None:
+        if self.reason is Reason.INTERRUPTED:
+            raise KeyboardInterrupt
+
+
+def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None) -> Result:
+    """`value` is that of the best point, if there is one."""
+    result = _status(reason, bracket, search, value)
+    records = bracket.proof and bracket.proof.bound, bracket.best and bracket.best.point
+    result.assumptions = tuple(note for record in records if record for note in record.assumptions)
+    if bracket.proof and isinstance(bracket.proof.bound, SideBound):
+        result.side_radii = bracket.proof.bound.radii
+    result.rests_on_a_level = bracket.floor < bracket.proved < inf
+    return result
+
+
+def _status(reason: Reason, bracket: Bracket, search: str, value: float | None) -> Result:
+    goal = bracket.goal
+    lower = goal.value(bracket.proved)
+    if reason in _PROOFS:
+        status, end = _PROOFS[reason]
+        if reason is Reason.ALL_INFEASIBLE:
+            return Result(status, reason, search, end, lower, inf)
+        upper = goal.value(bracket.upper) if reason is Reason.ALL_FEASIBLE else end
+        return Result(status, reason, search, end, end, upper)
+    if value is None or abs(value) == inf:
+        return Result(cp.SOLVER_ERROR, reason, search, nan, lower, inf)
+    # The value may be a little better than its level, which allows for rounding.
+    tolerance = goal.tolerance(min(lower, value), max(value, goal.value(bracket.upper)))
+    if value < lower - tolerance and not goal.stepwise:
+        lower = goal.value(bracket.floor)  # the point refutes the bound
+    if -inf < lower and value - lower <= tolerance:
+        reason = reason if reason is Reason.INTERRUPTED else Reason.CONVERGED
+        return Result(cp.OPTIMAL, reason, search, value, lower, value)
+    reason = Reason.STALLED if reason is Reason.CONVERGED else reason
+    status = cp.OPTIMAL_INACCURATE if reason in _GAVE_UP else cp.USER_LIMIT
+    return Result(status, reason, search, value, lower, value)

@@ -1,0 +1,98 @@
+"""QICS's semidefinite cone, model and main loop, each with one step replaced. Needs the extra."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import qics
+import scipy.sparse as sp
+
+from .._linalg.types import Array
+from .central_start import Start
+from .lyapunov_share import LyapunovShare
+from .schur_share import SchurShare
+
+NEAR = 1e-5  # from here on, residuals and gap fall at every step until rounding stops them
+SPARSE = 0.25  # the share of nonzeros below which a product with a vector is quicker so
+SCARCE = 0.01  # likewise, for the other cones' shares of the Schur complement
+LYAPUNOV_PAYS = 18  # the order from which that structure saves time
+RIDGE = 2e-15  # of the diagonal. Its own is absolute, and grows over many failed factorizations
+PATIENCE = 2  # steps after the best one
+
+
+class Matrices(qics.cones.PosSemidefinite):
+    """Its own Schur complement is three times slower, and compiles for seconds in each process."""
+
+    _share: SchurShare | LyapunovShare | None = None
+
+    def base_congr(self, rows: Any, square: Array, root: Array) -> Array:
+        if not np.isfinite(root).all():  # its Cholesky factorization would retry for ever
+            raise FloatingPointError
+        if self._share is None:
+            is_large = self.n >= LYAPUNOV_PAYS and rows.shape[0] >= self.n**2 / 4
+            self._share = (is_large and LyapunovShare.of(rows, self.n)) or SchurShare(rows, self.n)
+        share = self._share(np.ascontiguousarray(root))
+        if isinstance(self._share, LyapunovShare):  # rounding can make that one indefinite
+            share.flat[:: len(share) + 1] *= 1 + RIDGE
+        return share
+
+
+class Model(qics.Model):
+    """Its own would make G dense from 1% of nonzeros on, at more cost than several steps."""
+
+    G: Any
+    A: Any
+
+    def _preprocess(self, use_invhess: bool = False, init_pnt: Any = None) -> None:
+        if not (self.use_G and use_invhess and self.G.nnz < SPARSE * np.prod(self.G.shape)):
+            super()._preprocess(use_invhess, init_pnt)
+            return
+        stops = np.cumsum([0, *(np.sum(cone.dim) for cone in self.cones)])
+        self.cone_idxs = [slice(*ends) for ends in pairwise(stops)]
+        self.A = self.A.toarray() if sp.issparse(self.A) else self.A
+        self._rescale()
+        self.G, self.A_T = self.G.tocsr(), self.A.T
+        self.G_T, self.A_T_dense, self.issparse = self.G.T, self.A_T, True
+        self.G_T_views = [
+            self.G[rows].T if isinstance(cone, Matrices) else _as_qics_would(self.G[rows].T)
+            for rows, cone in zip(self.cone_idxs, self.cones)
+        ]
+
+
+def _as_qics_would(rows: Any) -> Any:
+    return rows.tocoo() if rows.nnz < SCARCE * np.prod(rows.shape) else rows.toarray()
+
+
+class Solver(qics.Solver):
+    """Stops once it is at the limit of its accuracy, where it would go on for a dozen steps."""
+
+    start: Start | None = None
+
+    def setup_point(self) -> None:
+        """Its own `init_pnt` scales the slack the wrong way, and prints unless mu is one."""
+        super().setup_point()
+        if self.start is None:
+            return
+        point, model, (primal, slack, dual, mu) = self.point, self.model, self.start
+        point.x[:], point.kap[:] = primal[:, None] * model.c_scale, mu
+        point.s.vec[:] = slack[:, None] / model.h_scale
+        point.z.vec[:] = dual[:, None] * model.h_scale
+        for k, cone in enumerate(model.cones):
+            cone.set_point(point.s[k], point.z[k])
+            if not cone.get_feas():  # by rounding
+                raise FloatingPointError
+
+    def retrieve_best_data(self) -> None:
+        """Its own rebinds `point.vec`, which leaves x, y and z, its views, at the last iterate."""
+        iterate = self.point.vec
+        super().retrieve_best_data()
+        iterate[:] = self.point.vec
+        self.point.vec = iterate
+
+    def step_and_check(self) -> bool:
+        if super().step_and_check():
+            return True
+        self.copy_solver_data()
+        best = max(self.x_feas_best, self.y_feas_best, self.z_feas_best, self.gap_best)
+        self.exit_status = "slow_progress"
+        return best < NEAR and self.iter - self.best_iter >= PATIENCE
