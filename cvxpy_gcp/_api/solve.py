@@ -17,6 +17,7 @@ from .._model.declare.checks import check_parameters
 from .._model.declare.membership import dense
 from .._model.declare.statement import sign_of
 from .._options import Options
+from .._oracles.refinement import NAME as REFINEMENT
 from .._report.journal import Journal
 from .._report.report import Report
 from .._report.result import Result
@@ -76,7 +77,11 @@ def restored_on_error(problem: cp.Problem) -> Iterator[None]:
 def _record(problem: cp.Problem, result: Result, report: Report, seconds: float) -> None:
     solving = sum(step.seconds for step in report.steps)
     stats = {
-        "solver_name": report.steps[-1].solver if report.steps else "",
+        "solver_name": min(
+            (step.solver for step in report.steps[::-1]),
+            key=lambda name: name == REFINEMENT,
+            default="",
+        ),
         "solve_time": solving,
         "setup_time": seconds - solving,
         "num_iters": len(report.steps),

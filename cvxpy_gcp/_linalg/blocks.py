@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .entries import Entries
 from .geometry import Geometry, NonnegativeCone, ZeroCone
 from .types import Array
 
@@ -116,3 +117,12 @@ def is_of_kind(blocks: list[Block], kind: Any) -> Array:
 
 def are_linear(blocks: list[Block]) -> bool:
     return all(isinstance(block.geometry, ZeroCone | NonnegativeCone) for block in blocks)
+
+
+def balancing_weights(matrix: Entries, blocks: list[Block], factors: Factors) -> Array:
+    """Return row weights that keep the cones, and bring each cone's largest entries to one."""
+    largest = np.zeros(blocks[-1].rows.stop)
+    np.maximum.at(largest, matrix.rows, np.abs(matrix.values))
+    sizes = factors.largest(largest)
+    weights = 1 / factors.rows(np.where(sizes > 0, sizes, 1.0))
+    return weights / np.maximum(cone_maxima(blocks, weights * largest), 1)

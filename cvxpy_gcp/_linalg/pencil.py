@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .blocks import Block, Factors, axis_of, cone_maxima, depths, is_of_kind
+from .blocks import Block, Factors, axis_of, cone_maxima, is_of_kind
 from .entries import Entries, unit_vector
 from .geometry import NonnegativeCone, PSDCone, ZeroCone
 from .noise import has_cancelled, is_rounding_noise
@@ -140,12 +140,6 @@ class Pencil:
     def has_free_b(self) -> bool:
         """There is a b, and it may leave its cone wherever it is."""
         return not (self.holds_b & ~self.is_rigid).any() and not self.is_rigid.all()
-
-    @cached_property
-    def is_homogeneous(self) -> bool:
-        """But for a margin, as in M << -1e-6 * I. With tau = 1, theta then jumps or runs away."""
-        of_b, of_a = (part.times(self.origin, self.height) for part in (self.b, self.a))
-        return not of_b.any() and depths(self.cones, of_a).min() >= 0
 
     @property
     def origin(self) -> Array:

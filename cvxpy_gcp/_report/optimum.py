@@ -6,7 +6,7 @@ follows the optimal level to first order.
 """
 
 from dataclasses import dataclass
-from math import inf, nan
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,7 @@ from .._linalg.types import Array
 from .._model.compile.instance import Instance
 from .._model.compile.limits import level_range
 from .._model.lower.wrappers import Chain
-from .._search.goal import RELATIVE
-from .._theta.oracle import ConicOracle
-from .._theta.posing.brief import WarmStart
-from .._theta.posing.evaluation import CLEAR, Evaluation, certificate_of
-from .._theta.posing.programs import Form
+from .._verify import Certificate
 
 
 @dataclass(frozen=True)
@@ -40,22 +36,20 @@ class Optimum:
     instance: Instance
     level: float
     z: Array
-    form: Form
     multipliers: Multipliers | None
 
     @classmethod
-    def find(cls, instance: Instance, oracle: ConicOracle, z: Array, level: float) -> "Optimum":
-        pencil = instance.pencil
-        evaluation = _nearest_tangent(oracle.tangents, level, instance.goal.width(level))
-        multipliers = None
-        if instance.is_stepwise or len(pencil.integers):
-            pass
-        elif evaluation is not None:
-            multipliers = _multipliers(instance, evaluation, z, level)
-        elif level - instance.floor <= instance.goal.width(level):
-            zeros = np.zeros(pencil.height)
-            multipliers = Multipliers(zeros, np.zeros(pencil.x_height), zeros, is_on_floor=True)
-        return cls(instance, level, z, oracle.form, multipliers)
+    def find(
+        cls, instance: Instance, z: Array, level: float, dual: Certificate | None
+    ) -> "Optimum":
+        """`dual` is that of a level next to the optimum, if there is one."""
+        pencil, multipliers = instance.pencil, None
+        if not (instance.is_stepwise or len(pencil.integers)):
+            multipliers = dual and _multipliers(pencil, dual, z, level)
+            if not multipliers and level - instance.floor <= instance.goal.width(level):
+                zeros = np.zeros(pencil.height)
+                multipliers = Multipliers(zeros, np.zeros(pencil.x_height), zeros, is_on_floor=True)
+        return cls(instance, level, z, multipliers)
 
     def fits(self, pencil: Pencil) -> bool:
         shapes = {(p.width, p.height, p.x_height) for p in (pencil, self.instance.pencil)}
@@ -108,13 +102,13 @@ class Optimum:
             self.multipliers.pencil * np.where(np.isfinite(levels), levels, 0) + self.multipliers.b
         )
 
-    def warm_start(self, instance: Instance) -> WarmStart | None:
+    def warm_start(self, instance: Instance) -> tuple[Array, Array | None] | None:
         """For other data. No bound carries over."""
         if not self.fits(instance.pencil):
             return None
         scaled, multipliers = instance.scaled, self.multipliers
         dual = None if multipliers is None else multipliers.pencil / scaled.rows
-        return WarmStart(self.z / scaled.columns, dual, self.form)
+        return self.z / scaled.columns, dual
 
     def predicted_level(self, instance: Instance) -> float:
         """A first level for other data."""
@@ -128,33 +122,8 @@ class Optimum:
         return self.level + change - shortfall
 
 
-def _nearest_tangent(
-    evaluations: list[Evaluation], level: float, width: float
-) -> Evaluation | None:
-    """The solve nearest the optimum whose tangent passes through it."""
-
-    def distance(evaluation: Evaluation) -> float:
-        size = max(abs(level), width / RELATIVE)
-        if evaluation.dual is None or not -evaluation.slope * size > CLEAR * evaluation.error:
-            return inf
-        root = evaluation.setting.level - evaluation.theta / evaluation.slope
-        if not abs(root - level) <= CLEAR * width + 2 * evaluation.error / -evaluation.slope:
-            return inf
-        return 0.0 if evaluation.gain else abs(evaluation.setting.level - level)
-
-    nearest = min(reversed(evaluations), key=distance, default=None)
-    return nearest if nearest is not None and distance(nearest) < inf else None
-
-
-def _multipliers(
-    instance: Instance, evaluation: Evaluation, z: Array, level: float
-) -> Multipliers | None:
-    assert evaluation.dual is not None
-    pencil, formulation = (
-        instance.pencil,
-        evaluation.formulation._replace(form=Form.AFFINE),
-    )  # without eta
-    _, y, w, v = certificate_of(instance.scaled, evaluation.setting, formulation, evaluation.dual)
+def _multipliers(pencil: Pencil, dual: Certificate, z: Array, level: float) -> Multipliers | None:
+    _, y, w, v = dual
     slope = y @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, pencil.height))
     if not slope > 0:
         return None

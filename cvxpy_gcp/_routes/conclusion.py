@@ -7,11 +7,15 @@ import cvxpy as cp
 import numpy as np
 
 from .._linalg.types import Array
+from .._oracles.unverified import best_candidate
 from .._report.duals import dual_values, farkas_duals
 from .._report.journal import Journal
 from .._report.optimum import Optimum
 from .._report.result import Radius, Result, Unverified, conclude
 from .._search.evidence import Reason
+from .._search.goal import RELATIVE
+from .._subproblem.evaluation import CLEAR, Evaluation, certificate_of
+from .._verify import Certificate
 from . import caveats
 from .stages import Ending
 
@@ -20,8 +24,13 @@ _BY_THE_PAPER = "The value rests on the paper's two stopping tests, and not on t
 
 
 def concluded(ending: Ending) -> tuple[Result, Optimum | None]:
-    instance, oracle, bracket, reason, _ = ending
-    if reason is Reason.STEP_TEST and (z := oracle.papers_point(PAPERS_REACH)) is not None:
+    findings, oracle, bracket, reason, _ = ending
+    instance = findings.instance
+    if (
+        oracle
+        and reason is Reason.STEP_TEST
+        and (z := oracle.papers_point(PAPERS_REACH)) is not None
+    ):
         level = oracle.evaluations[-1].setting.level
         result = _by_the_paper(ending, z, level)
     elif bracket.best and isfinite(level := bracket.upper):
@@ -31,14 +40,14 @@ def concluded(ending: Ending) -> tuple[Result, Optimum | None]:
     result.radius = _radius(ending, z)
     if result.status not in cp.settings.SOLUTION_PRESENT:
         return result, None
-    optimum = Optimum.find(instance, oracle, z, level)
+    optimum = Optimum.find(instance, z, level, _optimal_dual(ending, level))
     if optimum.multipliers is not None:
         result.duals, result.prediction = dual_values(optimum), optimum
     return result, optimum
 
 
 def _by_the_paper(ending: Ending, z: Array, level: float) -> Result:
-    bracket, (value, residual) = ending.bracket, ending.instance.assign(z, level)
+    bracket, (value, residual) = ending.bracket, ending.findings.instance.assign(z, level)
     result = conclude(ending.reason, bracket, _name(ending), value)
     return replace(
         result,
@@ -54,7 +63,7 @@ def _by_the_paper(ending: Ending, z: Array, level: float) -> Result:
 
 def _with_point(ending: Ending, z: Array, level: float, noise: float) -> Result:
     bracket, reason = ending.bracket, ending.reason
-    value, residual = ending.instance.assign(z, level, noise)
+    value, residual = ending.findings.instance.assign(z, level, noise)
     is_steep = bracket.is_narrow and bracket.goal.value(bracket.lower) == -inf
     if is_steep and (reason is Reason.STALLED or value == -inf):
         reason = Reason.ALL_FEASIBLE  # as with log(x - 1) on x >= 1
@@ -67,20 +76,54 @@ def _with_point(ending: Ending, z: Array, level: float, noise: float) -> Result:
 
 
 def _without_point(ending: Ending) -> Result:
-    instance, oracle, bracket, reason, _ = ending
+    findings, oracle, bracket, reason, _ = ending
+    instance = findings.instance
     result = conclude(reason, bracket, _name(ending), None)
     origin = np.append(np.zeros(instance.pencil.width - 1), 1.0)
     result.radius = _radius(ending, origin)
-    if oracle.has_vanishing_b and instance.model.has_pencils:
+    if oracle and oracle.has_vanishing_b and instance.model.has_pencils:
         result.warnings.append(caveats.NO_NORMALIZATION)
     certificate = bracket.proof and bracket.proof.bound and bracket.proof.bound.certificate
     if result.status == cp.INFEASIBLE and certificate and instance.model.statement.is_convex:
         result.duals = farkas_duals(instance, certificate.w)
-    if result.status == cp.SOLVER_ERROR and (point := oracle.unverified_point()):
+    if (
+        result.status == cp.SOLVER_ERROR
+        and oracle
+        and (point := best_candidate(findings, oracle.evaluations))
+    ):
         value, residual = instance.assign(point.z, point.level)
         if isfinite(value):
             result.unverified, result.radius = Unverified(value, residual), _radius(ending, point.z)
     return result
+
+
+def _optimal_dual(ending: Ending, level: float) -> Certificate | None:
+    """Return the dual of the solve nearest the optimum whose tangent passes through it.
+
+    Where there is none, as after path following, the certificate that closed the bracket serves.
+    """
+    instance, proof = ending.findings.instance, ending.bracket.proof
+    width = instance.goal.width(level)
+    size = max(abs(level), width / RELATIVE)
+
+    def distance(evaluation: Evaluation) -> float:
+        slope, error = -evaluation.slope, evaluation.error
+        if evaluation.dual is None or not slope * size > CLEAR * error:
+            return inf
+        if not abs(evaluation.root - level) <= CLEAR * width + 2 * error / slope:
+            return inf
+        return 0.0 if evaluation.is_linear else abs(evaluation.setting.level - level)
+
+    evaluations = ending.oracle.evaluations if ending.oracle else []
+    nearest = min(reversed(evaluations), key=distance, default=None)
+    closing = proof.bound.certificate if proof and ending.bracket.is_closed else None
+    if (
+        nearest is None
+        or nearest.dual is None
+        or distance(nearest) > (CLEAR * width if closing else np.finfo(float).max)
+    ):
+        return closing
+    return certificate_of(instance.scaled, nearest.setting, nearest.formulation, nearest.dual)
 
 
 def _radius(ending: Ending, z: Array) -> Radius:
@@ -91,7 +134,7 @@ def _radius(ending: Ending, z: Array) -> Radius:
 
 
 def _name(ending: Ending) -> str:
-    instance = ending.instance
+    instance = ending.findings.instance
     if ending.rule != "Newton":
         return ending.rule
     if instance.model.statement.is_convex:

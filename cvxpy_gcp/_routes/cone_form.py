@@ -97,7 +97,7 @@ class ConeFormRoute(PencilRoute):
                 written.warnings.append(_BEATEN.format(holders))
                 return written
         restore(point)
-        if better is not None or oracle.has_seen_b_outside or self._has_negative_b():
+        if better is not None or (oracle and oracle.has_seen_b_outside) or self._has_negative_b():
             result.warnings.append(_LEAVES.format(holders))
         return result
 

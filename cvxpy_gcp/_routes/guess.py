@@ -6,7 +6,7 @@ import numpy as np
 
 from .._linalg.blocks import are_linear, depths
 from .._linalg.pencil import Pencil
-from .._theta.points.candidates import least_level
+from .._refine.points import least_level
 
 ONE_SIGNED = 0.5  # of its terms: a sum that keeps less has cancelled, and tells nothing
 LEANING = 0.7  # towards the largest eigenvalue: a solve above the optimum leaves a definite b

@@ -12,10 +12,11 @@ from .._model.declare.statement import Statement
 from .._model.lower.lower import lower
 from .._model.lower.model import Model
 from .._options import Options
+from .._oracles.base import Findings
+from .._oracles.conic import ConicOracle
 from .._report.journal import Journal
 from .._report.report import Step
 from .._report.result import Result
-from .._theta.oracle import ConicOracle
 from . import closure
 from .conclusion import concluded
 from .interval import STOPPED
@@ -44,7 +45,10 @@ class PencilRoute:
     def oracle(self, instance: Instance, options: Options, needs_bound: bool = True) -> ConicOracle:
         """For a few solves at one level."""
         return make_oracle(
-            instance, replace(options, warm_start=False), self._memory, needs_bound=needs_bound
+            Findings(instance),
+            replace(options, warm_start=False),
+            self._memory,
+            needs_bound=needs_bound,
         )
 
     def solve(self, options: Options, journal: Journal) -> Result:
@@ -118,9 +122,9 @@ class PencilRoute:
         journal: Journal,
         is_monotone: bool = True,
         first: float | None = None,
-    ) -> tuple[Result, ConicOracle]:
+    ) -> tuple[Result, ConicOracle | None]:
         """`first` is a level to start from, whatever the options say."""
-        ending = Stages(options, journal, self._memory, first).run(instance, is_monotone)
+        ending = Stages(instance, options, journal, self._memory, first).run(is_monotone)
         result, optimum = concluded(ending)
         self._memory.optimum = optimum or self._memory.optimum
         return result, ending.oracle

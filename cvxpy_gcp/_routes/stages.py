@@ -1,40 +1,50 @@
-"""The searches of one solve. Each takes over the bracket of the one before, if that gave up.
+"""The methods of one solve, in order. Each takes over the bracket if the one before gave up.
 
-The simplex method goes first where it suits. Last come the user's own units, as the natural ones
-can be misled, and a plain solve might then do better than we.
+1. The Newton search, with a conic solver or, for a large linear problem, the simplex method. It
+   gives way at its first trouble if there is a better method for what is left.
+2. For a small linear problem the simplex method, and for any other path following.
+3. The Newton search again, with its fallbacks: a face, a projection and a thorough polish.
+4. The same in the user's own units, since the natural ones can be misled.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 
 from .._model.compile.instance import Instance
 from .._options import Options
+from .._oracles.base import Findings
+from .._oracles.conic import ConicOracle, OracleConfig
+from .._oracles.refinement import Refinement, refinement_seconds
 from .._report.journal import Journal
 from .._report.optimum import Optimum
+from .._search.auto import Auto
 from .._search.bracket import Bracket
 from .._search.driver import search
-from .._search.evidence import Reason
-from .._solvers.choice import Lineup, Shape, choose, suits_simplex
+from .._search.evidence import Oracle, Reason
+from .._search.rule import Hints, Rule
+from .._solvers.choice import Shape, choose, suits_simplex
 from .._solvers.simplex import Bases
 from .._solvers.solvers import Solvers
-from .._theta.oracle import ConicOracle
-from .._theta.posing.brief import Brief
-from .._theta.posing.programs import Form
 from .guess import guessed_level
 
-HUGE = 1e12  # a level this far out shows that the problem is to blame
+HUGE = 1e12  # a level this far out shows that the problem is to blame, and not its units
 SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
-_GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.ALL_FEASIBLE, Reason.ALL_INFEASIBLE)
+SIMPLEX_PATIENCE = 4  # troubles, after which a conic solver takes over
+SOLVES_AHEAD = 3  # that a Newton search needs after its first, as a rule
+AFFORDABLE = 100.0  # times the cost of a solve: a dearer refinement is not tried
+_STUCK = (Reason.STALLED, Reason.SOLVER_FAILED)
+_GAVE_UP = (*_STUCK, Reason.ALL_FEASIBLE, Reason.ALL_INFEASIBLE)
 
 
 class Ending(NamedTuple):
-    """How the last search that counts has ended."""
+    """How a solve has ended."""
 
-    instance: Instance
-    oracle: ConicOracle
+    findings: Findings
+    oracle: ConicOracle | None  # the last one, unless path following ran alone
     bracket: Bracket
     reason: Reason
     rule: str
@@ -49,89 +59,143 @@ class Memory:
 
 
 def make_oracle(
-    instance: Instance,
+    findings: Findings,
     options: Options,
     memory: Memory,
-    may_use_simplex: bool = True,
+    solver: Any = None,
     needs_bound: bool = True,
 ) -> ConicOracle:
-    pencil = instance.pencil
-    shape = Shape(pencil.cones + pencil.constraints, pencil.width, len(pencil.integers) > 0)
-    route_options = options.solver, bool(options.solver_opts), shape
-    is_simplex = may_use_simplex and suits_simplex(*route_options)
-    lineup = Lineup([cp.HIGHS]) if is_simplex else choose(*route_options)
+    """Return an oracle for `solver`, or else for the solver that suits the problem."""
+    instance = findings.instance
+    request = solver or options.solver, bool(options.solver_opts), _shape(instance)
+    names = [cp.HIGHS] if suits_simplex(*request) else choose(*request)
     last = memory.optimum if options.warm_start else None
-    brief = Brief(
-        pencil,
-        instance.implications,
-        instance.scaled,
-        instance.goal,
-        instance.floor,
-        instance.ceiling,
-        instance.check,
+    config = OracleConfig(
         xi=instance.given_xi() if options.algorithm == "paper" else None,
         start=last.warm_start(instance) if last and options.t0 is None else None,
         starts_near=options.t0 is not None or last is not None,
         needs_bound=needs_bound and options.limits(instance.model.sign).target < inf,
         proves_every_level=options.algorithm != "auto",
         may_drop_b=options.b_in_cone is None,
-        has_freed_b=instance.has_freed_b,
-        has_successor=is_simplex and options.solver is None,
     )
     bases = memory.bases if options.warm_start else {}
-    return ConicOracle(brief, Solvers(lineup, options.solver_opts, options.deadline, bases))
+    return ConicOracle(
+        findings, config, Solvers(names, options.solver_opts, options.deadline, bases)
+    )
 
 
 class Stages:
-    """`first` is a level to start from, whatever the options say."""
+    """One solve of an instance. `first` is a level to start from, whatever the options say."""
 
     def __init__(
-        self, options: Options, journal: Journal, memory: Memory, first: float | None
+        self,
+        instance: Instance,
+        options: Options,
+        journal: Journal,
+        memory: Memory,
+        first: float | None,
     ) -> None:
         self._options, self._journal, self._memory, self._first = options, journal, memory, first
+        self._findings, self._shape = Findings(instance), _shape(instance)
         self._last_step = len(journal.steps) + options.max_iters
+        self._oracle: ConicOracle | None = None
+        self._rule, self._reason = Auto.name, Reason.STALLED
 
-    def run(self, instance: Instance, is_monotone: bool) -> Ending:
-        bracket = Bracket(instance.goal, instance.floor, instance.ceiling, is_monotone)
-        ending = self._search(instance, bracket, self._options, may_use_simplex=True)
-        cold = replace(self._options, warm_start=False)
-        if ending.oracle.has_successor and self._has_given_up(ending):
-            ending = self._search(instance, bracket.with_goal(instance.goal), cold)
-        if self._has_given_up(ending) and self._may_be_misled(ending):
-            plain = instance.in_plain_units()
-            self._last_step = min(self._last_step, len(self._journal.steps) + SECOND_CHANCE)
-            last = self._search(plain, ending.bracket.with_goal(plain.goal), cold)
-            if (
-                last.reason is Reason.MAX_ITERS
-                and len(self._journal.steps) < self._options.max_iters
-            ):
-                last = last._replace(reason=ending.reason)
-            is_no_better = last.reason in _GAVE_UP and last.bracket.lower == -inf
-            ending = (
-                last._replace(reason=ending.reason)
-                if is_no_better and last.bracket.upper >= ending.bracket.upper
-                else last
-            )
-        return ending
+    def run(self, is_monotone: bool) -> Ending:
+        instance = self._findings.instance
+        self._bracket = Bracket(instance.goal, instance.floor, instance.ceiling, is_monotone)
+        for _ in self._stages():
+            if self._reason not in _GAVE_UP or len(self._journal.steps) >= self._last_step:
+                break
+            if self._oracle and self._oracle.is_cut_short:
+                break
+        return Ending(self._findings, self._oracle, self._bracket, self._reason, self._rule)
 
-    def _search(
-        self, instance: Instance, bracket: Bracket, options: Options, may_use_simplex: bool = False
-    ) -> Ending:
-        sign = instance.model.sign
-        options = replace(options, max_iters=self._last_step - len(self._journal.steps))
-        oracle = make_oracle(instance, options, self._memory, may_use_simplex)
-        first = self._first_level(instance, options, oracle)
-        first = first if first is None else min(first, bracket.upper)
-        rule = options.rule(instance.goal, sign, first)
-        reason = search(oracle, rule, bracket, options.limits(sign), self._journal)
-        return Ending(instance, oracle, bracket, reason, rule.name)
+    def _stages(self) -> Iterator[None]:
+        """Run the methods in the module's list, and yield after each."""
+        options, shape = self._options, self._shape
+        is_ours = options.solver is None and not options.solver_opts
+        is_linear = shape.is_linear and not shape.has_integers
+        if is_ours and is_linear:
+            yield from self._linear_stages()
+        else:
+            yield from self._conic_stages(is_ours and options.algorithm == "auto")
+        if self._may_be_misled():
+            yield self._in_plain_units()
 
-    def _first_level(
-        self, instance: Instance, options: Options, oracle: ConicOracle
-    ) -> float | None:
+    def _linear_stages(self) -> Iterator[None]:
+        if not suits_simplex(None, False, self._shape):
+            yield self._newton(self._new_oracle(), patience=1)
+        if self._reason in _STUCK:
+            yield self._newton(self._new_oracle(cp.HIGHS), patience=SIMPLEX_PATIENCE)
+        yield self._newton(self._new_oracle(cp.CLARABEL))
+
+    def _conic_stages(self, may_choose: bool) -> Iterator[None]:
+        refining, solving = refinement_seconds(self._findings.instance.pencil), self._shape.seconds
+        if (
+            self._options.algorithm == "paper"
+            or refining > AFFORDABLE * solving
+            or self._options.solver == cp.HIGHS
+        ):
+            yield self._newton(self._new_oracle())
+            return
+        oracle = None
+        if not (may_choose and solving > refining):
+            is_dear = may_choose and SOLVES_AHEAD * solving > refining
+            oracle = self._new_oracle()
+            yield self._newton(oracle, patience=1, most_solves=1 if is_dear else inf)
+        if self._reason not in _STUCK:
+            return
+        if oracle is None or oracle.evaluations or self._options.solver is None:
+            yield self._search(Refinement(self._findings, self._options.deadline), Auto(Hints()))
+        yield self._newton(oracle or self._new_oracle())
+
+    def _in_plain_units(self) -> None:
+        reason, before = self._reason, self._bracket
+        self._findings = Findings(plain := self._findings.instance.in_plain_units())
+        self._bracket = before.with_goal(plain.goal)
+        last_step = self._last_step
+        self._last_step = min(last_step, len(self._journal.steps) + SECOND_CHANCE)
+        self._newton(self._new_oracle())
+        is_over = self._reason is Reason.MAX_ITERS and self._last_step < last_step
+        is_no_better = self._bracket.lower == -inf and self._bracket.upper >= before.upper
+        if is_over or (self._reason in _GAVE_UP and is_no_better):
+            self._reason = reason
+
+    def _may_be_misled(self) -> bool:
+        bracket = self._bracket
+        if (
+            self._options.algorithm == "paper"
+            or self._shape.has_integers
+            or not bracket.is_one_sided
+        ):
+            return False
+        return not bracket.upper < -HUGE * max(bracket.goal.unit, 1)
+
+    def _new_oracle(self, solver: Any = None) -> ConicOracle:
+        options = replace(self._options, warm_start=False) if self._oracle else self._options
+        return make_oracle(self._findings, options, self._memory, solver)
+
+    def _newton(self, oracle: ConicOracle, patience: float = inf, most_solves: float = inf) -> None:
+        instance = self._findings.instance
+        oracle.patience, oracle.most_solves = patience, most_solves
+        rule = self._options.rule(instance.goal, instance.model.sign, self._first_level(oracle))
+        self._oracle, self._rule = oracle, rule.name
+        self._search(oracle, rule)
+
+    def _search(self, oracle: Oracle, rule: Rule) -> None:
+        options = replace(self._options, max_iters=self._last_step - len(self._journal.steps))
+        limits = options.limits(self._findings.instance.model.sign)
+        self._bracket = self._bracket.with_goal(self._bracket.goal)
+        self._reason = search(oracle, rule, self._bracket, limits, self._journal)
+
+    def _first_level(self, oracle: ConicOracle) -> float | None:
+        instance, options, upper = self._findings.instance, self._options, self._bracket.upper
+        if abs(upper) < inf:
+            return self._findings.certificates.closing_level(upper)
         if self._first is not None or options.t0 is not None:
             return self._first
-        if options.warm_start and self._memory.optimum:
+        if options.warm_start and self._memory.optimum and self._oracle is None:
             return self._memory.optimum.predicted_level(instance)
         start = max(instance.floor, 0.0)
         least = instance.pencil.levels(start).min()
@@ -140,22 +204,10 @@ class Stages:
         if least == inf:  # everything does, as with 1 / t at zero
             return start - 1
         has_hints = options.low is not None or options.high is not None
-        may_guess = options.algorithm == "auto" and oracle.form is Form.MEAN and not has_hints
+        may_guess = options.algorithm == "auto" and oracle.is_normalized and not has_hints
         return guessed_level(instance.scaled.pencil) if may_guess else None
 
-    def _has_given_up(self, ending: Ending) -> bool:
-        """With solves to spare, and with no other way of going on, as without b in K."""
-        has_solves = len(self._journal.steps) < self._last_step
-        is_cut_short = ending.oracle.has_seen_b_outside and ending.bracket.best is None
-        return (
-            ending.reason in _GAVE_UP
-            and has_solves
-            and ending.bracket.is_one_sided
-            and not is_cut_short
-        )
 
-    def _may_be_misled(self, ending: Ending) -> bool:
-        bracket, options = ending.bracket, self._options
-        if options.algorithm == "paper" or len(ending.instance.pencil.integers):
-            return False
-        return not bracket.upper < -HUGE * max(bracket.goal.unit, 1)  # a point, in any units
+def _shape(instance: Instance) -> Shape:
+    pencil = instance.pencil
+    return Shape(pencil.cones + pencil.constraints, pencil.width, len(pencil.integers) > 0)

@@ -1,6 +1,5 @@
 """The default rule: Newton's method, aimed to close the bracket and safeguarded by bisection."""
 
-from itertools import pairwise
 from math import copysign, inf, isnan, log2, nan, sqrt
 
 from .bracket import Bracket
@@ -10,8 +9,6 @@ from .rule import Hints, Progress, Rule
 GRACE = 5  # Newton steps allowed before the bracket has to halve with every second solve
 CRAWL = 8  # steps in a row that were each to close the bracket, and only lowered its upper end
 FAR = 1e4  # closed widths: a tangent from so far cannot place the root within one
-SLOW = (0.2, 0.8)  # shares of the last step that show linear convergence
-PAST = 1.5  # times the rest of such a series
 AGREEMENT = 3.0  # times the distance between a tangent's root and its point: the root's error
 
 
@@ -36,7 +33,6 @@ class Auto(Rule):
             return self._divide(progress)
         if (
             tangents
-            and not _is_spent(tangents[-1], progress)
             and self._is_plausible(tangents, bracket)
             and self._is_contracting(tangents[-1])
         ):
@@ -103,13 +99,6 @@ class Auto(Rule):
         return self.divide(lower, upper, progress)
 
 
-def _is_spent(tangent: Evidence, progress: Progress) -> bool:
-    """It has led to a solve that was still below the optimum, and gave no new one."""
-    last, bracket = progress.history[-1], progress.bracket
-    is_wide = bracket.upper - tangent.root > tangent.stride
-    return last is not tangent and last.is_below and tangent.is_below and is_wide
-
-
 def _is_closing(progress: Progress) -> bool:
     """The last solve found the best point, and its tangent leads to within a closed width of it."""
     bracket, last = progress.bracket, progress.history[-1]
@@ -133,7 +122,6 @@ def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
     shortfall = _expected_overshoot(tangents)
     if last.theta < 0 and last.upper == upper:  # point and root agree where theta is straight
         shortfall = min(shortfall, AGREEMENT * abs(root - upper))
-    shortfall = max(shortfall, _rest_of_series(tangents[-3:]))
     if overshoots or root > upper:  # the root was too high, by at least this much
         shortfall = max(
             shortfall, 2 * (root - upper), 0.02 * 5**overshoots * last.stride * overshoots
@@ -149,19 +137,6 @@ def _expected_overshoot(tangents: list[Evidence]) -> float:
         return 0.02 * last.stride if last.theta > 0 else 0.0
     error = (tangents[-2].root - last.root) * last.stride**2 / (before**2 - last.stride**2)
     return min(2 * abs(error), 0.3 * last.stride) if error > 0 else 0.0
-
-
-def _rest_of_series(tangents: list[Evidence]) -> float:
-    """Above an optimum that no point attains, each step is only a share of the last (Aitken).
-
-    This aims somewhat past their limit, where a solve would give a bound.
-    """
-    if len(tangents) < 3 or not all(tangent.theta < 0 for tangent in tangents):
-        return 0.0
-    shares = [later.stride / earlier.stride for earlier, later in pairwise(tangents)]
-    if not all(SLOW[0] < share < SLOW[1] for share in shares):
-        return 0.0
-    return PAST * tangents[-1].stride * shares[-1] / (1 - shares[-1])
 
 
 def _just_below(bracket: Bracket) -> tuple[float, str]:

@@ -16,11 +16,6 @@ CLOSER_LOOKS = 6  # solves spent on the digits of a tiny optimum that is known n
 MAX_MISSES_IN_A_ROW = 8
 MAX_MISSES = 20
 MAX_NEAR_ZERO = 40  # solves that chase the noise around an optimum of zero, without a bound
-CLOSING = 0.8  # closed widths below the best point, where one more kind of proof may yet close
-BACK_OFF = 30.0  # closed widths below the best point, at which a looser bound is first sought
-BACK_OFF_STEPS = 5  # from there to the size of the level or of its unit, in equal ratios
-LATE = 0.7  # of the time or the solves that are allowed: the rest must do for backing off
-FEW_SOLVES = 20  # a user who allows no more than this wants them all for the search
 
 Observer = Callable[[Evidence, str, Bracket], bool]
 
@@ -58,10 +53,8 @@ class _Search:
         self.oracle, self.rule, self.bracket = oracle, rule, bracket
         self.limits, self.observe = limits, observe
         self.progress = Progress(bracket)
-        self.start = time.monotonic()
         self.solves = self.open_solves = self.misses = 0
         self.closer_looks = self.near_zero = 0
-        self.back_offs = 0  # steps that have been tried
 
     def run(self) -> Reason:
         bracket, evidence = self.bracket, None
@@ -71,12 +64,11 @@ class _Search:
                 level = min(max(level, bracket.floor), bracket.ceiling)
             evidence = self.oracle.probe(level, bracket.lower, bracket.upper)
             self._learn(evidence)
-            stop = self.observe(evidence, "certificate" if evidence.is_auxiliary else kind, bracket)
+            own_kind = evidence.kind or ("certificate" if evidence.is_auxiliary else kind)
+            stop = self.observe(evidence, own_kind, bracket)
             if reason := self._verdict(evidence) or self._users_limit(stop):
                 return reason
             if reason := self._defeat(evidence):
-                return self._back_off() or reason
-            if self._is_running_out() and (reason := self._back_off()):
                 return reason
 
     def _learn(self, evidence: Evidence) -> None:
@@ -194,43 +186,6 @@ class _Search:
         if evidence.is_last or is_lost or self.near_zero >= MAX_NEAR_ZERO:
             return Reason.SOLVER_FAILED if evidence.failed else Reason.STALLED
         return None
-
-    def _is_running_out(self) -> bool:
-        """Of time or of solves, with a point and no bound."""
-        limits, now = self.limits, time.monotonic()
-        is_late = now - self.start > LATE * (limits.deadline - self.start)
-        most = min(limits.max_iters, limits.max_open_iters)
-        has_few_left = self.solves >= max(LATE * most, FEW_SOLVES)
-        return (is_late or has_few_left) and self.bracket.lower == -inf
-
-    def _back_off(self) -> Reason | None:
-        """Prove a looser bound, ever farther below the best point. Returns any reason to stop."""
-        bracket = self.bracket
-        bracket.confirm(self.oracle)
-        while self.back_offs <= BACK_OFF_STEPS and isfinite(bracket.upper):
-            level = bracket.upper - self._distance(self.back_offs)
-            if self.back_offs and not bracket.lower < 2 * level - bracket.upper:
-                break
-            self.back_offs += 1
-            for evidence in self.oracle.refutations(level, bracket.upper):
-                self.solves += 1
-                bracket.absorb(evidence)
-                if reason := self._users_limit(self.observe(evidence, "back-off", bracket)):
-                    return reason
-                if bracket.is_closed:
-                    return Reason.CONVERGED
-                if bracket.lower > level:
-                    break
-        return None
-
-    def _distance(self, step: int) -> float:
-        """Below the best point, at which that step of backing off seeks its bound."""
-        bracket = self.bracket
-        width = bracket.width(bracket.upper)
-        if step == 0:
-            return CLOSING * width
-        farthest = max(abs(bracket.upper), bracket.goal.unit, nearest := BACK_OFF * width)
-        return nearest * (farthest / nearest) ** ((step - 1) / (BACK_OFF_STEPS - 1))
 
     def _value(self) -> float:
         return self.bracket.goal.value(self.bracket.upper) if self.bracket.best else inf

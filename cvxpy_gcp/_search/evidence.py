@@ -1,7 +1,6 @@
 """What one solve tells the search, and who can be asked for it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from enum import Enum
 from math import inf, isfinite, nan
 from typing import Any, NamedTuple
@@ -33,7 +32,6 @@ class Evidence(NamedTuple):
     theta: float = nan
     slope: float = nan
     error: float = 0.0  # of theta
-    better_root: float = nan  # than the tangent's, if more is known of theta's shape
     lower: float = -inf  # no point has a level below this; inf if there is no point at all
     upper: float = inf  # the level of `point`; -inf if every level is met
     bound: Any = None  # the verifier's record of `lower`
@@ -44,6 +42,7 @@ class Evidence(NamedTuple):
     failed: bool = False
     is_last: bool = False  # the oracle sees no use in going on
     next_step: float = nan  # if theta has jumps: the next level above `upper` that differs from it
+    kind: str = ""  # of the step, if the oracle chose it and not the rule
     status: str = ""
     solver: str = ""
     seconds: float = 0.0
@@ -56,8 +55,6 @@ class Evidence(NamedTuple):
     @property
     def root(self) -> float:
         """Where the tangent crosses zero, or NaN if there is no descending tangent."""
-        if isfinite(self.better_root):
-            return self.better_root
         usable = isfinite(self.theta) and -inf < self.slope < 0
         return self.level - self.theta / self.slope if usable else nan
 
@@ -81,10 +78,6 @@ class Oracle(ABC):
     def upholds(self, proof: Evidence, best: Evidence) -> bool:
         """Does the proof of a lower bound cover points as large as the best one?"""
         return True
-
-    def refutations(self, level: float, upper: float) -> Iterator[Evidence]:
-        """Solves whose only aim is to rule out `level`, which is well below the best point."""
-        return iter(())
 
     def has_question(self, lower: float, upper: float) -> bool:
         """The search is about to give up. Is there a side solve left that may find a proof?"""

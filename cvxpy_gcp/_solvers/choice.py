@@ -3,6 +3,7 @@
 import warnings
 from functools import cache
 from importlib.util import find_spec
+from math import inf
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -16,9 +17,9 @@ NARROW = 20  # variables, below which Clarabel's iterations cost next to nothing
 SCS_IS_FASTER = 2e5  # than Clarabel, in `Shape.squares`, if the matrices also have few variables
 CLARABEL_MEMORY_LIMIT = 6e7  # in `Shape.squares`
 QICS_MEMORY_LIMIT = 12_000  # rows of its Schur complement, which it holds four times
+OVERHEAD = 2e-3  # seconds to pose one subproblem and verify its solution
 WORTH_LOADING = 0.1  # seconds for one solve by Clarabel. QICS takes half a second to import
 WORTH_A_HINT = 2.0  # likewise
-AFFORDABLE = 0.3  # likewise: at the first trouble, the more accurate Clarabel then takes over
 _CONIC_INTEGER_SOLVERS = (cp.MOSEK, cp.GUROBI, cp.CPLEX, cp.COPT, cp.XPRESS, cp.SCIP)
 
 
@@ -67,27 +68,26 @@ class Shape(NamedTuple):
         )
 
     @property
+    def seconds(self) -> float:
+        """The time of one solve by the faster solver, with our own work around it."""
+        has_qics = self.clarabel_seconds > WORTH_LOADING and find_spec("qics")
+        return OVERHEAD + min(self.clarabel_seconds, self.qics_seconds if has_qics else inf)
+
+    @property
     def qics_seconds(self) -> float:
         cones = sum(block.number for block in self.blocks if block.geometry.dim > 1)
         dense = self.schur**2 * self.height * (1 if self.schur == self.width else 0.2)
         return 0.015 + 0.005 * cones + 1e-6 * self.schur * self.height**0.8 + 1.2e-9 * dense
 
 
-class Lineup(NamedTuple):
-    """The first solver is provisional if it is to be given up at the first trouble."""
-
-    solvers: list[Any]
-    is_provisional: bool = False
-    takes_turns: bool = True  # or else the others only stand in for a solver that cannot run
-
-
-def choose(solver: Any, has_options: bool, shape: Shape) -> Lineup:
+def choose(solver: Any, has_options: bool, shape: Shape) -> list[Any]:
+    """Return the solvers to use. Each later one stands in if the one before keeps failing."""
     if solver is None and shape.has_integers:
-        return Lineup(_integer_solvers(shape.is_linear), takes_turns=False)
+        return _integer_solvers(shape.is_linear)
     if solver is None and not has_options and (found := _for_large_matrices(shape)):
         return found
     _check(solver or cp.CLARABEL, shape)
-    return Lineup([cp.CLARABEL, cp.SCS] if solver is None else [solver])
+    return [cp.CLARABEL, cp.SCS] if solver is None else [solver]
 
 
 def suits_simplex(solver: Any, has_options: bool, shape: Shape) -> bool:
@@ -100,19 +100,19 @@ def suits_simplex(solver: Any, has_options: bool, shape: Shape) -> bool:
     return bool(solver == cp.HIGHS)
 
 
-def _for_large_matrices(shape: Shape) -> Lineup | None:
+def _for_large_matrices(shape: Shape) -> list[Any] | None:
     fits = shape.squares <= CLARABEL_MEMORY_LIMIT
     seconds = shape.clarabel_seconds
     gain = seconds / shape.qics_seconds if seconds > WORTH_LOADING else 0.0
     if gain > 1 and shape.schur <= QICS_MEMORY_LIMIT and not _has_power_cones(shape):
         if find_spec("qics"):
-            return Lineup([QICS, cp.CLARABEL if fits else cp.SCS], seconds < AFFORDABLE)
+            return [QICS, cp.CLARABEL if fits else cp.SCS]
         if seconds > WORTH_A_HINT:
             _hint()
     if not fits:
-        return Lineup([cp.SCS])
+        return [cp.SCS]
     if shape.squares > SCS_IS_FASTER and 5 * shape.width < max(shape.dims)[0]:
-        return Lineup([cp.SCS, cp.CLARABEL], is_provisional=True)
+        return [cp.SCS, cp.CLARABEL]
     return None
 
 

@@ -73,7 +73,7 @@ class Clarabel:
         quadratic = _viewed(Entries.join([]), (program.width, program.width))
         matrix = _viewed(program.entries._replace(values=-program.entries.values), program.shape)
         data = quadratic, program.cost.data, matrix, program.offset.data
-        watch = Watch(request.accuracy if request.may_stall and not self._options else 0.0)
+        watch = Watch(request.accuracy if not (request.variant or self._options) else 0.0)
         try:
             solver = clarabel.DefaultSolver(*data, cones, settings)
             if not is_slight(program.blocks, len(program.entries.rows)):

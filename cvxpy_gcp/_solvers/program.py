@@ -16,14 +16,6 @@ from .._linalg.types import Array, Sparse
 SLIGHT = 5000  # entries, which Clarabel factors in about a tenth of a millisecond
 
 
-class Neighbourhood(NamedTuple):
-    """Where a program's solution is expected."""
-
-    primal: Array
-    floor: Array  # inside the cones: by so much the slacks may differ from those of `primal`
-    unit: float  # and by so much the cost
-
-
 @dataclass(frozen=True)
 class Program:
     """Minimize the first variable, subject to `matrix @ variables + offset` in the cones."""
@@ -33,11 +25,10 @@ class Program:
     offset: Array
     blocks: list[Block]
     integers: Array  # indices of variables
-    penalty: Array | float = 0.0  # a small further cost of each variable
 
     @property
     def cost(self) -> Array:
-        return unit_vector(0, self.width) + self.penalty
+        return unit_vector(0, self.width)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -132,8 +123,6 @@ class Request(NamedTuple):
     accuracy: float
     variant: int = 0  # of the solver's settings
     seconds: float = inf
-    near: Neighbourhood | None = None  # a solver may start there
-    may_stall: bool = False  # a solve that has stalled near its goal is ended
 
 
 class UnavailableError(Exception):

@@ -16,9 +16,8 @@ from .._linalg.blocks import Block, is_of_kind
 from .._linalg.entries import Entries
 from .._linalg.geometry import ExponentialCone, Lorentz, NonnegativeCone, PSDCone, ZeroCone
 from .._linalg.types import Array, Sparse
-from .central_start import Start, central_start
 from .elimination import Elimination
-from .program import Neighbourhood, Outcome, Program, Reply, Request, UnavailableError
+from .program import Outcome, Program, Reply, Request, UnavailableError
 
 QICS = "QICS"
 FINEST = 1e-10  # normal equations give no more, and asking for it doubles the iterations
@@ -64,15 +63,13 @@ class Qics:
                 warnings.simplefilter("ignore")  # of overflow, on its way to a status
                 if found := _elimination(program, matrix):
                     return self._dual(program, matrix, found, settings)
-                return self._primal(program, matrix, settings, request.near)
+                return self._primal(program, matrix, settings)
         except (ValueError, ArithmeticError, RuntimeError, AssertionError, TypeError) as error:
             return Reply(Outcome.FAILED, type(error).__name__)  # so it ends on a singular system
         except (ImportError, OSError) as error:  # of Numba, as it compiles
             raise UnavailableError(error) from error
 
-    def _primal(
-        self, program: Program, matrix: Sparse, settings: dict[str, Any], near: Neighbourhood | None
-    ) -> Reply:
+    def _primal(self, program: Program, matrix: Sparse, settings: dict[str, Any]) -> Reply:
         is_equation = is_of_kind(program.blocks, ZeroCone)
         equations = matrix[is_equation], -program.offset[is_equation]
         reply, multipliers = self._run(
@@ -82,7 +79,6 @@ class Qics:
             program.blocks,
             equations,
             settings,
-            near and central_start(program, near),
         )
         assert reply.dual is not None
         reply.dual[is_equation] = -multipliers
@@ -114,7 +110,6 @@ class Qics:
         blocks: list[Block],
         equations: tuple[Sparse, Array],
         settings: dict[str, Any],
-        start: Start | None = None,
     ) -> tuple[Reply, Array]:
         """Rows of zero cones are left out. Also returns the equations' multipliers."""
         unpack = _unpacking(blocks)
@@ -128,10 +123,6 @@ class Qics:
         cones = [cone for block in blocks for cone in self._cones(block)]
         model = self._parts.Model(cost[is_used, None], cones=cones, **data)
         solver = self._parts.Solver(model, **settings)
-        if start:
-            solver.start = Start(
-                start.primal[is_used], unpack @ start.slack, unpack @ start.dual, start.mu
-            )
         found = solver.solve()
         primal, multipliers = np.zeros(len(cost)), np.zeros(len(right))
         primal[is_used], multipliers[is_stated] = found["x_opt"].ravel(), found["y_opt"].ravel()

@@ -8,7 +8,6 @@ import qics
 import scipy.sparse as sp
 
 from .._linalg.types import Array
-from .central_start import Start
 from .lyapunov_share import LyapunovShare
 from .schur_share import SchurShare
 
@@ -65,22 +64,6 @@ def _as_qics_would(rows: Any) -> Any:
 
 class Solver(qics.Solver):
     """Stops once it is at the limit of its accuracy, where it would go on for a dozen steps."""
-
-    start: Start | None = None
-
-    def setup_point(self) -> None:
-        """Its own `init_pnt` scales the slack the wrong way, and prints unless mu is one."""
-        super().setup_point()
-        if self.start is None:
-            return
-        point, model, (primal, slack, dual, mu) = self.point, self.model, self.start
-        point.x[:], point.kap[:] = primal[:, None] * model.c_scale, mu
-        point.s.vec[:] = slack[:, None] / model.h_scale
-        point.z.vec[:] = dual[:, None] * model.h_scale
-        for k, cone in enumerate(model.cones):
-            cone.set_point(point.s[k], point.z[k])
-            if not cone.get_feas():  # by rounding
-                raise FloatingPointError
 
     def retrieve_best_data(self) -> None:
         """Its own rebinds `point.vec`, which leaves x, y and z, its views, at the last iterate."""

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from math import inf
+from functools import cached_property
 from typing import Any, Protocol
 
 import cvxpy as cp
@@ -10,17 +10,14 @@ import numpy as np
 
 from .._linalg.types import Array
 from .bridge import Bridge
-from .choice import Lineup
 from .direct import Clarabel, Scs
-from .program import Neighbourhood, Outcome, Program, Reply, Request, UnavailableError
+from .program import Outcome, Program, Reply, Request, UnavailableError
 from .qics_backend import QICS, Qics
 from .simplex import Bases, Simplex
 from .tall_cones import shortened
 
 DIVERGED = 1e25  # an entry this large is no solution of a scaled program
-FAILURES = 4  # of one solver, before the other has its turn
-LEAST_BUDGET = 0.5  # seconds that a fall-back gets however short the search has been
-SHARE = 0.3  # of the first choice's time: what it gets on top. It seldom does better
+FAILURES = 3  # in a row, after which the next solver takes over
 LAST_MOMENT = 1e-3  # seconds: some solvers read zero as no limit
 _TOLERANCES = ("eps", "eps_abs", "eps_rel", "tol_feas", "feastol")
 
@@ -39,19 +36,13 @@ class Solvers:
     """
 
     def __init__(
-        self, lineup: Lineup, options: dict[str, Any], deadline: float, bases: Bases
+        self, names: list[Any], options: dict[str, Any], deadline: float, bases: Bases
     ) -> None:
-        self._names, self._is_provisional = list(lineup.solvers), lineup.is_provisional
-        self._backends: dict[int, Backend] = {}  # by the id of the name, made when first needed
-        self._first, self._options, self._bases = self._names[0], options, bases
-        has_fallback = lineup.takes_turns and len(self._names) > 1 and not lineup.is_provisional
-        self._fallback = self._names[-1] if has_fallback else None
+        self._names, self._options, self._bases = list(names), options, bases
         self._variant = self._failures = 0
         self._chosen_accuracy = max((options.get(name, 0.0) for name in _TOLERANCES), default=0.0)
-        self._budget, self._has_run = LEAST_BUDGET, False
-        self.deadline, self.may_stall = deadline, True
+        self._has_run, self.deadline = False, deadline
         self.name, self.seconds = self._backend.name, 0.0  # of the last solve
-        self.total_seconds = 0.0
 
     @property
     def is_simplex(self) -> bool:
@@ -68,40 +59,25 @@ class Solvers:
         """Is each iteration so dear that digits which a step does not need are worth saving?"""
         return self._backend.name == QICS
 
-    def solve(self, program: Program, accuracy: float, near: Neighbourhood | None = None) -> Reply:
-        """All solves by the fall-back together have one budget."""
-        start, is_fallback = time.monotonic(), self._names[0] is self._fallback
-        seconds = min(self.deadline - start, self._budget if is_fallback else inf)
-        request = Request(accuracy, self._variant, max(seconds, LAST_MOMENT), near, self.may_stall)
+    def solve(self, program: Program, accuracy: float) -> Reply:
+        start = time.monotonic()
+        request = Request(accuracy, self._variant, max(self.deadline - start, LAST_MOMENT))
         if np.isfinite(program.entries.values).all() and np.isfinite(program.offset).all():
             reply = self._reply(program.without_rotated_cones(), request)
         else:
             reply = Reply(Outcome.FAILED, "overflow")
         self.name, self.seconds = self._backend.name, time.monotonic() - start
-        self.total_seconds += self.seconds
-        self._budget += -self.seconds if is_fallback else SHARE * self.seconds
-        if is_fallback and self._budget <= 0:
-            self._swap()
         return _checked(reply, program)
 
     def vary(self) -> None:
-        """Try other settings from now on. A provisional solver is given up."""
-        if self._is_provisional:
-            self._is_provisional, self._fallback = False, self._names[0]
-            self._swap()
-        else:
-            self._variant += 1
+        """Use the next variant of the solver's settings from now on."""
+        self._variant += 1
 
-    def restart(self) -> None:
-        """Return to the first settings."""
-        self._variant = 0
-
-    def note_failure(self) -> None:
-        self._failures += 1
-        if self._is_provisional:
-            self.vary()
-        elif self._failures % FAILURES == 0 and self._fallback and self._budget > 0:
-            self._swap()
+    def note(self, has_failed: bool) -> None:
+        """Count the failures in a row, and move on to the next solver after too many."""
+        self._failures = self._failures + 1 if has_failed else 0
+        if self._failures >= FAILURES and len(self._names) > 1:
+            self._move_on()
 
     def _reply(self, program: Program, request: Request) -> Reply:
         if shorter := shortened(program):
@@ -127,17 +103,18 @@ class Solvers:
             return _with_digits(reply, program, request)
         return reply
 
-    @property
+    @cached_property
     def _backend(self) -> Backend:
-        name = self._names[0]
-        if id(name) not in self._backends:
-            try:
-                options = self._options if name is self._first else {}
-                self._backends[id(name)] = _backend(name, options, self._bases)
-            except UnavailableError as error:
-                self._give_way(error)
-                return self._backend
-        return self._backends[id(name)]
+        try:
+            return _backend(self._names[0], self._options, self._bases)
+        except UnavailableError as error:
+            self._give_way(error)
+            return self._backend
+
+    def _move_on(self) -> None:
+        """Go to the next solver. The user's options were for the first."""
+        self._names, self._options, self._variant, self._failures = self._names[1:], {}, 0, 0
+        vars(self).pop("_backend", None)
 
     def _give_way(self, error: UnavailableError) -> None:
         (cause,) = error.args
@@ -149,11 +126,7 @@ class Solvers:
             UserWarning,
             stacklevel=1,
         )
-        self._names, self._is_provisional, self._fallback = self._names[1:], False, None
-
-    def _swap(self) -> None:
-        self._names.reverse()
-        self._variant = 0
+        self._move_on()
 
 
 def _backend(solver: Any, options: dict[str, Any], bases: Bases) -> Backend:

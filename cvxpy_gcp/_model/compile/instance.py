@@ -18,7 +18,7 @@ from ..lower.wrappers import Chain
 from .assemble import Assembler
 from .compile import Compiled
 from .limits import level_range
-from .scaling import Scaled, scale, unscaled, without_margin
+from .scaling import Scaled, scale, unscaled
 
 SLACK = 0.1  # of the closed bracket: by which the objective, in floats, may exceed a point's level
 
@@ -77,7 +77,7 @@ class Instance:
         self.floor, self.ceiling = level_range(self.model)
         self.outer = outer = Chain(self.model.outer)
         self.is_stepwise = outer.is_stepwise or self.pencil.is_stepwise
-        self._eps, self.has_freed_b = eps, False
+        self._eps = eps
         self._assigned: _Assigned | None = None
 
     @cached_property
@@ -93,15 +93,19 @@ class Instance:
     def implications(self) -> Implications:
         return Implications(self.pencil)
 
+    @property
+    def rows_of_b_to_impose(self) -> Array:
+        """A mask of the rows whose b must be in its cone, and is not kept there by X."""
+        pencil, depth = self.pencil, self.implications.depth_of_b
+        is_implied = np.where(pencil.is_ratio, depth > 0, depth >= 0)
+        return pencil.holds_b & ~pencil.is_rigid & ~is_implied
+
     def with_free_b(self) -> "Instance":
         """The problem as it was written, in which only a ratio keeps b in its cone."""
         free, pencil = copy.copy(self), self.pencil
         holds_b = (pencil.is_rigid | pencil.is_ratio) & pencil.holds_b
         free.pencil = replace(pencil, holds_b=holds_b)
-        free.has_freed_b = bool(np.any(holds_b != pencil.holds_b))
         free.scaled = replace(self.scaled, pencil=replace(self.scaled.pencil, holds_b=holds_b))
-        if free.has_freed_b:
-            free.scaled = without_margin(free.scaled)
         return free
 
     def in_plain_units(self) -> "Instance":

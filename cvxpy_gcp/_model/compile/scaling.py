@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._linalg.blocks import Factors, depths, is_of_kind
+from ..._linalg.blocks import Factors, is_of_kind
 from ..._linalg.entries import Entries
 from ..._linalg.geometry import NonnegativeCone
 from ..._linalg.pencil import Pencil
@@ -23,7 +23,6 @@ class Scaled:
     columns: Array
     rows: Array
     x_rows: Array
-    lacks_margin: bool = False  # a has lost its constant, which a larger multiple of x makes up for
 
 
 def unscaled(pencil: Pencil) -> Scaled:
@@ -40,21 +39,6 @@ def scale(pencil: Pencil) -> Scaled:
     pencil_rows, x_rows = rows[: pencil.height] * units, rows[pencil.height :]
     b, a, x = scaled(pencil.b, pencil_rows), scaled(pencil.a, pencil_rows), scaled(x, x_rows)
     return Scaled(replace(pencil, b=b, a=a, x=x, units=units), columns, pencil_rows, x_rows)
-
-
-def without_margin(scaled: Scaled) -> Scaled:
-    """If every larger multiple of a point is one too, M << -1e-6 * I asks only for a definite M.
-
-    The margin would hide the rest of theta, and is left to the points, which grow to meet it.
-    """
-    pencil, tau = scaled.pencil, scaled.pencil.width - 1
-    constants = pencil.x.times(pencil.origin, pencil.x_height)
-    constants[-1] = 0  # of tau >= 0
-    may_grow = depths(pencil.constraints, -constants).min() >= 0 and not len(pencil.integers)
-    if not (may_grow and pencil.is_homogeneous and np.any(pencil.a.columns == tau)):
-        return scaled
-    pencil = replace(pencil, a=pencil.a.where(pencil.a.columns < tau))
-    return replace(scaled, pencil=pencil, lacks_margin=True)
 
 
 def _without_big_m(pencil: Pencil) -> Entries:

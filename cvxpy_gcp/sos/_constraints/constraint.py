@@ -31,7 +31,7 @@ from .certificate import Certificate, one
 from .cliques import chordal_cliques, lies_in
 from .domain import conditions
 from .exact import Claim
-from .gram import GramBlock, GramCone, ZeroCone, kernel
+from .gram import GramBlock, GramCone, ZeroCoefficients, kernel
 from .minimizers import Block, proposals
 from .moments import Domain, LeastEigenvalue, are_zeros, refined
 from .multipliers import Multipliers
@@ -226,7 +226,7 @@ class SOS(Equality, ConeConstraint):
     @cached_property
     def _members(self) -> list[Membership]:
         parts = [self._coefficients.mapped(matrix).expression() for matrix in self._maps]
-        members = [Membership(part, ZeroCone()) for part in parts[len(self._blocks) :]]
+        members = [Membership(part, ZeroCoefficients()) for part in parts[len(self._blocks) :]]
         if not self._blocks:
             return members
         moves, start, grams = kernel(self._blocks), 0, []

@@ -19,7 +19,7 @@ class GramCone(Semidefinite):
 
 
 @dataclass(frozen=True)
-class ZeroCone(_Cone):
+class ZeroCoefficients(_Cone):
     """For the terms that no product of two basis monomials reaches."""
 
     _holds_b_exactly = False

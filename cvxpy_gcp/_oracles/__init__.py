@@ -1,0 +1,1 @@
+"""What the search asks at each step: a conic solver, or the path-following refinement."""

@@ -1,0 +1,125 @@
+"""Side solves for an interior point. They find a face where there is none, and confirm a pole."""
+
+from itertools import chain
+from math import inf
+
+import numpy as np
+
+from .._linalg.entries import Entries
+from .._linalg.types import Array
+from .._refine.points import NoInterior
+from .._refine.polish import Effort
+from .._search.evidence import Evidence
+from .._solvers.solvers import Solvers
+from .._subproblem.evaluation import Evaluation, certificate_of
+from .._subproblem.interior import VANISHED, Face, interior_question, vanished_rows
+from .._subproblem.precision import SIDE_SOLVE
+from .._subproblem.programs import Formulation, LevelRows, level_program
+from .._verify import Certificate, ExposedFace, Flaw, Point, approaches, exposed_face
+from .base import Findings
+
+MAX_REDUCTIONS = 3  # side solves, each of which may find a smaller face
+
+
+class Faces:
+    """Facial reduction: rows that the constraints force to zero become equations."""
+
+    def __init__(self, findings: Findings, solvers: Solvers) -> None:
+        self._instance, self._solvers = findings.instance, solvers
+        self._points, self._certificates = findings.points, findings.certificates
+        self._pencil = pencil = findings.instance.scaled.pencil
+        self.zeros = np.zeros(pencil.height + pencil.x_height, bool)
+        self.is_imposed = False  # points are found on the face, but a certificate needs whole cones
+        self._asked = self._answered = 0
+        self._is_pole_near = False
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the next solve is to be `search`."""
+        return self._answered < max(self._asked, self._is_pole_near)
+
+    def ask(self) -> bool:
+        """Request a side solve. Return False if another would be of no use."""
+        is_new = self._asked == 0 or (self.zeros.any() and self._asked < MAX_REDUCTIONS)
+        is_granted = bool(is_new) and not len(self._pencil.integers)
+        self._asked += is_granted
+        return is_granted
+
+    def impose(self, is_wanted: bool) -> bool:
+        """Switch the face on or off for the next solves. Return whether that changes anything."""
+        before, self.is_imposed = self.is_imposed, is_wanted and bool(self.zeros.any())
+        return before != self.is_imposed
+
+    def search(self, level: float) -> tuple[Evidence, Point | Flaw | None]:
+        """Look for a strictly feasible point just above `level`, or for signs that there is none."""
+        instance, solvers, points = self._instance, self._solvers, self._points
+        # Relaxing the level would lead back to a pole. Without that, a solver ends amid its set.
+        is_relaxed = instance.pencil.is_exact & (not self._is_pole_near)
+        setting, formulation = interior_question(
+            self._pencil, level, instance.goal.unit, is_relaxed
+        )
+        program, known = level_program(setting, formulation), points.no_interior.face
+        known = known if known and known.level >= level else None
+        face = Face.of(program, self.zeros & (known is not None))
+        reply = face.back(solvers.solve(face.program, solvers.accuracy(SIDE_SOLVE)))
+        evidence = Evidence(
+            level,
+            is_auxiliary=True,
+            status=f"{reply.status} (interior?)",
+            solver=solvers.name,
+            seconds=solvers.seconds,
+        )
+        self._answered += 1
+        if reply.primal is None or not reply.has_point:
+            return evidence, None
+
+        if reply.dual is not None and abs(reply.primal[0]) < VANISHED:
+            if known := known or self._exposed(setting, formulation, reply.dual):
+                self.zeros |= vanished_rows(program, reply, len(self.zeros))
+                self.impose(True)
+            highest = max(setting.level, known.level) if known else setting.level
+            points.no_interior = NoInterior(
+                highest, known or points.no_interior.face, self._zero_rows(setting)
+            )
+        z, effort = setting.point(reply.primal), Effort.thorough(solvers.deadline)
+        point = points.corrected(z, setting.frame.columns, setting.level, effort)
+        if isinstance(point, Point) and self._is_pole_near and self._is_finite(point):
+            point = point._replace(level=-inf)
+        return evidence, point
+
+    def pole(self, evaluation: Evaluation) -> Point | None:
+        """Return a point of level -inf if the objective tends to a pole, as log(a / b) may."""
+        instance, floor, best = self._instance, self._instance.floor, self._points.best
+        if not (floor > -inf == instance.goal.value(floor) and evaluation.theta < VANISHED):
+            return None
+        at_floor = LevelRows.at(floor, self._pencil, evaluation.setting.frame).rows
+        self._is_pole_near = self._is_pole_near or any(
+            approaches(instance.pencil, end, floor)
+            for zeros in (at_floor, Entries.join([]))
+            for end in self._points.versions.limits(evaluation.z, False, zeros)
+        )
+        is_shown = self._is_pole_near and best is not None and self._is_finite(best)
+        return best._replace(level=-inf) if best and is_shown else None
+
+    def _is_finite(self, point: Point) -> bool:
+        return -inf < self._instance.goal.value(self._instance.check(point)) < inf
+
+    def _exposed(
+        self, setting: LevelRows, formulation: Formulation, dual: Array
+    ) -> ExposedFace | None:
+        scaled = self._instance.scaled
+        level, y, w, v = certificate_of(scaled, setting, formulation, dual)
+        raw, effort = (
+            Certificate(level, y, np.append(w[:-1], 0), v),
+            Effort.thorough(self._solvers.deadline),
+        )
+        versions = chain([raw], self._certificates.polished(raw, scaled.columns, effort))
+        return next(
+            filter(None, (exposed_face(self._instance.pencil, own) for own in versions)), None
+        )
+
+    def _zero_rows(self, setting: LevelRows) -> Entries | None:
+        if not self.zeros.any():
+            return None
+        rows = Entries.join([setting.rows, self._pencil.x.shifted(self._pencil.height)])
+        return rows.where(self.zeros[rows.rows])

@@ -1,0 +1,192 @@
+"""Finishes a search by path following, where a conic solver lacks the digits or costs more.
+
+It holds a level until its iterate is a point, and descends until the duality gap is within the
+tolerance. Then it holds the level that closes the bracket, until its iterate is a certificate. If
+that fails, it settles for a lower level. Its budget counts factorizations.
+"""
+
+import os
+import time
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from math import inf, isfinite
+
+import numpy as np
+
+from .._linalg.blocks import Factors, is_of_kind
+from .._linalg.geometry import ExponentialCone, PowerCone, ZeroCone
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
+from .._refine.certificates import Proof
+from .._refine.equations import BalancedRows
+from .._refine.path.iterate import Iterate
+from .._refine.path.scalings import ProductScaling
+from .._refine.path.system import System
+from .._search.evidence import Evidence
+from .._verify import Point
+from .base import Findings, PencilOracle
+
+NAME = "path following"
+INSIDE = 0.3  # with p >= INSIDE * lam the iterate is a point, and the level may fall
+NEARLY = 0.1  # with q >= -NEARLY * lam the certificate is worth verifying
+GAP = 0.3  # closed widths: a duality gap at which to look for the certificate
+WIDENING = 10.0  # of the bracket, after each level that gave neither point nor certificate
+MAX_HOLDS, MAX_STEPS = 25, 300  # factorizations at one level, and in all
+STEPS_PER_ROW = 20  # factorizations to one row of the log
+USUAL_STEPS = 25  # for the estimate of its cost
+MAX_ENTRIES = 6e7  # of the dense matrix, which is held three times
+UPWARD = (1e2, 1e5, 1e8, 1e11, 1e14)  # first levels in the data's unit, if higher ones are easier
+AROUND = (0, -1, 1, -0.1, 0.1, -10, 10, -0.01, 0.01, -100, 100)  # and if b may leave its cone
+
+_Steps = Generator[None, None, Iterate | None]  # yields after each factorization
+
+
+def refinement_seconds(pencil: Pencil) -> float:
+    """Estimate the time of a refinement from the problem's shape; inf if it does not apply."""
+    blocks = pencil.cones + pencil.constraints
+    has_level_in_equation = is_of_kind(pencil.cones, ZeroCone)[pencil.b.rows].any()
+    has_other_cones = any(isinstance(b.geometry, ExponentialCone | PowerCone) for b in blocks)
+    entries = float(pencil.height + pencil.x_height + pencil.width) * pencil.width
+    if has_level_in_equation or has_other_cones or entries > MAX_ENTRIES:
+        return inf
+    if len(pencil.integers) or pencil.is_stepwise or pencil.is_rigid.all():
+        return inf
+    return USUAL_STEPS * (1.2e-3 + 2e-8 * entries + 3e-11 * entries * pencil.width)
+
+
+class Refinement(PencilOracle):
+    """An oracle that chooses its own levels. Each probe reports on several factorizations."""
+
+    def __init__(self, findings: Findings, deadline: float) -> None:
+        super().__init__(findings)
+        self._deadline, self._steps = deadline, self._run()
+        self._count, self._level = 0, inf
+        self._proof: Proof | None = None
+        self._is_closing = False
+
+    @np.errstate(all="ignore")
+    def probe(self, level: float, lower: float, upper: float) -> Evidence:
+        start, before, is_last = time.monotonic(), self._count, True
+        for _ in self._steps:
+            if self._count - before >= STEPS_PER_ROW or time.monotonic() >= self._deadline:
+                is_last = False
+                break
+        evidence = Evidence(
+            self._level if isfinite(self._level) else level,
+            is_auxiliary=True,
+            is_last=is_last,
+            kind="refinement",
+            status=f"{self._count - before} factorizations",
+            solver=NAME,
+            seconds=time.monotonic() - start,
+        )
+        return self._with(self._with(evidence, self._points.best), self._proof)
+
+    def _run(self) -> Iterator[None]:
+        iterate = None
+        for start in self._starts():
+            if iterate := (yield from self._settled(start)):
+                break
+        floor, anchor, widening = self._instance.floor, None, 1.0
+        self._is_closing = True
+        while self._count < MAX_STEPS and not self._is_done(anchor, widening):
+            if iterate and self._takes_point(iterate):
+                anchor, widening = iterate, 1.0
+                if self._goal.is_met(floor, iterate.level):
+                    return
+            if iterate and not 0 < iterate.gap < GAP * self._goal.width(iterate.level):
+                iterate = yield from self._settled(partial(iterate.descend, floor))
+                continue
+            if anchor is None:
+                return
+            distance = anchor.level - self._certificates.closing_level(anchor.level)
+            if not (level := anchor.level - widening * distance) > floor:
+                return
+            widening *= WIDENING
+            iterate = yield from self._settled(
+                partial(Iterate, anchor.system, level, anchor.scaling, True)
+            )
+
+    def _is_done(self, anchor: Iterate | None, widening: float) -> bool:
+        """Whether a bound has been found below the anchor, the iterate of the best point."""
+        if anchor is None or self._proof is None:
+            return False
+        distance = anchor.level - self._proof.bound.level
+        return distance <= max(widening / WIDENING, 1) * self._goal.width(anchor.level)
+
+    def _starts(self) -> Iterator[Callable[[], Iterate]]:
+        """Yield ways to make a first iterate: beside the best point, and then from nothing."""
+        instance, best, unit = self._instance, self._points.best, self._goal.unit
+        columns = instance.scaled.columns
+        if best is not None and isfinite(best.level):
+            sizes = np.maximum(np.abs(best.z), columns)
+            level = min(
+                best.level
+                + float(os.environ.get("LV", 1e-3))
+                * max(abs(best.level), self._goal.width(best.level)),
+                instance.ceiling,
+            )
+            if not os.environ.get("COLD"):
+                yield lambda: _centred(System(instance, sizes), level, best.z)
+        system = System(instance, columns)
+        for multiple in UPWARD if instance.pencil.holds_b.all() else AROUND:
+            level = min(max(instance.floor, 0) + unit * multiple, instance.ceiling)
+            if level > instance.floor:
+                yield partial(_centred, system, level, None)
+
+    def _settled(self, make: Callable[[], Iterate | None]) -> _Steps:
+        """Hold the level of a new iterate. Return it once it is a point, and else None."""
+        try:
+            iterate = make()
+            for _ in range(MAX_HOLDS):
+                self._count += 1
+                if iterate is None or self._count > MAX_STEPS:
+                    return None
+                self._level = iterate.level
+                yield
+                if iterate.depth_of_p > INSIDE:
+                    return iterate
+                if iterate.depth_of_q > -NEARLY and self._takes_bound(iterate):
+                    return None
+                iterate = iterate.hold()
+        except np.linalg.LinAlgError:  # a factorization has met the end of the floats
+            pass
+        return None
+
+    def _takes_point(self, iterate: Iterate) -> bool:
+        z = iterate.system.point(iterate.u)
+        self._points.price_by(iterate.system.certificate(iterate.level, iterate.dual))
+        return isinstance(self._points.at_level(z / z[-1], iterate.level), Point)
+
+    def _takes_bound(self, iterate: Iterate) -> bool:
+        """Verify q, lifted into the cones by as little of lam as will do."""
+        best, columns = self._points.best, self._instance.scaled.columns
+        if best and iterate.level >= best.level:
+            return False
+        dual = iterate.scaling.unscale_dual(iterate.q - min(iterate.depth_of_q, 0) * iterate.lam)
+        certificate, z = iterate.system.certificate(iterate.level, dual), best and best.z
+        proof = self._certificates.verified(
+            certificate,
+            z,
+            columns if z is None else _units(self._instance.pencil, iterate.level, z),
+        )
+        if proof is None or (best and not self._certificates.covers(proof, best, best.level)):
+            return False
+        self._proof = proof
+        return True
+
+
+def _centred(system: System, level: float, z: Array | None) -> Iterate:
+    """Return an iterate whose dual is the inverse of its slack."""
+    slack, terms = system.slack_and_terms(level, system.sizes if z is None else z)
+    slack = terms if z is None else slack + float(os.environ.get("SH", 1e-3)) * terms
+    return Iterate(system, level, ProductScaling.centred_at(system.blocks, slack))
+
+
+def _units(pencil: Pencil, level: float, z: Array) -> Array:
+    """Return each entry's size at z, or a tenth of the size at which it would matter to a row."""
+    rows, blocks, weights = BalancedRows.at(level, pencil, np.ones(len(z)))
+    terms = Factors(blocks).envelope(rows.terms(z, len(weights))).clip(np.finfo(float).tiny)
+    effects = np.zeros(len(z))
+    np.maximum.at(effects, rows.columns, np.abs(rows.values) / terms[rows.rows])
+    return np.maximum(np.abs(z), 0.1 / np.where(effects > 0, effects, 1))

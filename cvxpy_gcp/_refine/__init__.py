@@ -1,0 +1,1 @@
+"""Turns approximate solutions into points and certificates that the verifier accepts."""

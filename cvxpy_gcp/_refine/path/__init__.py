@@ -1,0 +1,1 @@
+"""A primal-dual path-following method that has the level among its unknowns. See `iterate`."""

@@ -1,0 +1,121 @@
+"""Chooses the form of the subproblem at a level, and scales it by the last iterate."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from .._linalg.pencil import Pencil
+from .._linalg.types import Array
+from .evaluation import Evaluation
+from .frame import Frame
+from .programs import INTEGER_ZOOM, Formulation, LevelRows
+
+TAU_WEIGHT = 1e-3  # in the cone form a point with b = 0 counts, so tau shares the normalization
+HUGE = 1e100  # an iterate beyond this would overflow a frame
+DEEP_FLOOR = 10.0  # in units of the level: only a ray reaches it
+LEAST_FLOOR = 1e-8  # which a solver can still tell from zero
+CAUTION = 0.1  # share of eta that stays uniform. Less leaves a dual no margin where it is small
+WARM_CAUTION = 0.01  # the last optimum is a better guide than an iterate
+FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
+MAX_SHRINKAGE = 1e-6  # of the frame, in one solve
+
+
+class Poser:
+    """Poses the subproblems of one search. With `xi` given, theta is the paper's fixed function.
+
+    Otherwise the frame follows the iterates, and <eta, b> = 1 replaces tau = 1 where it can.
+    Integers cannot be divided by tau, the simplex method needs its bounds to stay bounds, and a b
+    that may leave its cone has no eta.
+    """
+
+    def __init__(self, pencil: Pencil, xi: Array | None, is_simplex: bool) -> None:
+        self._pencil, self.is_adaptive = pencil, xi is None
+        self._is_simplex = is_simplex and not len(pencil.integers)
+        self._frame = Frame.initial(pencil) if xi is None else Frame.fixed(pencil, xi)
+        self._next_frame: Callable[[], Frame] | None = None  # the last solve's is never needed
+        has_eta = pencil.holds_b.all() and pencil.support.any() and not pencil.has_constant_b
+        is_scalable = self.is_adaptive and not (is_simplex or len(pencil.integers))
+        self.is_normalized = bool(has_eta and is_scalable)
+        self.b_margin: float | None = None  # b is held this far inside its cone, or else is free
+        self.has_floor = False  # r is bounded below in any case
+
+    @property
+    def frame(self) -> Frame:
+        next_frame, self._next_frame = self._next_frame, None
+        if next_frame is not None:
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # of an overflow
+                self._frame = next_frame()
+        return self._frame
+
+    def start_at(self, z: Array, dual: Array | None) -> None:
+        """Scale by the optimum of an earlier search, which is in natural units."""
+        dual = None if dual is None else dual * self.frame.sizes
+        self._next_frame = partial(
+            self._centred, self.frame, z, dual, WARM_CAUTION, self._pencil.units
+        )
+
+    def follow(self, evaluation: Evaluation) -> None:
+        """Scale the next subproblem by this solution."""
+        if self.is_adaptive and np.abs(evaluation.z).max() < HUGE:
+            solution = evaluation.z, evaluation.pencil_dual, CAUTION, evaluation.setting.units
+            self._next_frame = partial(self._centred, self.frame, *solution)
+
+    def fix_tau(self) -> None:
+        """Use the paper's normalization tau = 1 from now on."""
+        self.is_normalized, self._next_frame = False, partial(Frame.initial, self._pencil)
+
+    def formulation(self, setting: LevelRows, gap: float) -> tuple[Formulation, float]:
+        """Return the formulation, and the theta to report for r = 1.
+
+        `gap` is how far the level may be above the optimum.
+        """
+        pencil, xi, normal = self._pencil, setting.frame.xi * setting.is_live, None
+        worth = float(np.median(setting.units) if pencil.level_maps else setting.units[0])
+        if not self.is_adaptive:
+            worth = 1 / (np.abs(xi / setting.units).max() or 1.0)
+            xi = xi / setting.units * worth
+        if self.is_normalized:
+            normal = setting.b.pull(setting.frame.eta, pencil.width)
+            normal[-1] += tau_weight(setting)
+        return Formulation(xi, normal, self._floor(setting, gap), self.b_margin), worth
+
+    def _floor(self, setting: LevelRows, gap: float) -> float | None:
+        """Return a bound on -r, so that a level above the optimum yields a point and not a ray."""
+        pencil = self._pencil
+        if not self.is_adaptive:
+            return None
+        if self._is_simplex and pencil.height > 1 and gap < inf:  # it is a bound, and comes free
+            return DEEP_FLOOR
+        if len(pencil.integers):
+            return DEEP_FLOOR * INTEGER_ZOOM if self.has_floor else None
+        if self.is_normalized or pencil.has_constant_b or self._is_simplex:
+            return DEEP_FLOOR if self.has_floor else None
+        return min(max(gap / setting.units.max(), LEAST_FLOOR), 1.0)
+
+    def _centred(
+        self, old: Frame, z: Array, dual: Array | None, caution: float, units: Array
+    ) -> Frame:
+        pencil = self._pencil
+        z = z / np.abs(z).max() if self.is_normalized else z
+        frame = old.centred(pencil, z, dual, caution, units)
+        if self._is_simplex:
+            growth = (frame.sizes / old.sizes).max()  # tiny costs would fall below its tolerances
+            return replace(frame, sizes=frame.sizes / growth, columns=old.columns)
+        if not self.is_normalized and dual is not None:
+            # Where the solutions are unbounded, each iterate is larger than its frame. Following
+            # them would run away, so the part of b that the dual weighs sets the size.
+            weights, b = dual / old.sizes, pencil.b.times(z, pencil.height)
+            if 0 < weights @ b < FOLLOW * (whole := weights @ (frame.xi * frame.sizes)):
+                shrunk = z * max(weights @ b / whole / FOLLOW, MAX_SHRINKAGE)
+                shrunk_frame = old.centred(pencil, shrunk, dual, caution, units)
+                return replace(shrunk_frame, columns=frame.columns, zoom=frame.zoom)
+        return frame
+
+
+def tau_weight(setting: LevelRows) -> float:
+    """Return the weight of tau in the normalization <eta, b> + weight * tau = 1."""
+    return 0.0 if setting.pencil.is_strict else TAU_WEIGHT / setting.frame.columns[-1]

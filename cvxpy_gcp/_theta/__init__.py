@@ -1,1 +1,0 @@
-"""Evaluates theta, and proposes points and certificates. Nothing here makes a bound."""

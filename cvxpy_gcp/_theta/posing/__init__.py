@@ -1,1 +1,0 @@
-"""From a level to a cone program, and from its reply to theta."""
