@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import cvxpy_gcp as gcp
-from cvxpy_gcp._theta.proofs import certificates
 
 from .helpers import assert_optimal, lyapunov, power_budget, report
 

@@ -18,7 +18,7 @@ from cvxpy_gcp._linalg.entries import Entries
 from cvxpy_gcp._linalg.geometry import NonnegativeCone, PSDCone
 from cvxpy_gcp._linalg.pencil import LevelMap, Pencil
 from cvxpy_gcp._refine.coverage import coverage
-from cvxpy_gcp._theta.proofs.witnesses import Surroundings, Witness
+from cvxpy_gcp._refine.coverage import Sample, coverage
 from cvxpy_gcp._verify import (
     Boxes,
     Certificate,

@@ -13,9 +13,6 @@ from cvxpy_gcp import sos
 from cvxpy_gcp._report import progress
 from cvxpy_gcp._solvers import solvers
 from cvxpy_gcp._solvers.program import UnavailableError
-from cvxpy_gcp._theta.points.candidates import Candidates
-from cvxpy_gcp._theta.proofs.certificates import Certificates
-from cvxpy_gcp._theta.proofs.proofs import Proofs
 from cvxpy_gcp._verify import Flaw
 
 from .helpers import assert_optimal, lyapunov, power_budget, report, solves
@@ -43,7 +40,6 @@ def test_an_unverified_point_only_on_request(monkeypatch):
     assert value == pytest.approx(truth(3), rel=1e-3)
 
 
-def test_a_farkas_certificate_closes_where_no_dual_of_theta_does(monkeypatch):
     monkeypatch.setattr(Proofs, "proof", lambda *_: None)
     problem = lyapunov()
     problem.solve()

@@ -20,7 +20,7 @@ from .._options import Options
 from .._oracles.refinement import NAME as REFINEMENT
 from .._report.journal import Journal
 from .._report.report import Report
-from .._report.result import Result
+from .._report.result import Radius, Result
 from .._report.text import label
 from .._search.goal import Goal
 from .state import Solved, state_of
@@ -46,12 +46,13 @@ def solve(
         result = state.solve(options, journal)
     if result.unverified and options.accept_unverified:
         result.status, (result.value, result.residual) = cp.OPTIMAL_INACCURATE, result.unverified
-    report = journal.report(result, label(problem), _size(problem, result))
+    size = _size(problem, result)
+    report = journal.report(result, label(problem), size)
     _record(problem, result, report, time.perf_counter() - start)
     values = [copy.copy(internals.parameter_value(p)) for p in problem.parameters()]
     state.solved = Solved(problem.solver_stats, result.prediction, values)
     result.raise_if_interrupted()
-    for message in [*result.warnings, *_caveats(result, report, options)]:
+    for message in [*result.warnings, *_caveats(result, report, options, size)]:
         warnings.warn(message, UserWarning, stacklevel=_callers_depth())
     if result.status == cp.SOLVER_ERROR:
         raise cp.SolverError(_failure(result, report, sign_of(problem)))
@@ -93,8 +94,8 @@ def _record(problem: cp.Problem, result: Result, report: Report, seconds: float)
 
 
 def _size(problem: cp.Problem, result: Result) -> float:
-    """Of the point's largest entry, where a radius must be moved to it."""
-    if not result.side_radii or result.status not in cp.settings.SOLUTION_PRESENT:
+    """Return the size of the point's largest entry, or zero without a point."""
+    if result.status not in cp.settings.SOLUTION_PRESENT:
         return 0.0
     values = (dense(internals.stored_value(variable)) for variable in problem.variables())
     return max((float(np.abs(value).max(initial=0)) for value in values), default=0.0)
@@ -114,7 +115,7 @@ def _failure(result: Result, report: Report, sign: int) -> str:
     )
 
 
-def _caveats(result: Result, report: Report, options: Options) -> Iterator[str]:
+def _caveats(result: Result, report: Report, options: Options, size: float) -> Iterator[str]:
     status, bracket = result.status, f"[{report.lower:.7g}, {report.upper:.7g}]"
     if result.unverified and status == cp.OPTIMAL_INACCURATE:
         yield (
@@ -128,6 +129,12 @@ def _caveats(result: Result, report: Report, options: Options) -> Iterator[str]:
         )
     elif status in (cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE):
         yield f"The status {status} is not proved: {report.reason.value}. {_SEE}"
+    if status == cp.OPTIMAL and Radius(report.radius, size).is_short:
+        yield (
+            f"The proof of optimality covers only the points within {report.radius:.1g} of the "
+            f"solution, whose largest entry is {size:.1g}. To widen it, bound the variables, or "
+            f"shift and scale them to similar sizes. {_SEE}"
+        )
     if status in cp.settings.SOLUTION_PRESENT:
         slack = Goal(options.eps).tolerance(report.value, report.value)
         if options.low is not None and report.upper < options.low - slack:

@@ -63,7 +63,7 @@ class ConicOracle(PencilOracle):
         # For the simplex method, one more solve is cheaper than carrying a dual to another level.
         self._tangents = Tangents(findings, may_carry=is_adaptive and not solvers.is_simplex)
         self._side_problems, self._faces = SideProblems(findings, solvers), Faces(findings, solvers)
-        self.patience = self.most_solves = inf
+        self._most_troubles = self._most_solves = inf
         self.evaluations: list[Evaluation] = []
         self.has_seen_b_outside = False  # of its cone, at a point that meets its level
         self._last, self._last_flaw = Evidence(nan), Flaw.OUTSIDE_X
@@ -78,9 +78,13 @@ class ConicOracle(PencilOracle):
         except np.linalg.LinAlgError:
             self._troubles += 1
             evidence = Evidence(level, failed=True, status="overflow", solver=self._solvers.name)
-        is_spent = len(self.evaluations) >= self.most_solves and not evidence.is_linear
-        gives_way = self._troubles >= self.patience or is_spent
+        is_spent = len(self.evaluations) >= self._most_solves and not evidence.is_linear
+        gives_way = self._troubles >= self._most_troubles or is_spent
         return evidence._replace(is_last=True) if gives_way else evidence
+
+    def give_way_after(self, troubles: float, solves: float = inf) -> None:
+        """End the search after so many more troubles, or so many solves of a curved theta."""
+        self._most_troubles, self._most_solves = self._troubles + troubles, solves
 
     def confirm(self, evidence: Evidence) -> float:
         level = super().confirm(evidence)
@@ -115,7 +119,7 @@ class ConicOracle(PencilOracle):
 
     @property
     def _effort(self) -> Effort:
-        is_last_resort = self._troubles > 0 and self._troubles < self.patience
+        is_last_resort = self._troubles > 0
         return (Effort.thorough if is_last_resort else Effort.quick)(self._solvers.deadline)
 
     def _probe(self, level: float, lower: float, upper: float) -> Evidence:

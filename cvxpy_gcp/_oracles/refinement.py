@@ -5,7 +5,6 @@ tolerance. Then it holds the level that closes the bracket, until its iterate is
 that fails, it settles for a lower level. Its budget counts factorizations.
 """
 
-import os
 import time
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
@@ -30,6 +29,8 @@ NAME = "path following"
 INSIDE = 0.3  # with p >= INSIDE * lam the iterate is a point, and the level may fall
 NEARLY = 0.1  # with q >= -NEARLY * lam the certificate is worth verifying
 GAP = 0.3  # closed widths: a duality gap at which to look for the certificate
+STEP_BACK = 1e-3  # share of its level and of its rows' terms: how far from a point to start
+LEAST_SIZE = 0.1  # share of a point's largest entry, to expect of any. Less inflates the points
 WIDENING = 10.0  # of the bracket, after each level that gave neither point nor certificate
 MAX_HOLDS, MAX_STEPS = 25, 300  # factorizations at one level, and in all
 STEPS_PER_ROW = 20  # factorizations to one row of the log
@@ -62,7 +63,7 @@ class Refinement(PencilOracle):
         self._deadline, self._steps = deadline, self._run()
         self._count, self._level = 0, inf
         self._proof: Proof | None = None
-        self._is_closing = False
+        self._anchor: Iterate | None = None  # at or beside the best point
 
     @np.errstate(all="ignore")
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
@@ -83,56 +84,52 @@ class Refinement(PencilOracle):
         return self._with(self._with(evidence, self._points.best), self._proof)
 
     def _run(self) -> Iterator[None]:
-        iterate = None
-        for start in self._starts():
-            if iterate := (yield from self._settled(start)):
-                break
-        floor, anchor, widening = self._instance.floor, None, 1.0
-        self._is_closing = True
-        while self._count < MAX_STEPS and not self._is_done(anchor, widening):
+        floor, widening = self._instance.floor, 1.0
+        iterate = yield from self._first_point()
+        while self._count < MAX_STEPS:
             if iterate and self._takes_point(iterate):
-                anchor, widening = iterate, 1.0
-                if self._goal.is_met(floor, iterate.level):
-                    return
+                self._anchor, widening = iterate, 1.0
+            best, anchor = self._points.best, self._anchor
+            if best and self._goal.is_met(floor, best.level):
+                return
             if iterate and not 0 < iterate.gap < GAP * self._goal.width(iterate.level):
                 iterate = yield from self._settled(partial(iterate.descend, floor))
                 continue
-            if anchor is None:
+            if best is None or anchor is None:
                 return
-            distance = anchor.level - self._certificates.closing_level(anchor.level)
-            if not (level := anchor.level - widening * distance) > floor:
+            distance = best.level - self._certificates.closing_level(best.level)
+            level, widening = best.level - widening * distance, widening * WIDENING
+            if not level > (self._proof.bound.level if self._proof else floor):
                 return
-            widening *= WIDENING
-            iterate = yield from self._settled(
-                partial(Iterate, anchor.system, level, anchor.scaling, True)
-            )
+            closing = partial(Iterate, anchor.system, level, anchor.scaling, for_certificate=True)
+            iterate = yield from self._settled(closing)
 
-    def _is_done(self, anchor: Iterate | None, widening: float) -> bool:
-        """Whether a bound has been found below the anchor, the iterate of the best point."""
-        if anchor is None or self._proof is None:
-            return False
-        distance = anchor.level - self._proof.bound.level
-        return distance <= max(widening / WIDENING, 1) * self._goal.width(anchor.level)
-
-    def _starts(self) -> Iterator[Callable[[], Iterate]]:
-        """Yield ways to make a first iterate: beside the best point, and then from nothing."""
-        instance, best, unit = self._instance, self._points.best, self._goal.unit
-        columns = instance.scaled.columns
+    def _first_point(self) -> _Steps:
+        """Start beside the best point, and else from nothing, until an iterate is a point."""
+        instance, best = self._instance, self._points.best
         if best is not None and isfinite(best.level):
-            sizes = np.maximum(np.abs(best.z), columns)
-            level = min(
-                best.level
-                + float(os.environ.get("LV", 1e-3))
-                * max(abs(best.level), self._goal.width(best.level)),
-                instance.ceiling,
-            )
-            if not os.environ.get("COLD"):
-                yield lambda: _centred(System(instance, sizes), level, best.z)
-        system = System(instance, columns)
+            iterate = yield from self._settled(partial(self._beside, best))
+            if iterate or best.level <= self._points.no_interior.level:
+                return iterate
+        system = System(instance, instance.scaled.columns)
         for multiple in UPWARD if instance.pencil.holds_b.all() else AROUND:
-            level = min(max(instance.floor, 0) + unit * multiple, instance.ceiling)
-            if level > instance.floor:
-                yield partial(_centred, system, level, None)
+            level = min(max(instance.floor, 0) + self._goal.unit * multiple, instance.ceiling)
+            start = partial(_centred, system, level, system.terms(level))
+            if level > instance.floor and (iterate := (yield from self._settled(start))):
+                return iterate
+        return None
+
+
+
+    def _beside(self, point: Point) -> Iterate:
+        """Return an iterate a little above a point's level, and a little inside its cones."""
+        columns, width = self._instance.scaled.columns, self._goal.width(point.level)
+        least = columns * max(LEAST_SIZE * np.abs(point.z / columns).max(), 1)
+        system = System(self._instance, np.maximum(np.abs(point.z), least))
+        level = min(point.level + STEP_BACK * max(abs(point.level), width), self._instance.ceiling)
+        slack = system.slack(level, point.z) + STEP_BACK * system.terms(level)
+        self._anchor = _centred(system, level, slack)
+        return self._anchor
 
     def _settled(self, make: Callable[[], Iterate | None]) -> _Steps:
         """Hold the level of a new iterate. Return it once it is a point, and else None."""
@@ -146,7 +143,7 @@ class Refinement(PencilOracle):
                 yield
                 if iterate.depth_of_p > INSIDE:
                     return iterate
-                if iterate.depth_of_q > -NEARLY and self._takes_bound(iterate):
+                if iterate.is_on_a_face or (iterate.depth_of_q > -NEARLY and self._takes_bound(iterate)):
                     return None
                 iterate = iterate.hold()
         except np.linalg.LinAlgError:  # a factorization has met the end of the floats
@@ -156,7 +153,7 @@ class Refinement(PencilOracle):
     def _takes_point(self, iterate: Iterate) -> bool:
         z = iterate.system.point(iterate.u)
         self._points.price_by(iterate.system.certificate(iterate.level, iterate.dual))
-        return isinstance(self._points.at_level(z / z[-1], iterate.level), Point)
+        return self._points.at_level(z / z[-1], iterate.level) is self._points.best
 
     def _takes_bound(self, iterate: Iterate) -> bool:
         """Verify q, lifted into the cones by as little of lam as will do."""
@@ -176,10 +173,8 @@ class Refinement(PencilOracle):
         return True
 
 
-def _centred(system: System, level: float, z: Array | None) -> Iterate:
-    """Return an iterate whose dual is the inverse of its slack."""
-    slack, terms = system.slack_and_terms(level, system.sizes if z is None else z)
-    slack = terms if z is None else slack + float(os.environ.get("SH", 1e-3)) * terms
+def _centred(system: System, level: float, slack: Array) -> Iterate:
+    """Return the iterate whose dual is the inverse of that slack."""
     return Iterate(system, level, ProductScaling.centred_at(system.blocks, slack))
 
 

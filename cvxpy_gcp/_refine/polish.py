@@ -18,6 +18,7 @@ PATIENCE = 6  # steps in a row that do not halve the residual
 RAPID = 1e-3  # while each step leaves less than this, the normal equations are accurate enough
 RANKS = (RankGuess(1e-13, 0.0), RankGuess(1e-11, 1e-6), RankGuess(1e-9, 1e-3))
 QUICK_STEPS, THOROUGH_STEPS = 6, 40
+ON_COURSE = 0.1  # a quick polish ends at a step that leaves more than this share of the residual
 ENOUGH = 5e-14  # share of an equation's terms that the verifier accepts, once progress has stopped
 COARSE = 1e-3  # at first, equations count by their terms only down to this share of the largest
 DAMPING = 1.0  # times the residual, after a step that made it worse
@@ -64,7 +65,8 @@ def _descend(equations: Equations, vector: Array, moves: Entries, effort: Effort
         if is_coarse and descent.size < ENOUGH:  # at last, the tiny equations have their turn
             descent, is_coarse = _Descent(misfit.weights(NOISE)), False
         descent.note(vector, moves, misfit)
-        if descent.is_stuck or time.monotonic() > effort.deadline:
+        is_off_course = not effort.is_thorough and taken > 1 and descent.decline > ON_COURSE
+        if descent.is_stuck or is_off_course or time.monotonic() > effort.deadline:
             break
         is_hard = taken > 0 and (effort.is_thorough or descent.is_slow)
         if not np.isfinite(vector := descent.next(equations, is_hard)).all():

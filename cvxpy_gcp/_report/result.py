@@ -15,6 +15,7 @@ _PROOFS = {
     Reason.UNBOUNDED: (cp.UNBOUNDED, -inf),
     Reason.ALL_FEASIBLE: (cp.UNBOUNDED_INACCURATE, -inf),
 }
+FAR_ENOUGH = 10.0  # times the point's largest entry: a shorter radius gets a warning
 _GAVE_UP = (Reason.STALLED, Reason.SOLVER_FAILED, Reason.STEP_TEST)
 
 
@@ -33,6 +34,10 @@ class Radius(NamedTuple):
 
     length: float = inf
     size: float = 0.0
+
+    @property
+    def is_short(self) -> bool:
+        return self.length < FAR_ENOUGH * self.size
 
     def around(self, size: float) -> float:
         """For any other point, of that size."""

@@ -20,6 +20,11 @@ from . import caveats
 from .stages import Ending
 
 PAPERS_REACH = 10.0  # closed widths within which the paper's last tangent must have its root
+NEAR_POLE = 1e-4  # share of the solution's denominator
+_POLES = (
+    "A denominator may vanish. Farther than {:.1g} from the solution, the bound leaves out the "
+    "points at which one is below {:g} times its value there."
+)
 _BY_THE_PAPER = "The value rests on the paper's two stopping tests, and not on the bracket."
 
 
@@ -38,6 +43,8 @@ def concluded(ending: Ending) -> tuple[Result, Optimum | None]:
     else:
         return _without_point(ending), None
     result.radius = _radius(ending, z)
+    if result.status == cp.OPTIMAL and result.radius.is_short:
+        _leave_out_poles(result, ending, z)
     if result.status not in cp.settings.SOLUTION_PRESENT:
         return result, None
     optimum = Optimum.find(instance, z, level, _optimal_dual(ending, level))
@@ -131,6 +138,18 @@ def _radius(ending: Ending, z: Array) -> Radius:
     if not (proof and proof.bound and proof.bound.radius):
         return Radius()
     return Radius(proof.bound.radius(z), float(np.abs(z[:-1]).max(initial=0)))
+
+
+def _leave_out_poles(result: Result, ending: Ending, z: Array) -> None:
+    """Widen a short radius by leaving out the points near 0 / 0, and list that as an assumption.
+
+    There, the rounding of the data decides a ratio's value, so no bound can cover them.
+    """
+    if ending.findings.instance.pencil.is_strict and (proof := ending.bracket.proof):
+        wider = result.radius._replace(length=proof.bound.radius(z, NEAR_POLE))
+        if not wider.is_short:
+            result.assumptions += (_POLES.format(result.radius.length, NEAR_POLE),)
+            result.radius = wider
 
 
 def _name(ending: Ending) -> str:

@@ -6,6 +6,7 @@ from math import inf, nan
 import cvxpy as cp
 
 from .._cvxpy.internals import restore, snapshot
+from .._linalg.threads import blas_threads_for
 from .._model.compile.instance import Compilation, Instance
 from .._model.compile.limits import covered_range
 from .._model.declare.statement import Statement
@@ -53,7 +54,8 @@ class PencilRoute:
 
     def solve(self, options: Options, journal: Journal) -> Result:
         instance = self.instance(options)
-        result = self._solve(instance, options, journal)
+        with blas_threads_for(instance.pencil.width):
+            result = self._solve(instance, options, journal)
         (low, high), rewrites = covered_range(self.model), self.model.statement.rewrites
         if high < inf and result.status in NO_LEVEL and self._has_points(options, journal):
             raise cp.error.DQCPError(_UNCOVERED.format("none of them is feasible", rewrites[-1]))

@@ -33,7 +33,7 @@ from .guess import guessed_level
 
 HUGE = 1e12  # a level this far out shows that the problem is to blame, and not its units
 SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
-SIMPLEX_PATIENCE = 4  # troubles, after which a conic solver takes over
+PATIENCE = 4  # troubles, after the simplex method or path following: more seldom help
 SOLVES_AHEAD = 3  # that a Newton search needs after its first, as a rule
 AFFORDABLE = 100.0  # times the cost of a solve: a dearer refinement is not tried
 _STUCK = (Reason.STALLED, Reason.SOLVER_FAILED)
@@ -99,6 +99,7 @@ class Stages:
         self._findings, self._shape = Findings(instance), _shape(instance)
         self._last_step = len(journal.steps) + options.max_iters
         self._oracle: ConicOracle | None = None
+        self._has_refined = False
         self._rule, self._reason = Auto.name, Reason.STALLED
 
     def run(self, is_monotone: bool) -> Ending:
@@ -127,7 +128,7 @@ class Stages:
         if not suits_simplex(None, False, self._shape):
             yield self._newton(self._new_oracle(), patience=1)
         if self._reason in _STUCK:
-            yield self._newton(self._new_oracle(cp.HIGHS), patience=SIMPLEX_PATIENCE)
+            yield self._newton(self._new_oracle(cp.HIGHS), patience=PATIENCE)
         yield self._newton(self._new_oracle(cp.CLARABEL))
 
     def _conic_stages(self, may_choose: bool) -> Iterator[None]:
@@ -147,8 +148,10 @@ class Stages:
         if self._reason not in _STUCK:
             return
         if oracle is None or oracle.evaluations or self._options.solver is None:
-            yield self._search(Refinement(self._findings, self._options.deadline), Auto(Hints()))
-        yield self._newton(oracle or self._new_oracle())
+            yield self._refine()
+        yield self._newton(oracle or self._new_oracle(), 2 * PATIENCE if self._bracket.best else inf)
+        if self._reason in _STUCK and self._findings.points.no_interior.level > -inf:
+            yield self._refine()  # the points come from a face, but a certificate needs whole cones
 
     def _in_plain_units(self) -> None:
         reason, before = self._reason, self._bracket
@@ -170,6 +173,8 @@ class Stages:
             or not bracket.is_one_sided
         ):
             return False
+        if self._has_refined and bracket.upper - bracket.lower < inf:  # that needs no units
+            return False
         return not bracket.upper < -HUGE * max(bracket.goal.unit, 1)
 
     def _new_oracle(self, solver: Any = None) -> ConicOracle:
@@ -178,10 +183,14 @@ class Stages:
 
     def _newton(self, oracle: ConicOracle, patience: float = inf, most_solves: float = inf) -> None:
         instance = self._findings.instance
-        oracle.patience, oracle.most_solves = patience, most_solves
+        oracle.give_way_after(patience, most_solves)
         rule = self._options.rule(instance.goal, instance.model.sign, self._first_level(oracle))
         self._oracle, self._rule = oracle, rule.name
         self._search(oracle, rule)
+
+    def _refine(self) -> None:
+        self._has_refined = True
+        self._search(Refinement(self._findings, self._options.deadline), Auto(Hints()))
 
     def _search(self, oracle: Oracle, rule: Rule) -> None:
         options = replace(self._options, max_iters=self._last_step - len(self._journal.steps))
@@ -191,6 +200,8 @@ class Stages:
 
     def _first_level(self, oracle: ConicOracle) -> float | None:
         instance, options, upper = self._findings.instance, self._options, self._bracket.upper
+        if abs(upper - self._bracket.lower) < inf:
+            return (self._bracket.lower + upper) / 2
         if abs(upper) < inf:
             return self._findings.certificates.closing_level(upper)
         if self._first is not None or options.t0 is not None:

@@ -180,6 +180,8 @@ class _Search:
 
     def _defeat(self, evidence: Evidence) -> Reason | None:
         """The solves teach nothing any more."""
+        if evidence.is_last and self.bracket.is_closed:
+            return Reason.CONVERGED
         if self.bracket.best is None and self.bracket.believed > HORIZON * self._horizon:
             return Reason.STALLED
         is_lost = self.progress.misses >= MAX_MISSES_IN_A_ROW or self.misses >= MAX_MISSES

@@ -87,7 +87,7 @@ def choose(solver: Any, has_options: bool, shape: Shape) -> list[Any]:
     if solver is None and not has_options and (found := _for_large_matrices(shape)):
         return found
     _check(solver or cp.CLARABEL, shape)
-    return [cp.CLARABEL, cp.SCS] if solver is None else [solver]
+    return [solver or cp.CLARABEL]
 
 
 def suits_simplex(solver: Any, has_options: bool, shape: Shape) -> bool:

@@ -22,7 +22,7 @@ class Bound(NamedTuple):
 
     level: float
     assumptions: tuple[str, ...] = ()
-    radius: Callable[[Array], float] | None = None  # if that holds only so far around a given z
+    radius: Callable[..., float] | None = None  # if that holds only so far around a given z
     certificate: Certificate | None = None
 
 
@@ -47,21 +47,26 @@ def bound_within_radius(residual: Residual, box: Box, implications: Implications
     Such a point has g'z >= 0, and d'z >= mu for any mu that X keeps below <v, b>. But for h = g or
     h = d, h'z <= h'c + R * sum(|h|), which is too little if R is small enough. An entry that the
     box stops may be charged for its whole way there, in place of R. R may be zero.
+
+    Given a share, the claim is only for the points whose b, less that share of c's, is in K. For
+    them, mu may be that share of <v, b> at c.
     """
 
     @lru_cache(maxsize=1)
     @np.errstate(all="ignore")
-    def radius(centre: bytes) -> float:
+    def radius(centre: bytes, share: float) -> float:
         c = np.frombuffer(centre)
         g_c, m = residual.most_of_g(c), residual.m
-        d_c = float(g_c + m.values @ c + 2 * ROUNDING * m.terms @ np.abs(c))
-        mu = _least_of_m(residual, implications)
-        found = [_radius(residual.g, -g_c, c, box), _radius(residual.d, mu - d_c, c, box)]
+        m_c, rounding = m.values @ c, 2 * ROUNDING * m.terms @ np.abs(c)
+        mu = max(_least_of_m(residual, implications), share * (m_c - rounding))
+        deficit = float(mu - (g_c + m_c + rounding))
+        found = [_radius(residual.g, -g_c, c, box), _radius(residual.d, deficit, c, box)]
         return min(float(np.fmax.reduce([0.0, *found])), float(np.finfo(float).max))
 
-    return Bound(
-        _next_level(residual), (), lambda c: radius(c.astype(float).tobytes()), residual.certificate
-    )
+    def around(c: Array, share: float = 0.0) -> float:
+        return radius(c.astype(float).tobytes(), share)
+
+    return Bound(_next_level(residual), (), around, residual.certificate)
 
 
 @np.errstate(all="ignore")

@@ -48,6 +48,7 @@ from .system import System
 STEP = 0.9  # share of the way to the cones' boundary
 SHORTEST_STEP = 0.01  # a descent that is any shorter has stalled
 RIDGE = 1e-14  # share of a column's terms. It keeps u so small that rounding spares its slack
+ON_A_FACE = 1e-4  # share of lam: p or q is this near the cones' boundary
 CHOLESKY_PAYS = 3e7  # rows times columns squared, from which the factorization takes the most time
 CACHE = 30_000  # entries of G that are scaled at once
 
@@ -82,6 +83,15 @@ class Iterate:
     def gap(self) -> float:
         """The duality gap, in units of the level."""
         return float(self.lam @ self.lam / (self.lam @ self.b))
+
+    @property
+    def is_on_a_face(self) -> bool:
+        """Whether p and q both lie on the cones' boundary, with tau on the side of p.
+
+        The level then has points, but no interior, so no step can bring p inside.
+        """
+        tau = self.system.row_of_tau
+        return max(abs(self.depth_of_p), abs(self.depth_of_q)) < ON_A_FACE and self.p[tau] > self.q[tau]
 
     def hold(self) -> "Iterate":
         """Take a step at the same level. Its predictor is ds = -q and dy = -p."""

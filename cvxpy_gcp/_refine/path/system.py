@@ -33,6 +33,7 @@ class System:
             for cone, number, _ in self._cones
         )
         self.factors, self.axis = Factors(self.blocks), axis_of(self.blocks)
+        (self.row_of_tau,) = np.flatnonzero(self._rows == height + pencil.x_height - 1)
         self.degree = float(self.axis.sum())
         self._owners = np.minimum(self._rows, height - 1)  # the pencil's rows, where B is not zero
 
@@ -54,13 +55,15 @@ class System:
         """Return the z that the free variables stand for."""
         return self.sizes * (u if self._basis is None else self._basis @ u)
 
-    def slack_and_terms(self, level: float, z: Array) -> tuple[Array, Array]:
-        """Return G(t) z, and a vector on the cones' axes with the size of each row's terms."""
-        rows = self._at(level)
-        slack = self._turned(rows.times(z, self._height)[self._rows] / self._row_sizes)
-        terms = rows.terms(self.sizes, self._height)[self._rows] / self._row_sizes
+    def slack(self, level: float, z: Array) -> Array:
+        """Return G(t) z."""
+        return self._turned(self._at(level).times(z, self._height)[self._rows] / self._row_sizes)
+
+    def terms(self, level: float) -> Array:
+        """Return a vector along the cones' axes, with the size of each row's terms."""
+        terms = self._at(level).terms(self.sizes, self._height)[self._rows] / self._row_sizes
         terms = self.factors.rows(self.factors.largest(terms))
-        return slack, self.axis * np.where(terms > 0, terms, 1)
+        return self.axis * np.where(terms > 0, terms, 1)
 
     def column_terms(self, level: float, dual: Array) -> Array:
         """Return the size of what G(t)'dual adds up, for each free variable."""
