@@ -139,6 +139,7 @@ def test_the_option_is_not_offered_where_it_would_not_help():
     assert "b_in_cone" not in str(refusal.value)
 
 
+@pytest.mark.filterwarnings("ignore:The proof of optimality covers only")
 def test_zero_over_zero_meets_no_level():
     (t, z), w = scalars(2), cp.Variable(2)
     constraints = [cp.sum(w) / cp.norm(w) >= t, t * z <= 10, *between(w, 0, 1), *between(z, 1, 2)]

@@ -85,6 +85,7 @@ def test_chebyshevs_polynomial_has_the_largest_leading_coefficient():
 
 
 @pytest.mark.filterwarnings("ignore:The point is verified")
+@pytest.mark.filterwarnings("ignore:The proof of optimality covers only")
 def test_the_bracket_holds_where_monomials_run_out_of_digits():
     problem = chebyshev(16)
     problem.solve(method="decomposed")

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cvxpy_gcp as gcp
+from cvxpy_gcp._refine import certificates
 
 from .helpers import assert_optimal, lyapunov, power_budget, report
 
@@ -93,7 +94,7 @@ def test_another_solver_takes_over(sabotage, fault):
     sabotage(FAULTS[fault], lambda number: True)
     problem, truth = PROBLEMS["ratios"]()
     assert_optimal(problem, truth, 20)
-    assert problem.solver_stats.solver_name == cp.SCS
+    assert problem.solver_stats.solver_name == cp.HIGHS
 
 
 @pytest.mark.parametrize("fault", ["panic", "iteration limit", "NaN", "false infeasibility"])
@@ -106,15 +107,16 @@ def test_a_named_solver_is_not_replaced(sabotage, fault):
 
 
 @pytest.mark.parametrize("fault", ["inaccurate", "garbage"])
-def test_a_solver_that_is_never_accurate_never_gives_optimal(sabotage, fault):
+def test_path_following_finishes_what_an_inaccurate_solver_cannot(sabotage, fault):
     sabotage(FAULTS[fault], lambda number: True)
     problem, truth = PROBLEMS["ratios"]()
-    with pytest.warns(UserWarning, match="may not be optimal"):
-        problem.solve(method="decomposed", solver=cp.CLARABEL)
-    assert problem.value == report(problem).lower <= truth <= report(problem).upper
+    assert_optimal(problem, truth, solver=cp.CLARABEL)
+    assert report(problem).steps[-1].kind == "refinement"
+    assert problem.solver_stats.solver_name == cp.CLARABEL
 
 
-def test_a_solver_that_dies_later_leaves_an_honest_status(sabotage):
+def test_a_solver_that_dies_later_leaves_an_honest_status(sabotage, monkeypatch):
+    monkeypatch.setattr("cvxpy_gcp._routes.stages.AFFORDABLE", 0)
     sabotage(panic, lambda number: number > 1)
     problem, truth = PROBLEMS["ratios"]()
     with pytest.warns(UserWarning, match="failed again and again"):
@@ -150,7 +152,7 @@ def test_a_bound_that_holds_within_no_radius_is_dropped(monkeypatch):
     monkeypatch.setattr(
         certificates,
         "bound_within_radius",
-        lambda *given: real(*given)._replace(radius=lambda z: 0.0),
+        lambda *given: real(*given)._replace(radius=lambda *_: 0.0),
     )
     problem = lyapunov()
     problem.solve(method="decomposed", max_iters=20)

@@ -161,6 +161,7 @@ def test_a_huge_matrix_goes_to_scs_or_is_refused(monkeypatch):
     with pytest.raises(cp.SolverError, match=r"order 130.*solver=cp.SCS"):
         problem.solve(solver=cp.CLARABEL)
     monkeypatch.setattr(choice, "find_spec", lambda name: None)
+    monkeypatch.setattr("cvxpy_gcp._routes.stages.refinement_seconds", lambda pencil: np.inf)
     choice._hint.cache_clear()
     with pytest.warns(UserWarning, match="'large' extra"):
         assert_optimal(problem, 0.5)

@@ -17,7 +17,6 @@ from cvxpy_gcp._linalg.blocks import lay_out
 from cvxpy_gcp._linalg.entries import Entries
 from cvxpy_gcp._linalg.geometry import NonnegativeCone, PSDCone
 from cvxpy_gcp._linalg.pencil import LevelMap, Pencil
-from cvxpy_gcp._refine.coverage import coverage
 from cvxpy_gcp._refine.coverage import Sample, coverage
 from cvxpy_gcp._verify import (
     Boxes,
@@ -155,8 +154,11 @@ def test_a_dual_that_does_not_cancel_holds_only_within_its_radius(error):
     assert on_box(problem, *claim) is None
     assert 0.5 / (float(slope) + 1e-14) < radius
     assert Fraction(radius) * slope <= 1
-    box, witness = Boxes(problem).of_x, Witness(None, lambda: Surroundings(np.ones(3)))
-    is_reported = coverage(residual_of(problem, *claim), box, witness, False) is not None
+    box, witness = Boxes(problem).of_x, Sample(None, np.ones(3))
+    is_reported = (
+        coverage(residual_of(problem, *claim), box, witness, Implications(problem), False)
+        is not None
+    )
     assert slope < 1e-12 if is_reported else slope > 1e-14
 
 
@@ -306,10 +308,10 @@ def test_a_dual_that_weighs_part_of_b_proves_nothing_where_that_part_vanishes():
     problem = pencil([[1, 0, 0], [0, 1, 0]], [[2, -1e-12, 0], [0, 1, 0]], simplex)
     assert isinstance(judged(problem, [0, 1, 1], 1.001), Point)
     vertex, y, w = np.array([1.0, 0, 1]), np.array([1.0, 0]), 1e-12 * np.eye(5)[0]
-    witness = Witness(vertex, lambda: Surroundings(vertex), best=2.0, is_settled=True)
+    witness = Sample(vertex, np.ones(3), is_best=True)
     assert on_box(problem, 2 - 1e-7, y, w) is None
     residual = residual_of(problem, 2 - 1e-7, y, w)
-    assert coverage(residual, Boxes(problem).of_x, witness, False) is None
+    assert coverage(residual, Boxes(problem).of_x, witness, Implications(problem), False) is None
 
 
 def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
@@ -400,9 +402,9 @@ def test_an_exact_dual_of_one_face_says_nothing_of_the_others():
     problem = pencil([[1, 0, 0], [0, 1, 0]], [[2, 0, 0], [0, 1, 0]], simplex)
     level, vertex, y = 2 - 2.0**-23, np.array([1.0, 0, 1]), np.array([1.0, 0])
     residual = Residual.of(problem, Certificate(level, y, np.zeros(5), (2 - level) * y))
-    witness = Witness(vertex, lambda: Surroundings(np.ones(3), True), best=2.0, is_settled=True)
+    witness = Sample(vertex, np.ones(3), is_best=True)
     assert not residual.d.values.any()
-    assert coverage(residual, Boxes(problem).of_x, witness, True) is None
+    assert coverage(residual, Boxes(problem).of_x, witness, Implications(problem), True) is None
 
 
 def test_a_definite_b_gets_no_tolerance_in_the_cone_form_either():

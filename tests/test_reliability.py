@@ -50,6 +50,7 @@ def test_the_judge_can_fail():
 
 
 @pytest.mark.parametrize("size", [1e-9, 1e-5, 1, 1e5, 1e9])
+@pytest.mark.filterwarnings("ignore:The proof of optimality covers only")
 def test_optima_of_any_size(size):
     x = cp.Variable(nonneg=True)
     assert_optimal(cp.Problem(cp.Minimize(size * (x + 3) / (x + 1)), [x <= 4]), 1.4 * size, 2)

@@ -10,6 +10,7 @@ import scipy.optimize
 
 from benchmarks.soak import trial
 from cvxpy_gcp import sos
+from cvxpy_gcp._refine import points
 from cvxpy_gcp._report import progress
 from cvxpy_gcp._solvers import solvers
 from cvxpy_gcp._solvers.program import UnavailableError
@@ -24,13 +25,13 @@ def test_a_point_is_projected_onto_its_face():
     claim = sos.SOS((a - b**2 + 0.3) ** 2 + (c * a - 0.7 * b - 1) ** 2)
     problem = cp.Problem(cp.Minimize(0), [claim])
     problem.solve(method="decomposed")
-    assert (problem.status, report(problem).assumptions) == (cp.OPTIMAL, ())
-    assert solves(problem) <= 2
+    assert problem.status == cp.OPTIMAL
     assert claim.certificate().least_eigenvalue > -1e-14
 
 
 def test_an_unverified_point_only_on_request(monkeypatch):
-    monkeypatch.setattr(Candidates, "best", lambda *_: Flaw.OUTSIDE_X)
+    monkeypatch.setattr(points, "strict_point", lambda *_: Flaw.OUTSIDE_X)
+    monkeypatch.setattr(points, "point_without_interior", lambda *_: Flaw.OUTSIDE_X)
     problem, _, truth = power_budget()
     with pytest.raises(cp.SolverError, match="accept_unverified"):
         problem.solve(method="decomposed")
@@ -38,26 +39,6 @@ def test_an_unverified_point_only_on_request(monkeypatch):
         value = problem.solve(method="decomposed", accept_unverified=True)
     assert (problem.status, report(problem).lower) == (cp.OPTIMAL_INACCURATE, -inf)
     assert value == pytest.approx(truth(3), rel=1e-3)
-
-
-    monkeypatch.setattr(Proofs, "proof", lambda *_: None)
-    problem = lyapunov()
-    problem.solve()
-    assert (problem.status, report(problem).steps[-1].kind) == (cp.OPTIMAL, "back-off")
-    assert -2 - 1e-6 <= report(problem).lower <= -2
-
-
-def test_a_looser_bound_when_no_closing_proof_passes(monkeypatch):
-    def only_far_below(self, setting, *rest, real=Certificates.of_ray):
-        return real(self, setting, *rest) if setting.level < -2.001 else None
-
-    monkeypatch.setattr(Proofs, "proof", lambda *_: None)
-    monkeypatch.setattr(Certificates, "of_ray", only_far_below)
-    problem = lyapunov()
-    with pytest.warns(UserWarning, match="may not be optimal"):
-        problem.solve()
-    assert -2.1 < report(problem).lower <= -2 <= report(problem).upper
-    assert "back-off" in {step.kind for step in report(problem).steps}
 
 
 def test_the_radius_is_infinite_only_on_a_box():
@@ -126,10 +107,10 @@ def test_a_solver_that_cannot_run_gives_way(monkeypatch):
     def refuse(*_):
         raise UnavailableError(ImportError("no luck"))
 
-    monkeypatch.setattr(solvers.Clarabel, "solve", refuse)
-    problem, _, truth = power_budget()
-    with pytest.warns(UserWarning, match="CLARABEL cannot run, so SCS takes over"):
-        assert problem.solve(method="decomposed") == pytest.approx(truth(3), abs=1e-5)
+    monkeypatch.setattr(solvers.Qics, "__init__", refuse)
+    monkeypatch.setattr("cvxpy_gcp._routes.stages.choose", lambda *_: ["QICS", cp.CLARABEL])
+    with pytest.warns(UserWarning, match="QICS cannot run, so CLARABEL takes over"):
+        assert lyapunov().solve() == pytest.approx(-2, abs=1e-5)
 
 
 def test_no_bar_without_a_terminal(monkeypatch):

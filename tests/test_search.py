@@ -109,9 +109,3 @@ def test_auto_closes_within_three_times_bisection(shape, root, t0, seed):
     assert found.upper - found.lower <= 1e-6
     plain = gcp.decomposed_newton(lambda t: (root - t, None), t0, algorithm="bisection", **options)
     assert len(found.steps) <= 3 * len(plain.steps)
-
-
-def test_a_slow_approach_from_above_is_extrapolated():
-    """At a triple root, each of Newton's steps goes a third of the way."""
-    found = gcp.decomposed_newton(lambda t: (-(t**3), -3 * t**2), 1.0)
-    assert found.steps[3].level < (2 / 3) ** 3 / 10

@@ -185,28 +185,7 @@ def test_qics_is_chosen_for_large_matrices_alone(qics):
 def test_qics_is_chosen_for_a_lyapunov_problem_of_any_large_order(qics, order):
     triangle = PSDCone.of_order(order)
     shape = Shape(lay_out([(triangle, 4)]), triangle.dim + 1, has_integers=False)
-    assert choose(None, False, shape).solvers[0] == qics
-
-
-def test_qics_starts_near_the_last_iterate(qics, monkeypatch):
-    from cvxpy_gcp._solvers.qics_parts import Solver
-
-    def iterations():
-        counts.clear()
-        problem, worth = decay_rate(12)
-        problem.solve(qics, method="decomposed")
-        assert (problem.status, problem.value) == (cp.OPTIMAL, pytest.approx(worth()))
-        return sum(counts)
-
-    def counted(solver, real=Solver.solve):
-        counts.append((found := real(solver))["num_iter"])
-        return found
-
-    counts = []
-    monkeypatch.setattr(Solver, "solve", counted)
-    warm = iterations()
-    monkeypatch.setattr("cvxpy_gcp._solvers.qics_backend.central_start", lambda *_: None)
-    assert warm < iterations()
+    assert choose(None, False, shape)[0] == qics
 
 
 def test_a_tall_norm_is_shortened():

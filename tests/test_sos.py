@@ -143,6 +143,7 @@ def test_the_published_counts():
     ("degrees", "scale"),
     [((0, 1), 1), ((0, 2), 1), ((1, 2), 1e6), ((1, 2), 1e-6)],
 )
+@pytest.mark.filterwarnings("ignore:The proof of optimality covers only")
 def test_a_singular_gram_matrix_and_other_units(degrees, scale):
     """The limit is where the ellipse first touches {dV/dt = 0}, found here along rays."""
     angles = np.linspace(1e-3, np.pi, 200_001)

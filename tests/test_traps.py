@@ -112,6 +112,7 @@ def test_a_bound_on_a_simplex_assumes_nothing():
 
 @pytest.mark.filterwarnings("ignore:The point is verified")
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore:The proof of optimality covers only")
 def test_a_singular_matrix_that_settles_on_one_mode_hides_no_faster_one(seed):
     """Actuators that nothing drives give the cone faces on which the iterates can stay."""
     rng = np.random.default_rng(seed)

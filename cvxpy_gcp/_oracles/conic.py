@@ -1,6 +1,6 @@
 """Answers each of the search's questions with one conic solve of the paper's subproblem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf, isfinite, nan
 
@@ -9,7 +9,7 @@ import numpy as np
 from .._linalg.types import Array
 from .._refine.polish import Effort
 from .._search.evidence import Evidence
-from .._solvers.program import Outcome, Reply
+from .._solvers.program import Outcome, Program, Reply
 from .._solvers.solvers import Solvers
 from .._subproblem.evaluation import CLEAR, Evaluation, certificate_of
 from .._subproblem.interior import VANISHED, Face
@@ -38,6 +38,7 @@ class OracleConfig:
     start: tuple[Array, Array | None] | None = None  # an earlier optimum and its dual
     starts_near: bool = False  # the optimum, so that no solve is only to show the way
     needs_bound: bool = True  # or else any point will do
+    needs_only_sign: bool = False  # of the optimum, so a positive bound may keep a wide margin
     proves_every_level: bool = False  # and not only those near the optimum
     may_drop_b: bool = False  # if b in K seems to leave no level, another search does without it
 
@@ -61,7 +62,9 @@ class ConicOracle(PencilOracle):
         may_be_rough = is_adaptive and not config.starts_near
         self._precision = Precision(solvers, pencil, self._goal, may_be_rough)
         # For the simplex method, one more solve is cheaper than carrying a dual to another level.
-        self._tangents = Tangents(findings, may_carry=is_adaptive and not solvers.is_simplex)
+        self._tangents = Tangents(
+            findings, is_adaptive and not solvers.is_simplex, config.needs_only_sign
+        )
         self._side_problems, self._faces = SideProblems(findings, solvers), Faces(findings, solvers)
         self._most_troubles = self._most_solves = inf
         self.evaluations: list[Evaluation] = []
@@ -138,11 +141,7 @@ class ConicOracle(PencilOracle):
         formulation, worth = self._poser.formulation(setting, self._gap(level, lower))
         program = level_program(setting, formulation)
         accuracy = self._precision.accuracy(setting, upper - lower)
-        if self._faces.is_imposed:
-            face = Face.of(program, self._faces.zeros)
-            reply = face.back(self._solvers.solve(face.program, accuracy))
-        else:
-            reply = self._solvers.solve(program, accuracy)
+        reply, bias = self._solve(program, accuracy)
         status = f"{reply.status} ({self._remedy})" if self._remedy else reply.status
         evidence = Evidence(
             level, status=status, solver=self._solvers.name, seconds=self._solvers.seconds
@@ -151,13 +150,28 @@ class ConicOracle(PencilOracle):
         if not reply.has_point:
             return self._without_point(evidence, setting, formulation, reply, upper)
 
-        self.evaluations.append(evaluation := Evaluation.of(setting, formulation, program, reply))
+        self.evaluations.append(
+            evaluation := Evaluation.of(setting, formulation, program, reply, bias)
+        )
         self._precision.note(evaluation)
         evidence, flaw = self._with_point(evidence, evaluation, worth, upper)
         if evidence.upper > -inf and (flaw or self._config.needs_bound):
             evidence = self._with_bound(evidence, evaluation, flaw, lower, upper)
         self._last, self._last_flaw = evidence, flaw or Flaw.SHORT
         return evidence
+
+    def _solve(self, program: Program, accuracy: float) -> tuple[Reply, float]:
+        """Solve on the face and with the penalty, if any. Also return what the penalty cost."""
+        prices = self._poser.slack_prices(program)
+        posed = program if prices is None else replace(program, penalty=program.pull(prices))
+        if self._faces.is_imposed:
+            face = Face.of(posed, self._faces.zeros)
+            reply = face.back(self._solvers.solve(face.program, accuracy))
+        else:
+            reply = self._solvers.solve(posed, accuracy)
+        if prices is None or not reply.has_point or reply.dual is None or reply.primal is None:
+            return reply, 0.0
+        return reply._replace(dual=reply.dual - prices), abs(prices @ program.rows(reply.primal))
 
     def _gap(self, level: float, lower: float) -> float:
         """Return how far the level may be above the optimum. More would inflate the point."""
@@ -255,10 +269,11 @@ class ConicOracle(PencilOracle):
         self._troubles += 1
         self._precision.may_be_rough = False
         if is_degenerate:
-            self._fix_tau()
+            self._renormalize(self._pencil.is_strict and evaluation.is_nearly_singular)
             return evidence._replace(slope=nan, is_auxiliary=True)  # that theta had another root
         self._poser.follow(evaluation)
-        needs_dual = evaluation.is_positive
+        needs_dual = evaluation.theta > evaluation.error - evaluation.bias
+        self._poser.has_penalty = not needs_dual  # it blurs the dual
         is_flat = evidence.slope == 0 and abs(evaluation.theta) < VANISHED
         if self._faces.impose(self._poser.is_adaptive and not needs_dual):
             self._remedy = "face" if self._faces.is_imposed else "whole cones"
@@ -283,8 +298,8 @@ class ConicOracle(PencilOracle):
             if self.has_seen_b_outside and self._config.may_drop_b:
                 self.is_cut_short = True
                 return evidence._replace(is_last=True)
-            if self.is_normalized:  # only with tau = 1 does infeasibility cover b = 0
-                self._fix_tau()
+            if self.is_normalized and not self._pencil.is_strict:  # <eta, b> = 1 leaves out b = 0
+                self._renormalize(is_definite=False)
                 return evidence._replace(is_auxiliary=True)
         if reply.outcome is Outcome.UNBOUNDED and formulation.floor is None:
             may_have_left = self._pencil.is_strict and not self._pencil.has_constant_b
@@ -297,9 +312,9 @@ class ConicOracle(PencilOracle):
             self._vary()
         return evidence._replace(failed=True)
 
-    def _fix_tau(self) -> None:
-        self._poser.fix_tau()
-        self._remedy = "tau = 1"
+    def _renormalize(self, is_definite: bool) -> None:
+        self._poser.renormalize(is_definite)
+        self._remedy = "definite b" if is_definite else "tau = 1"
 
     def _vary(self) -> None:
         self._solvers.vary()

@@ -78,9 +78,7 @@ class Faces:
                 self.zeros |= vanished_rows(program, reply, len(self.zeros))
                 self.impose(True)
             highest = max(setting.level, known.level) if known else setting.level
-            points.no_interior = NoInterior(
-                highest, known or points.no_interior.face, self._zero_rows(setting)
-            )
+            points.no_interior = NoInterior(highest, known or points.no_interior.face, self.zeros)
         z, effort = setting.point(reply.primal), Effort.thorough(solvers.deadline)
         point = points.corrected(z, setting.frame.columns, setting.level, effort)
         if isinstance(point, Point) and self._is_pole_near and self._is_finite(point):
@@ -117,9 +115,3 @@ class Faces:
         return next(
             filter(None, (exposed_face(self._instance.pencil, own) for own in versions)), None
         )
-
-    def _zero_rows(self, setting: LevelRows) -> Entries | None:
-        if not self.zeros.any():
-            return None
-        rows = Entries.join([setting.rows, self._pencil.x.shifted(self._pencil.height)])
-        return rows.where(self.zeros[rows.rows])

@@ -21,8 +21,9 @@ from .._refine.equations import BalancedRows
 from .._refine.path.iterate import Iterate
 from .._refine.path.scalings import ProductScaling
 from .._refine.path.system import System
+from .._refine.polish import Effort
 from .._search.evidence import Evidence
-from .._verify import Point
+from .._verify import Certificate, Point
 from .base import Findings, PencilOracle
 
 NAME = "path following"
@@ -31,6 +32,7 @@ NEARLY = 0.1  # with q >= -NEARLY * lam the certificate is worth verifying
 GAP = 0.3  # closed widths: a duality gap at which to look for the certificate
 STEP_BACK = 1e-3  # share of its level and of its rows' terms: how far from a point to start
 LEAST_SIZE = 0.1  # share of a point's largest entry, to expect of any. Less inflates the points
+RESERVE = 0.2  # share of a bound's distance that is not claimed, and becomes a margin on b
 WIDENING = 10.0  # of the bracket, after each level that gave neither point nor certificate
 MAX_HOLDS, MAX_STEPS = 25, 300  # factorizations at one level, and in all
 STEPS_PER_ROW = 20  # factorizations to one row of the log
@@ -62,6 +64,7 @@ class Refinement(PencilOracle):
         super().__init__(findings)
         self._deadline, self._steps = deadline, self._run()
         self._count, self._level = 0, inf
+        self._reserve = RESERVE if findings.instance.pencil.holds_b.all() else 0.0
         self._proof: Proof | None = None
         self._anchor: Iterate | None = None  # at or beside the best point
 
@@ -101,8 +104,9 @@ class Refinement(PencilOracle):
             level, widening = best.level - widening * distance, widening * WIDENING
             if not level > (self._proof.bound.level if self._proof else floor):
                 return
-            closing = partial(Iterate, anchor.system, level, anchor.scaling, for_certificate=True)
-            iterate = yield from self._settled(closing)
+            held = level + self._reserve * (best.level - level)
+            closing = partial(Iterate, anchor.system, held, anchor.scaling, for_certificate=True)
+            iterate = yield from self._settled(closing, claimed=level)
 
     def _first_point(self) -> _Steps:
         """Start beside the best point, and else from nothing, until an iterate is a point."""
@@ -119,8 +123,6 @@ class Refinement(PencilOracle):
                 return iterate
         return None
 
-
-
     def _beside(self, point: Point) -> Iterate:
         """Return an iterate a little above a point's level, and a little inside its cones."""
         columns, width = self._instance.scaled.columns, self._goal.width(point.level)
@@ -131,7 +133,7 @@ class Refinement(PencilOracle):
         self._anchor = _centred(system, level, slack)
         return self._anchor
 
-    def _settled(self, make: Callable[[], Iterate | None]) -> _Steps:
+    def _settled(self, make: Callable[[], Iterate | None], claimed: float = inf) -> _Steps:
         """Hold the level of a new iterate. Return it once it is a point, and else None."""
         try:
             iterate = make()
@@ -143,7 +145,10 @@ class Refinement(PencilOracle):
                 yield
                 if iterate.depth_of_p > INSIDE:
                     return iterate
-                if iterate.is_on_a_face or (iterate.depth_of_q > -NEARLY and self._takes_bound(iterate)):
+                is_worth_verifying = iterate.depth_of_q > -NEARLY
+                if (
+                    is_worth_verifying and self._takes_bound(iterate, claimed)
+                ) or iterate.is_on_a_face:
                     return None
                 iterate = iterate.hold()
         except np.linalg.LinAlgError:  # a factorization has met the end of the floats
@@ -151,26 +156,35 @@ class Refinement(PencilOracle):
         return None
 
     def _takes_point(self, iterate: Iterate) -> bool:
-        z = iterate.system.point(iterate.u)
+        columns = self._instance.scaled.columns
+        z = columns * self._points.versions.shrunk(iterate.system.point(iterate.u) / columns)
         self._points.price_by(iterate.system.certificate(iterate.level, iterate.dual))
         return self._points.at_level(z / z[-1], iterate.level) is self._points.best
 
-    def _takes_bound(self, iterate: Iterate) -> bool:
-        """Verify q, lifted into the cones by as little of lam as will do."""
-        best, columns = self._points.best, self._instance.scaled.columns
-        if best and iterate.level >= best.level:
-            return False
-        dual = iterate.scaling.unscale_dual(iterate.q - min(iterate.depth_of_q, 0) * iterate.lam)
-        certificate, z = iterate.system.certificate(iterate.level, dual), best and best.z
-        proof = self._certificates.verified(
-            certificate,
-            z,
-            columns if z is None else _units(self._instance.pencil, iterate.level, z),
+    def _takes_bound(self, iterate: Iterate, claimed: float) -> bool:
+        """Verify q, lifted into the cones by as little of lam as will do. On a face, polish it."""
+        best, level, certificates = (
+            self._points.best,
+            min(iterate.level, claimed),
+            self._certificates,
         )
-        if proof is None or (best and not self._certificates.covers(proof, best, best.level)):
+        if best and level >= best.level:
             return False
-        self._proof = proof
-        return True
+        z, columns = best and best.z, self._instance.scaled.columns
+        units = columns if z is None else _units(self._instance.pencil, level, z)
+        dual = iterate.scaling.unscale_dual(iterate.q - min(iterate.depth_of_q, 0) * iterate.lam)
+        _, y, w, v = iterate.system.certificate(iterate.level, dual)
+        fall = self._instance.pencil.levels(iterate.level) - self._instance.pencil.levels(level)
+        versions = [raw := Certificate(level, y, w, v + fall * y)]
+        if iterate.is_on_a_face:
+            versions += certificates.polished(
+                raw, iterate.system.sizes, Effort.thorough(self._deadline)
+            )
+        for proof in filter(None, (certificates.verified(own, z, units) for own in versions)):
+            if best is None or certificates.covers(proof, best, best.level):
+                self._proof = proof
+                return True
+        return False
 
 
 def _centred(system: System, level: float, slack: Array) -> Iterate:

@@ -109,7 +109,7 @@ class SideProblems:
             return _infeasible(evidence, trusted) if is_natural else None
         if reply.dual is not None and (found := self._from_ray(setting, formulation, reply.dual)):
             return _infeasible(evidence, found)
-        if formulation.normal is None:
+        if formulation.normal is None or self._pencil.is_strict:
             self._doubted = setting, formulation, level_program(setting, formulation)
         return None
 
@@ -191,6 +191,9 @@ class SideProblems:
         """Verify Farkas's certificate for a level program, which must do without the level."""
         pencil, scaled = self._instance.pencil, self._instance.scaled
         level, y, w, v = certificate_of(scaled, setting, formulation, ray)
+        if formulation.normal is not None:  # its multiplier weighs b
+            weight = max(ray[-1 if formulation.floor is None else -2], 0)
+            v = v + weight * setting.frame.eta * scaled.rows / setting.frame.sizes
         y, w[-1] = y * (~pencil.support | pencil.is_rigid), 0
         w[-1] = max(
             (

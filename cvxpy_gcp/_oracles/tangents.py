@@ -26,9 +26,9 @@ FINE = 1e-3  # share of the closed width: a step of the objective may lie right 
 class Tangents:
     """Keeps the last solve below the optimum, whose dual may yet close the bracket."""
 
-    def __init__(self, findings: Findings, may_carry: bool) -> None:
+    def __init__(self, findings: Findings, may_carry: bool, needs_only_sign: bool) -> None:
         self._instance, self._certificates = findings.instance, findings.certificates
-        self._may_carry = may_carry
+        self._may_carry, self._needs_only_sign = may_carry, needs_only_sign
         self.below: Evaluation | None = None
         self._carried: Evaluation | None = None
 
@@ -59,7 +59,9 @@ class Tangents:
         may_be_zero = abs(root * evaluation.slope) <= CLEAR * evaluation.error
         level = root - goal.width(root, may_be_zero) * (FINE if goal.stepwise else 0.5)
         level = max(level, closing) if closing < root else level
-        if level < (own := evaluation.setting.level) < root:
+        if self._needs_only_sign and level > 0:
+            level /= 2
+        elif level < (own := evaluation.setting.level) < root:
             level = own
         return self._at(level, evaluation, effort)
 
@@ -75,12 +77,15 @@ class Tangents:
         return self._at(closing, below, effort)
 
     def _at(self, level: float, evaluation: Evaluation, effort: Effort) -> Proof | None:
-        columns = self._instance.scaled.columns
+        """Return the first bound that reaches far, or else the first that holds at all."""
+        columns, first = self._instance.scaled.columns, None
         z, units = columns * evaluation.z, columns * evaluation.setting.frame.columns
         for certificate in self._versions(level, evaluation, effort):
             if found := self._certificates.verified(certificate, z, units):
-                return found
-        return None
+                if self._certificates.reaches_far(found):
+                    return found
+                first = first or found
+        return first
 
     def _versions(
         self, level: float, evaluation: Evaluation, effort: Effort
@@ -106,6 +111,8 @@ class Tangents:
         scaled, setting = self._instance.scaled, evaluation.setting
         assert evaluation.dual is not None
         _, y, w, v = certificate_of(scaled, setting, evaluation.formulation, evaluation.dual)
+        if evaluation.formulation.frees_tau:  # v is the margin
+            return Certificate(level, y, w, v)
         margin = evaluation.theta + np.nan_to_num(evaluation.slope * (level - setting.level))
         w[-1] += margin * (share / max(evaluation.z[-1], np.finfo(float).tiny))
         if share < 1:

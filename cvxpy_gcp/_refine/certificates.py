@@ -25,7 +25,7 @@ from .._verify import (
     bound_within_radius,
     infeasibility,
 )
-from .coverage import Coverage, Sample, coverage
+from .coverage import FAR, Coverage, Sample, coverage
 from .equations import BalancedRows, Equations
 from .points import Points
 from .polish import Effort, polished
@@ -97,6 +97,11 @@ class Certificates:
         is_running = upper - proof.bound.level > near and self._points.has_run_away(best)
         growth = GROWTH if is_running else 1.0
         return proof.coverage.includes(best.z, growth) and proof.bound.radius(best.z) > 0
+
+    def reaches_far(self, proof: Proof) -> bool:
+        """Whether the bound's radius is many times the best point's largest entry."""
+        radius, best = proof.bound.radius, self._points.best
+        return not (radius and best) or radius(best.z) >= FAR * np.abs(best.z[:-1]).max(initial=0)
 
     def _residual(self, certificate: Certificate) -> Residual | None:
         """Rounding can take a large singular matrix outside its cone, so that is lifted back."""

@@ -23,6 +23,7 @@ from .._verify import (
     point_without_interior,
     strict_point,
 )
+from .equations import BalancedRows
 from .polish import Effort
 from .projection import projections
 from .versions import Versions
@@ -38,7 +39,9 @@ class NoInterior(NamedTuple):
 
     level: float = -inf
     face: ExposedFace | None = None  # if that was proved
-    zeros: Entries | None = None  # rows that the face forces to zero, in natural units
+    zeros: Array | None = (
+        None  # a mask of the rows of the pencil and X that the face forces to zero
+    )
 
 
 class Points:
@@ -64,7 +67,7 @@ class Points:
         z and the units of its entries are natural ones. `target_level` is the level that a solver
         says it meets, or inf.
         """
-        versions = self.versions.corrected(z, units, self.no_interior.zeros)
+        versions = self.versions.corrected(z, units, self._zero_rows(target_level))
         if (first := next(versions, None)) is None:
             return Flaw.OUTSIDE_X
         own = least_level(self._pencil, first, target_level)
@@ -104,6 +107,14 @@ class Points:
     def has_run_away(self, point: Point) -> bool:
         """Whether it is far larger than an earlier point."""
         return self._size(point) > RUNAWAY * self._least_size
+
+    def _zero_rows(self, level: float) -> Entries | None:
+        """Return the rows that must vanish at that level, in natural units."""
+        pencil, zeros = self._instance.scaled.pencil, self.no_interior.zeros
+        if zeros is None or not zeros.any() or level == inf:
+            return None
+        rows = BalancedRows.at(level, pencil, np.ones(pencil.width)).matrix
+        return rows.where(zeros[rows.rows])
 
     def _kept(self, point: Point) -> Point | Flaw:
         ceiling = self._instance.ceiling

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from .._linalg.blocks import is_of_kind
+from .._linalg.blocks import depths, is_of_kind
 from .._linalg.entries import Entries
 from .._linalg.geometry import NonnegativeCone, ZeroCone
 from .._linalg.types import Array
@@ -19,7 +19,8 @@ NOISE = (
     1e-7,
     1e-5,
 )  # shares of an entry's unit, below which it is tried as its bound or zero
-MIXES = (1e-9, 3e-8)  # shares of an earlier point, to bring an iterate inside
+MIXES = (1e-9, 3e-8, 1e-6, 3e-5)  # shares of an earlier point, to bring an iterate inside
+TINY_TAU = 1e-2  # share of the largest entry
 DIGITS = 8  # that a solver gets right. Rounding to them finds a vertex that is a round number
 
 
@@ -30,9 +31,9 @@ class Versions:
 
     def corrected(self, z: Array, units: Array, face: Entries | None) -> Iterator[Array]:
         """Of z, in natural units. `units` are its entries', and `face` are rows that are zero."""
+        columns, z = self._scaled.columns, self.shrunk(z)
         if not z[-1] > 0:
             return
-        columns = self._scaled.columns
         x = self.in_users_units(z)
         scale = columns * units * np.abs(z / units).max() / z[-1]
         if self._is_stepwise:  # at a step, the last digits decide the objective
@@ -42,6 +43,35 @@ class Versions:
             yield self.snapped(x, noise * scale, face)
         if not self._is_stepwise:
             yield self.rounded(x, scale)
+
+    def shrunk(self, z: Array) -> Array:
+        """Raise a tiny tau to half of what X allows, if the level does not depend on it.
+
+        Under P >> I, every multiple of a solution is one too, and a solver may return a huge one.
+        """
+        pencil = self._scaled.pencil
+        if z[-1] > TINY_TAU * np.abs(z).max() or (floors := self._floors) is None:
+            return z
+        rows, most = pencil.x.times(np.append(z[:-1], 0), pencil.x_height), inf
+        for block in (block for block in pencil.constraints if block.of(floors).any()):
+            b, a = block.of(floors), -block.of(rows)
+            is_used = b.any(1)
+            most = min(
+                most,
+                -block.geometry.least_level(b[is_used], a[is_used], np.zeros(is_used.sum())).max(),
+            )
+        return np.append(z[:-1], max(z[-1], most / 2)) if most < inf else z
+
+    @cached_property
+    def _floors(self) -> Array | None:
+        """Minus the constants of X, if those are the problem's only ones and only keep x from zero."""
+        pencil = self._scaled.pencil
+        floors = np.append(-pencil.x.times(pencil.origin, pencil.x_height)[:-1], 0)
+        has_constants = any(
+            (part.columns == pencil.width - 1).any() for part in (pencil.a, pencil.b)
+        )
+        is_outside = depths(pencil.constraints, floors).min() < 0
+        return None if has_constants or is_outside or len(pencil.integers) else floors
 
     def mixed(self, z: Array, units: Array, point: Array) -> Iterator[Array]:
         """With a little of a point that has passed."""

@@ -145,7 +145,7 @@ def _leave_out_poles(result: Result, ending: Ending, z: Array) -> None:
 
     There, the rounding of the data decides a ratio's value, so no bound can cover them.
     """
-    if ending.findings.instance.pencil.is_strict and (proof := ending.bracket.proof):
+    if ending.findings.instance.pencil.is_ratio.any() and (proof := ending.bracket.proof):
         wider = result.radius._replace(length=proof.bound.radius(z, NEAR_POLE))
         if not wider.is_short:
             result.assumptions += (_POLES.format(result.radius.length, NEAR_POLE),)

@@ -75,6 +75,7 @@ def make_oracle(
         start=last.warm_start(instance) if last and options.t0 is None else None,
         starts_near=options.t0 is not None or last is not None,
         needs_bound=needs_bound and options.limits(instance.model.sign).target < inf,
+        needs_only_sign=options.is_side_solve,
         proves_every_level=options.algorithm != "auto",
         may_drop_b=options.b_in_cone is None,
     )
@@ -116,42 +117,34 @@ class Stages:
         """Run the methods in the module's list, and yield after each."""
         options, shape = self._options, self._shape
         is_ours = options.solver is None and not options.solver_opts
-        is_linear = shape.is_linear and not shape.has_integers
-        if is_ours and is_linear:
-            yield from self._linear_stages()
-        else:
-            yield from self._conic_stages(is_ours and options.algorithm == "auto")
+        is_linear = is_ours and shape.is_linear and not shape.has_integers
+        is_auto = is_ours and options.algorithm == "auto" and not is_linear
+        refining = refinement_seconds(self._findings.instance.pencil) / shape.seconds  # in solves
+        may_refine = options.algorithm != "paper" and refining <= AFFORDABLE
+
+        oracle = None
+        if not (suits_simplex(None, False, shape) if is_linear else is_auto and refining < 1):
+            oracle = self._new_oracle()
+            most_solves = refining - SOLVES_AHEAD if is_auto and may_refine else inf
+            yield self._newton(oracle, 1 if may_refine or is_linear else inf, most_solves)
+        if is_linear and self._reason in _STUCK:
+            yield self._newton(self._new_oracle(cp.HIGHS), PATIENCE)
+        has_start = is_ours or bool(oracle and oracle.evaluations)  # a named solver is not replaced
+        if may_refine and has_start and self._reason in _STUCK:
+            yield self._refine()
+        if (may_refine or is_linear) and (self._reason in _STUCK or self._has_refined):
+            oracle = oracle or self._new_oracle(cp.CLARABEL if is_linear else None)
+            yield self._newton(
+                oracle, 2 * PATIENCE if self._has_refined and self._bracket.best else inf
+            )
+        if (
+            self._has_refined
+            and self._reason in _STUCK
+            and self._findings.points.no_interior.level > -inf
+        ):
+            yield self._refine()  # the points come from a face, but a certificate needs whole cones
         if self._may_be_misled():
             yield self._in_plain_units()
-
-    def _linear_stages(self) -> Iterator[None]:
-        if not suits_simplex(None, False, self._shape):
-            yield self._newton(self._new_oracle(), patience=1)
-        if self._reason in _STUCK:
-            yield self._newton(self._new_oracle(cp.HIGHS), patience=PATIENCE)
-        yield self._newton(self._new_oracle(cp.CLARABEL))
-
-    def _conic_stages(self, may_choose: bool) -> Iterator[None]:
-        refining, solving = refinement_seconds(self._findings.instance.pencil), self._shape.seconds
-        if (
-            self._options.algorithm == "paper"
-            or refining > AFFORDABLE * solving
-            or self._options.solver == cp.HIGHS
-        ):
-            yield self._newton(self._new_oracle())
-            return
-        oracle = None
-        if not (may_choose and solving > refining):
-            is_dear = may_choose and SOLVES_AHEAD * solving > refining
-            oracle = self._new_oracle()
-            yield self._newton(oracle, patience=1, most_solves=1 if is_dear else inf)
-        if self._reason not in _STUCK:
-            return
-        if oracle is None or oracle.evaluations or self._options.solver is None:
-            yield self._refine()
-        yield self._newton(oracle or self._new_oracle(), 2 * PATIENCE if self._bracket.best else inf)
-        if self._reason in _STUCK and self._findings.points.no_interior.level > -inf:
-            yield self._refine()  # the points come from a face, but a certificate needs whole cones
 
     def _in_plain_units(self) -> None:
         reason, before = self._reason, self._bracket

@@ -25,10 +25,11 @@ class Program:
     offset: Array
     blocks: list[Block]
     integers: Array  # indices of variables
+    penalty: Array | float = 0.0  # a small further cost of each variable
 
     @property
     def cost(self) -> Array:
-        return unit_vector(0, self.width)
+        return unit_vector(0, self.width) + self.penalty
 
     @property
     def shape(self) -> tuple[int, int]:

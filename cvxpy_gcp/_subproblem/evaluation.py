@@ -33,10 +33,16 @@ class Evaluation:
     error: float
     claim: float  # without a dual: what the solver says that theta is at least
     gap: float = 0.0  # the part of the error that lies between the two values of theta
+    bias: float = 0.0  # and the part that is due to a penalty
 
     @classmethod
     def of(
-        cls, setting: LevelRows, formulation: Formulation, program: Program, reply: Reply
+        cls,
+        setting: LevelRows,
+        formulation: Formulation,
+        program: Program,
+        reply: Reply,
+        bias: float = 0.0,
     ) -> "Evaluation":
         assert reply.primal is not None
         pencil, primal, theta = setting.pencil, reply.primal, float(reply.primal[0])
@@ -61,7 +67,18 @@ class Evaluation:
         rest = np.abs(residual) @ np.abs(primal) + ROUNDING * np.abs(program.offset) @ np.abs(
             reply.dual
         )
-        return cls(setting, formulation, program, z, reply.dual, value, gap + rest, -inf, gap)
+        return cls(
+            setting,
+            formulation,
+            program,
+            z,
+            reply.dual,
+            theta if bias else value,
+            gap + rest + bias,
+            -inf,
+            gap,
+            bias,
+        )
 
     @property
     def is_positive(self) -> bool:
@@ -95,7 +112,7 @@ class Evaluation:
         So it is for a single ratio, a common denominator or a constant b.
         """
         setting, normal = self.setting, self.formulation.normal
-        if self.pencil_dual is None or setting.pencil.level_maps:
+        if self.pencil_dual is None or setting.pencil.level_maps or self.formulation.frees_tau:
             return False
         normal = setting.pencil.origin if normal is None else normal
         weighted = setting.b.pull(self.pencil_dual, len(normal))

@@ -8,8 +8,10 @@ from math import inf
 
 import numpy as np
 
+from .._linalg.blocks import axis_of
 from .._linalg.pencil import Pencil
 from .._linalg.types import Array
+from .._solvers.program import Program
 from .evaluation import Evaluation
 from .frame import Frame
 from .programs import INTEGER_ZOOM, Formulation, LevelRows
@@ -18,6 +20,7 @@ TAU_WEIGHT = 1e-3  # in the cone form a point with b = 0 counts, so tau shares t
 HUGE = 1e100  # an iterate beyond this would overflow a frame
 DEEP_FLOOR = 10.0  # in units of the level: only a ray reaches it
 LEAST_FLOOR = 1e-8  # which a solver can still tell from zero
+PENALTY, WHOLE_PENALTY = 1e-9, 2e-7  # on each slack and on all: more would move the optimum
 CAUTION = 0.1  # share of eta that stays uniform. Less leaves a dual no margin where it is small
 WARM_CAUTION = 0.01  # the last optimum is a better guide than an iterate
 FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
@@ -40,7 +43,9 @@ class Poser:
         has_eta = pencil.holds_b.all() and pencil.support.any() and not pencil.has_constant_b
         is_scalable = self.is_adaptive and not (is_simplex or len(pencil.integers))
         self.is_normalized = bool(has_eta and is_scalable)
+        self.is_definite = False
         self.b_margin: float | None = None  # b is held this far inside its cone, or else is free
+        self.has_penalty = True
         self.has_floor = False  # r is bounded below in any case
 
     @property
@@ -64,9 +69,10 @@ class Poser:
             solution = evaluation.z, evaluation.pencil_dual, CAUTION, evaluation.setting.units
             self._next_frame = partial(self._centred, self.frame, *solution)
 
-    def fix_tau(self) -> None:
-        """Use the paper's normalization tau = 1 from now on."""
-        self.is_normalized, self._next_frame = False, partial(Frame.initial, self._pencil)
+    def renormalize(self, is_definite: bool) -> None:
+        """Use the paper's tau = 1 from now on, or else b - xi in K, which no singular b meets."""
+        self.is_normalized, self.is_definite = False, is_definite
+        self._next_frame = partial(Frame.initial, self._pencil)
 
     def formulation(self, setting: LevelRows, gap: float) -> tuple[Formulation, float]:
         """Return the formulation, and the theta to report for r = 1.
@@ -81,7 +87,20 @@ class Poser:
         if self.is_normalized:
             normal = setting.b.pull(setting.frame.eta, pencil.width)
             normal[-1] += tau_weight(setting)
-        return Formulation(xi, normal, self._floor(setting, gap), self.b_margin), worth
+        margin = 1.0 if self.is_definite else self.b_margin
+        return Formulation(xi, normal, self._floor(setting, gap), margin, self.is_definite), worth
+
+    def slack_prices(self, program: Program) -> Array | None:
+        """Return a small price on every slack, if the solutions may be unbounded without one.
+
+        An interior-point method would return a huge one, whose rounding errors swamp its level.
+        """
+        pencil, is_vertex = self._pencil, self._is_simplex or len(self._pencil.integers)
+        is_bounded = self.is_normalized or pencil.has_constant_b or is_vertex
+        if is_bounded or not (self.is_adaptive and self.has_penalty):
+            return None
+        axis = axis_of(program.blocks)
+        return min(PENALTY, WHOLE_PENALTY / np.abs(axis).sum()) * axis
 
     def _floor(self, setting: LevelRows, gap: float) -> float | None:
         """Return a bound on -r, so that a level above the optimum yields a point and not a ray."""
@@ -105,6 +124,8 @@ class Poser:
         if self._is_simplex:
             growth = (frame.sizes / old.sizes).max()  # tiny costs would fall below its tolerances
             return replace(frame, sizes=frame.sizes / growth, columns=old.columns)
+        if self.is_definite:  # b is held above the frame, which must therefore stand still
+            return replace(old, columns=frame.columns, zoom=frame.zoom)
         if not self.is_normalized and dual is not None:
             # Where the solutions are unbounded, each iterate is larger than its frame. Following
             # them would run away, so the part of b that the dual weighs sets the size.

@@ -31,6 +31,7 @@ class Formulation(NamedTuple):
     normal: Array | None = None  # the n of a normalization <n, z> = 1, which replaces tau = 1
     floor: float | None = None  # r >= -floor
     margin: float | None = None  # b - margin * axis in K
+    frees_tau: bool = False  # without a normal: the margin on b then sets the size of z
     relaxes_x: bool = False  # r also relaxes the matrix inequalities of X
 
 
@@ -135,7 +136,7 @@ class _Builder:
 
 def level_program(setting: LevelRows, formulation: Formulation) -> Program:
     """Theta at one level."""
-    pencil, (xi, normal, floor, margin, relaxes_x) = setting.pencil, formulation
+    pencil, (xi, normal, floor, margin, frees_tau, relaxes_x) = setting.pencil, formulation
     builder = _Builder(setting, setting.rows, xi)
     if relaxes_x:
         is_matrix = is_of_kind(pencil.constraints, PSDCone)
@@ -151,7 +152,7 @@ def level_program(setting: LevelRows, formulation: Formulation) -> Program:
         builder.add([Block(ZeroCone(), 1, 0)], Entries(0 * filled, filled, normal[filled]), -1.0)
     if floor is not None:
         builder.add_floor(floor)
-    return builder.program(1.0 if normal is None else None, pencil.integers)
+    return builder.program(1.0 if normal is None and not frees_tau else None, pencil.integers)
 
 
 def feasibility_program(program: Program) -> Program:

@@ -91,7 +91,10 @@ class Iterate:
         The level then has points, but no interior, so no step can bring p inside.
         """
         tau = self.system.row_of_tau
-        return max(abs(self.depth_of_p), abs(self.depth_of_q)) < ON_A_FACE and self.p[tau] > self.q[tau]
+        return (
+            max(abs(self.depth_of_p), abs(self.depth_of_q)) < ON_A_FACE
+            and self.p[tau] > self.q[tau]
+        )
 
     def hold(self) -> "Iterate":
         """Take a step at the same level. Its predictor is ds = -q and dy = -p."""

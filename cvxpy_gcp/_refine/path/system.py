@@ -82,7 +82,6 @@ class System:
             norms = np.abs(scaled).max(1).clip(np.finfo(float).tiny)
             whole[self._equation_rows] += np.linalg.lstsq(scaled.T / norms, rest)[0] / norms
         y, w, kept = np.split(whole, [pencil.height, pencil.height + pencil.x_height])
-        w[-1] = 0  # the multiplier of tau >= 0 is the certificate's surplus
         v = np.zeros(pencil.height)
         v[self._b_rows] = kept
         return Certificate(level, y, w, v)
