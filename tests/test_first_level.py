@@ -31,7 +31,7 @@ def test_a_singular_b_far_below_the_optimum_is_no_trouble(seed):
     scale = 10 ** rng.uniform(-1, 1, 8)
     M = scale[:, None] * rng.uniform(0, 1, (8, 8)) ** 4 / scale
     problem = cp.Problem(cp.Minimize(cp.gen_lambda_max(M.T @ cp.diag(d) @ M, cp.diag(d))), [d >= 1])
-    assert_optimal(problem, max(abs(np.linalg.eigvals(M))) ** 2, 8, t0=0)
+    assert_optimal(problem, max(abs(np.linalg.eigvals(M))) ** 2, 10, t0=0)
 
 
 @pytest.mark.parametrize("seed", range(3))

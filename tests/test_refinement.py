@@ -137,6 +137,6 @@ def test_a_proof_of_an_information_ratio_leaves_out_only_the_benchmark():
 
 def test_a_short_radius_gets_a_warning():
     x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
-    problem = cp.Problem(cp.Minimize((cp.square(x - 1e7) + 1) / (y + 1)), [y <= 1])
+    problem = cp.Problem(cp.Minimize(x / y), [x >= 1e-9, x <= 1e9, y <= 1])
     with pytest.warns(UserWarning, match="covers only the points within"):
-        assert problem.solve(method="decomposed") == pytest.approx(0.5, abs=1e-6)
+        assert problem.solve(method="decomposed") == pytest.approx(1e-9)

@@ -54,8 +54,8 @@ _RECORDER = _Recorder()
 class ConeProgram:
     """A problem's constraints as CVXPY compiles them: each argument is rows of M @ (x, 1).
 
-    The rows are those of `constraints`, argument by argument, in column-major order. If the problem
-    is DPP, making this again for new parameter values compiles nothing.
+    The rows are those of `constraints`, argument by argument, in column-major order. Unless it
+    `follows_parameters`, it must be made again for new values, which compiles nothing under DPP.
     """
 
     def __init__(self, problem: cp.Problem, options: dict[str, Any]) -> None:
@@ -68,30 +68,34 @@ class ConeProgram:
         self._program = program = data[cp.settings.PARAM_PROB]
         self.constraints: list[cp.Constraint] = program.constraints
         self.width: int = program.x.size + 1
-        self.height: int = program.A.shape[0] // self.width
+        self.height: int = sum(argument.size for c in self.constraints for argument in c.args)
         self.booleans = np.ravel(program.x.boolean_idx).astype(int)
         self.integers = np.ravel(program.x.integer_idx).astype(int)
-        tensor = program.A.tocoo()
-        self._columns, self._rows = np.divmod(tensor.row.astype(np.int64), self.height)
-        self._weights, self._parameters = tensor.data, tensor.col
+        own = {parameter.id for parameter in program.parameters}
+        is_kept = all(parameter.id in own for parameter in problem.parameters())
+        self.follows_parameters = is_kept and not options and problem.is_dpp()
+
+    @property
+    def layout(self) -> list[tuple[type, list[tuple[int, ...]]]]:
+        """The kind and the shapes of each constraint."""
+        return [(type(c), [argument.shape for argument in c.args]) for c in self.constraints]
 
     def entries(self) -> tuple[Array, Array, Array]:
-        """The rows, columns and values of M. A place may be repeated."""
-        program = self._program
-        values = np.ones(program.A.shape[1])
-        for parameter in program.parameters:
-            start, value = program.param_id_to_col[parameter.id], parameter.value
-            value = value.toarray() if sp.issparse(value) else value
-            values[start : start + parameter.size] = np.ravel(value, "F")
-        return self._rows, self._columns, self._weights * values[self._parameters]
+        """Return the rows, columns and values of M, at the parameters' present values."""
+        *_, matrix, constants = self._program.apply_parameters()
+        matrix, constants = sp.csc_array(matrix), np.ravel(constants)
+        (filled,) = np.nonzero(constants)
+        columns = np.repeat(np.arange(self.width), np.append(np.diff(matrix.indptr), len(filled)))
+        return np.append(matrix.indices, filled), columns, np.append(matrix.data, constants[filled])
 
     def gradient(self, left: Array, right: Array, parameter: cp.Parameter) -> Array | None:
-        """Of left @ M @ right. None if CVXPY has replaced the parameter by something else."""
+        """Return that of left @ M @ right; None if CVXPY has replaced the parameter."""
         start = self._program.param_id_to_col.get(parameter.id)
         if start is None or self._program.param_id_to_size.get(parameter.id) != parameter.size:
             return None
-        terms = left[self._rows] * self._weights * right[self._columns]
-        totals = np.bincount(self._parameters, terms, self._program.A.shape[1])
+        tensor = self._program.A.tocoo()
+        columns, rows = np.divmod(tensor.row.astype(np.int64), self.height)
+        totals = np.bincount(tensor.col, left[rows] * tensor.data * right[columns], tensor.shape[1])
         return totals[start : start + parameter.size].reshape(parameter.shape, order="F")
 
     def invert(self, x: Array, duals: dict[int, Any]) -> Solution:
@@ -193,3 +197,13 @@ def record(
     problem._status, problem._value = status, value
     problem._solution = Solution(status, value, primals, duals, {})
     problem._solver_stats = SolverStats(**stats)
+
+
+@contextmanager
+def dense_values(variables: list[cp.Variable]) -> Iterator[None]:
+    """Give sparse variables dense values for a while: many of CVXPY's atoms take no others."""
+    sparse = [variable for variable in variables if sp.issparse(variable._value)]
+    with values_kept(sparse):
+        for variable in sparse:
+            variable._value = variable._value.toarray()
+        yield

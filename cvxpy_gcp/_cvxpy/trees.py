@@ -202,3 +202,9 @@ def fingerprint(item: Any) -> Hashable:
     if is_atom(item):
         return item.__class__, fingerprint(item.args), fingerprint(item.get_data() or [])
     return id(item) if isinstance(item, cp.Expression) else repr(item)
+
+
+def domains(*roots: cp.Expression | cp.Constraint) -> list[cp.Constraint]:
+    """Return what all the atoms in the expressions or constraints demand of their arguments."""
+    curved = (node for node in nodes(*roots) if is_atom(node) and node.variables())
+    return [constraint for atom in curved for constraint in own_domain(atom)]

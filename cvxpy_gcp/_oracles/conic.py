@@ -104,6 +104,11 @@ class ConicOracle(PencilOracle):
         return self._poser.is_normalized
 
     @property
+    def root(self) -> float:
+        """The root of the last tangent from below the optimum; NaN if there was none."""
+        return self._tangents.below.root if self._tangents.below else nan
+
+    @property
     def has_vanishing_b(self) -> bool:
         """Whether a point with b = 0 has been found, which meets every level."""
         return self._side_problems.has_vanishing_b

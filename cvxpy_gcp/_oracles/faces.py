@@ -1,21 +1,19 @@
 """Side solves for an interior point. They find a face where there is none, and confirm a pole."""
 
-from itertools import chain
 from math import inf
 
 import numpy as np
 
 from .._linalg.entries import Entries
-from .._linalg.types import Array
 from .._refine.points import NoInterior
 from .._refine.polish import Effort
 from .._search.evidence import Evidence
 from .._solvers.solvers import Solvers
-from .._subproblem.evaluation import Evaluation, certificate_of
+from .._subproblem.evaluation import Evaluation
 from .._subproblem.interior import VANISHED, Face, interior_question, vanished_rows
 from .._subproblem.precision import SIDE_SOLVE
-from .._subproblem.programs import Formulation, LevelRows, level_program
-from .._verify import Certificate, ExposedFace, Flaw, Point, approaches, exposed_face
+from .._subproblem.programs import LevelRows, level_program
+from .._verify import Flaw, Point, approaches
 from .base import Findings
 
 MAX_REDUCTIONS = 3  # side solves, each of which may find a smaller face
@@ -26,7 +24,7 @@ class Faces:
 
     def __init__(self, findings: Findings, solvers: Solvers) -> None:
         self._instance, self._solvers = findings.instance, solvers
-        self._points, self._certificates = findings.points, findings.certificates
+        self._points = findings.points
         self._pencil = pencil = findings.instance.scaled.pencil
         self.zeros = np.zeros(pencil.height + pencil.x_height, bool)
         self.is_imposed = False  # points are found on the face, but a certificate needs whole cones
@@ -58,9 +56,8 @@ class Faces:
         setting, formulation = interior_question(
             self._pencil, level, instance.goal.unit, is_relaxed
         )
-        program, known = level_program(setting, formulation), points.no_interior.face
-        known = known if known and known.level >= level else None
-        face = Face.of(program, self.zeros & (known is not None))
+        program = level_program(setting, formulation)
+        face = Face.of(program, self.zeros & (level <= points.no_interior.level))
         reply = face.back(solvers.solve(face.program, solvers.accuracy(SIDE_SOLVE)))
         evidence = Evidence(
             level,
@@ -74,11 +71,11 @@ class Faces:
             return evidence, None
 
         if reply.dual is not None and abs(reply.primal[0]) < VANISHED:
-            if known := known or self._exposed(setting, formulation, reply.dual):
-                self.zeros |= vanished_rows(program, reply, len(self.zeros))
-                self.impose(True)
-            highest = max(setting.level, known.level) if known else setting.level
-            points.no_interior = NoInterior(highest, known or points.no_interior.face, self.zeros)
+            self.zeros |= vanished_rows(program, reply, len(self.zeros))
+            self.impose(True)
+            points.no_interior = NoInterior(
+                max(setting.level, points.no_interior.level), self.zeros
+            )
         z, effort = setting.point(reply.primal), Effort.thorough(solvers.deadline)
         point = points.corrected(z, setting.frame.columns, setting.level, effort)
         if isinstance(point, Point) and self._is_pole_near and self._is_finite(point):
@@ -101,17 +98,3 @@ class Faces:
 
     def _is_finite(self, point: Point) -> bool:
         return -inf < self._instance.goal.value(self._instance.check(point)) < inf
-
-    def _exposed(
-        self, setting: LevelRows, formulation: Formulation, dual: Array
-    ) -> ExposedFace | None:
-        scaled = self._instance.scaled
-        level, y, w, v = certificate_of(scaled, setting, formulation, dual)
-        raw, effort = (
-            Certificate(level, y, np.append(w[:-1], 0), v),
-            Effort.thorough(self._solvers.deadline),
-        )
-        versions = chain([raw], self._certificates.polished(raw, scaled.columns, effort))
-        return next(
-            filter(None, (exposed_face(self._instance.pencil, own) for own in versions)), None
-        )

@@ -30,6 +30,7 @@ NAME = "path following"
 INSIDE = 0.3  # with p >= INSIDE * lam the iterate is a point, and the level may fall
 NEARLY = 0.1  # with q >= -NEARLY * lam the certificate is worth verifying
 GAP = 0.3  # closed widths: a duality gap at which to look for the certificate
+FACE_WIDENING = 100.0  # on top of that, if the level has points but no interior
 STEP_BACK = 1e-3  # share of its level and of its rows' terms: how far from a point to start
 LEAST_SIZE = 0.1  # share of a point's largest entry, to expect of any. Less inflates the points
 RESERVE = 0.2  # share of a bound's distance that is not claimed, and becomes a margin on b
@@ -63,7 +64,7 @@ class Refinement(PencilOracle):
     def __init__(self, findings: Findings, deadline: float) -> None:
         super().__init__(findings)
         self._deadline, self._steps = deadline, self._run()
-        self._count, self._level = 0, inf
+        self._count, self._level, self._is_on_a_face = 0, inf, False
         self._reserve = RESERVE if findings.instance.pencil.holds_b.all() else 0.0
         self._proof: Proof | None = None
         self._anchor: Iterate | None = None  # at or beside the best point
@@ -107,6 +108,7 @@ class Refinement(PencilOracle):
             held = level + self._reserve * (best.level - level)
             closing = partial(Iterate, anchor.system, held, anchor.scaling, for_certificate=True)
             iterate = yield from self._settled(closing, claimed=level)
+            widening *= FACE_WIDENING if self._is_on_a_face else 1
 
     def _first_point(self) -> _Steps:
         """Start beside the best point, and else from nothing, until an iterate is a point."""
@@ -116,8 +118,11 @@ class Refinement(PencilOracle):
             if iterate or best.level <= self._points.no_interior.level:
                 return iterate
         system = System(instance, instance.scaled.columns)
-        for multiple in UPWARD if instance.pencil.holds_b.all() else AROUND:
-            level = min(max(instance.floor, 0) + self._goal.unit * multiple, instance.ceiling)
+        multiples = UPWARD if instance.pencil.holds_b.all() else AROUND
+        levels = (max(instance.floor, 0) + self._goal.unit * multiple for multiple in multiples)
+        for level in dict.fromkeys(min(level, instance.ceiling) for level in levels):
+            if self._proof and self._proof.bound.level == inf:
+                break
             start = partial(_centred, system, level, system.terms(level))
             if level > instance.floor and (iterate := (yield from self._settled(start))):
                 return iterate
@@ -146,6 +151,7 @@ class Refinement(PencilOracle):
                 if iterate.depth_of_p > INSIDE:
                     return iterate
                 is_worth_verifying = iterate.depth_of_q > -NEARLY
+                self._is_on_a_face = iterate.is_on_a_face
                 if (
                     is_worth_verifying and self._takes_bound(iterate, claimed)
                 ) or iterate.is_on_a_face:
@@ -180,6 +186,12 @@ class Refinement(PencilOracle):
             versions += certificates.polished(
                 raw, iterate.system.sizes, Effort.thorough(self._deadline)
             )
+        for own in versions if best is None else ():
+            pencil = self._instance.pencil
+            without_level = own._replace(y=own.y * (~pencil.support | pencil.is_rigid))
+            if bound := certificates.infeasibility(without_level, 0 * w, units):
+                self._proof = Proof(bound)
+                return True
         for proof in filter(None, (certificates.verified(own, z, units) for own in versions)):
             if best is None or certificates.covers(proof, best, best.level):
                 self._proof = proof

@@ -28,7 +28,7 @@ from .._subproblem.programs import (
     level_program,
     vanishing_program,
 )
-from .._verify import Bound, Certificate, Point, Prices, is_ray, on_trust, strict_point
+from .._verify import Bound, Certificate, Point, Prices, Ray, is_ray, on_trust, strict_point
 from .base import Findings
 from .tangents import with_margin
 
@@ -156,7 +156,9 @@ class SideProblems:
 
     def _with_vanishing_b(self, z: Array) -> Point | None:
         pencil = self._instance.pencil
-        free = Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
+        free = Prices(
+            np.zeros(pencil.height), np.zeros(pencil.x_height), inf, self._instance.scaled.columns
+        )
         for candidate in self._versions.limits(z, True, self._pencil.b):
             if isinstance(found := strict_point(pencil, candidate, [-inf], free), Point):
                 return found
@@ -169,8 +171,9 @@ class SideProblems:
         of_b = np.abs(rows * pencil.b.times(best.z, pencil.height)).max() or 1
         for ray in self._versions.limits(z, False, self._pencil.b):
             speed = np.abs(rows * pencil.a.times(ray, pencil.height)).max() / of_b
-            if any(is_ray(pencil, best.z, ray, share * speed) for share in NOISE):
-                return best._replace(level=-inf)
+            for share in NOISE[::-1]:
+                if is_ray(pencil, best.z, ray, share * speed):
+                    return best._replace(level=-inf, ray=Ray(best.level, ray, share * speed))
         return None
 
     def _refutation(

@@ -83,7 +83,7 @@ class Certificates:
         """Return the verifier's bound for all levels. `w` shows that <y, b> is not positive."""
         residual, box = self._residual(certificate), self._instance.implications.boxes.of_x
         found = residual and self._proof(residual, box, Sample(None, units))
-        return infeasibility(found.bound, residual, w, box) if residual and found else None
+        return infeasibility(found.bound, residual, w, box, units) if residual and found else None
 
     def covers(self, proof: Proof, best: Point, upper: float) -> bool:
         """Whether the proof is worth reporting beside the best point, whose level is `upper`.

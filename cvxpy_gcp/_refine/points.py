@@ -15,7 +15,6 @@ from .._linalg.types import Array
 from .._model.compile.instance import Instance
 from .._verify import (
     Certificate,
-    ExposedFace,
     Flaw,
     Point,
     Prices,
@@ -38,7 +37,6 @@ class NoInterior(NamedTuple):
     """A side solve has found no interior at the levels up to `level`."""
 
     level: float = -inf
-    face: ExposedFace | None = None  # if that was proved
     zeros: Array | None = (
         None  # a mask of the rows of the pencil and X that the face forces to zero
     )
@@ -150,25 +148,24 @@ class Points:
         found = strict_point(pencil, z, self._admissible(offered) if needs_room else levels, prices)
         if found is Flaw.OUTSIDE_X and allows_noise and pencil.noise_of_x.any():
             found = point_despite_noise(pencil, z, levels, prices)
-        highest, face, _ = self.no_interior
-        levels = [level for level in levels if level <= highest]
-        for proof in ([None, face] if face else [None]) if levels else []:
-            if isinstance(found, Point) and found.level <= wanted:
-                break
-            other = point_without_interior(pencil, z, levels, prices, proof, self._is_definite)
-            if isinstance(other, Point) and (isinstance(found, Flaw) or other.level < found.level):
-                found = other
-        return found
+        levels = [level for level in levels if level <= self.no_interior.level]
+        if not levels or (isinstance(found, Point) and found.level <= wanted):
+            return found
+        other = point_without_interior(pencil, z, levels, prices, self._is_definite)
+        is_better = isinstance(other, Point) and (
+            isinstance(found, Flaw) or other.level < found.level
+        )
+        return other if is_better else found
 
     def _prices(self, z: Array, width: float) -> Prices:
         """Divide the multipliers by theta's slope at z, which makes them prices in the level."""
-        pencil = self._pencil
+        pencil, usual = self._pencil, self._instance.scaled.columns
         if self._dual is not None:
             level, y, w, _ = self._dual
             slope = abs(y @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, len(y))))
             if slope > 0:
-                return Prices(np.abs(y) / slope, np.abs(w) / slope, ALLOWANCE * width)
-        return Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf)
+                return Prices(np.abs(y) / slope, np.abs(w) / slope, ALLOWANCE * width, usual)
+        return Prices(np.zeros(pencil.height), np.zeros(pencil.x_height), inf, usual)
 
     @cached_property
     def _is_definite(self) -> Array:

@@ -40,7 +40,7 @@ def dual_values(optimum: Optimum) -> dict[int, Any]:
         if all(id(branch) in by_branch for branch in branches):
             parts = [_in_own_shape(branch, by_branch[id(branch)]) for branch in branches]
             duals[source.id] = native.dual_from(source, parts)
-    return _as_written(duals, instance.model.statement)
+    return as_written(duals, instance.model.statement)
 
 
 def farkas_duals(instance: Instance, w: Array) -> dict[int, Any]:
@@ -50,7 +50,7 @@ def farkas_duals(instance: Instance, w: Array) -> dict[int, Any]:
     return instance.assembler.compiled.duals(np.zeros(pencil.width), w)
 
 
-def _as_written(duals: dict[int, Any], statement: Statement) -> dict[int, Any]:
+def as_written(duals: dict[int, Any], statement: Statement) -> dict[int, Any]:
     for source, parts, dual_from in reversed(statement.replacements):
         found = [duals.get(part.id) for part in parts]
         duals[source.id] = None if any(dual is None for dual in found) else dual_from(found)

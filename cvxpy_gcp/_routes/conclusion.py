@@ -25,6 +25,10 @@ _POLES = (
     "A denominator may vanish. Farther than {:.1g} from the solution, the bound leaves out the "
     "points at which one is below {:g} times its value there."
 )
+_NOISE = (
+    "The point misses a constraint by up to {:.0e}, because a constant of that size was taken for "
+    "rounding noise. If it is, set it to zero. If it is a margin, make it larger, such as 1e-9."
+)
 _BY_THE_PAPER = "The value rests on the paper's two stopping tests, and not on the bracket."
 
 
@@ -75,6 +79,8 @@ def _with_point(ending: Ending, z: Array, level: float, noise: float) -> Result:
     if is_steep and (reason is Reason.STALLED or value == -inf):
         reason = Reason.ALL_FEASIBLE  # as with log(x - 1) on x >= 1
     result = conclude(reason, bracket, _name(ending), value)
+    if noise:
+        result.warnings.append(_NOISE.format(noise))
     return (
         replace(result, residual=residual)
         if result.status in cp.settings.SOLUTION_PRESENT

@@ -1,137 +1,129 @@
-"""For constraints that are convex at each fixed level, and no more: one convex problem a level.
+"""The route for constraints that are convex at each fixed level, and no more."""
 
-Theta is the least r by which the inequalities must be relaxed. Its slope is that of the Lagrangian.
-"""
+from math import inf
+from typing import Any
 
-from dataclasses import replace
-from math import inf, nan
-
-import cvxpy as cp
 import numpy as np
 
-from .._cvxpy.internals import restore, snapshot
-from .._model.compile.instance import goal_for
+from .._linalg.threads import blas_threads_for
+from .._model.compile.instance import Compilation, Instance, goal_for
 from .._model.compile.limits import level_range
-from .._model.declare.native import lagrangian_term
-from .._model.declare.residual import objective_value
 from .._model.declare.statement import Statement
 from .._model.lower.at_level import Slices
-from .._model.lower.dqcp import UnknownAtomError
-from .._model.lower.lower import lower
 from .._model.lower.wrappers import Chain
 from .._options import Options
+from .._oracles.base import Findings
+from .._oracles.fixed_levels import FixedLevelOracle, SlicePoint
+from .._oracles.refinement import Refinement
+from .._report.duals import as_written, dual_values
 from .._report.journal import Journal
-from .._report.result import Result, SideBound, conclude
+from .._report.optimum import Multipliers, Optimum
+from .._report.result import Radius, Result, conclude
 from .._search.bracket import Bracket
 from .._search.driver import search
-from .._search.evidence import Evidence, Oracle
-from .._verify import TOLERANCE, Point
-from .interval import IntervalSearch
-from .pencils import PencilRoute
+from .._search.evidence import Oracle
+from .._solvers.solvers import Solvers
+from .._verify import TOLERANCE, Bound, Point
+from .interval import TRIES, IntervalSearch
+from .stages import AFFORDABLE, Memory, make_oracle, make_solvers, refinement_cost
 
-STEP = 1e-6  # of the level's size, for the central difference that gives the slope
-DEPTH = 1.0  # the floor under r, on which theta is flat. Without it, r could be unbounded
 NAME = "one convex problem for each level"
+NEAR = 1e3  # closed widths: the dual of a level this near the optimum gives the dual values
 
 
 class FixedLevelRoute:
+    """Keeps the compilation, the simplex method's bases and the last optimal level."""
+
     def __init__(self, statement: Statement) -> None:
         self.slices = Slices(statement)
         self.model = self.slices.model
+        self.memory = Memory({})
+        self.last_level: float | None = None
+        self._compilations: dict[int, Compilation] = {}  # one for each pattern of signs
 
     def solve(self, options: Options, journal: Journal) -> Result:
-        return _Search(self.slices, options, journal).solve()
+        with blas_threads_for(sum(variable.size for variable in self.model.statement.variables)):
+            return _Search(self, options, journal).solve()
+
+    def rows_at(self, level: float, options: Options) -> Instance:
+        model = self.slices.at(level)
+        known = self._compilations.get(id(model))
+        if known is None or known.options != options.compile_opts:
+            known = self._compilations[id(model)] = Compilation(model, options.compile_opts)
+        instance = known.instance(None)
+        instance.is_checked_later = True
+        return instance
 
 
-class _Search(IntervalSearch, Oracle):
-    """Its own oracle. A point is the list of the variables' values."""
-
-    def __init__(self, slices: Slices, options: Options, journal: Journal) -> None:
+class _Search(IntervalSearch):
+    def __init__(self, route: FixedLevelRoute, options: Options, journal: Journal) -> None:
         super().__init__(options, journal)
-        self._slices, self._model, self._statement = slices, slices.model, slices.statement
+        self._route, self._model, self._statement = route, route.model, route.slices.statement
         self._goal = goal_for(Chain(self._model.outer), options.eps, unit=1.0)
 
     def bracket(self) -> Bracket:
         return Bracket(self._goal, *level_range(self._model), is_monotone=False)
 
-    def oracle(self) -> Oracle:
-        return self
+    def oracle(self) -> FixedLevelOracle:
+        def rows_at(level: float) -> Instance:
+            return self._route.rows_at(level, self.options)
+
+        def solvers_for(instance: Instance) -> Solvers:
+            return make_solvers(instance, self.options, self._route.memory, prefers_simplex=True)
+
+        return FixedLevelOracle(rows_at, solvers_for, self._settle, self._assign, self._goal)
 
     def search(self, first: float | None) -> Result:
         options, sign, bracket = self.remaining_options(), self._model.sign, self.bracket()
-        rule = options.rule(self._goal, sign, first)
-        reason = search(self, rule, bracket, options.limits(sign), self.journal)
-        if bracket.best is None:
+        if first is None and options.warm_start and options.t0 is None:
+            first = self._route.last_level
+        oracle, rule = self.oracle(), options.rule(self._goal, sign, first)
+        reason = search(oracle, rule, bracket, options.limits(sign), self.journal)
+        if (best := bracket.best) is None:
             return conclude(reason, bracket, NAME, None)
-        restore(bracket.best.point.z)
-        value = objective_value(self._statement.written_objective, sign)
-        return replace(conclude(reason, bracket, NAME, value), residual=self._statement.residual())
+        self._assign(best.point, best.level)
+        result = conclude(reason, bracket, NAME, self._statement.value())
+        result.residual, self._route.last_level = self._statement.residual(), best.level
+        z, proof = best.point.point.z, bracket.proof
+        if (
+            proof
+            and proof.bound.radius
+            and len(proof.bound.certificate.w) == best.point.instance.pencil.x_height
+        ):
+            result.radius = Radius(proof.bound.radius(z), float(np.abs(z[:-1]).max(initial=0)))
+        result.duals = self._duals(oracle, best.point, best.level)
+        return result
 
-    def probe(self, level: float, lower: float, upper: float) -> Evidence:
-        try:
-            evidence = self._theta(level)
-            is_decided = evidence.bound is not None or evidence.point is not None
-            return evidence if is_decided else self._feasibility(evidence)
-        except FloatingPointError:
-            return Evidence(level, inf, lower=level, bound=SideBound(level), status="undefined")
-        except (cp.error.DQCPError, UnknownAtomError):
-            return Evidence(level, failed=True, status="not convex")
+    def _settle(self, instance: Instance) -> Point | Bound | None:
+        """Look for a point of the constraints, or for proof that there is none, in a few steps."""
+        options, findings = self.options.for_side_solve(), Findings(instance)
+        oracle: Oracle = make_oracle(findings, options, Memory({}), needs_bound=False)
+        if refinement_cost(instance) <= AFFORDABLE:
+            oracle = Refinement(findings, options.deadline)
+        for _ in range(TRIES):
+            evidence = oracle.probe(1.0, -inf, inf)
+            if evidence.point or evidence.lower == inf or evidence.is_last:
+                break
+        return evidence.point or (evidence.bound if evidence.lower == inf else None)
 
-    def _theta(self, level: float) -> Evidence:
-        r = cp.Variable(bounds=[-DEPTH, None])
-        constraints = self._slices.at(level, r)
-        found, evidence = self._solved(Evidence(level), r, constraints)
-        if found.status in cp.settings.SOLUTION_PRESENT:
-            duals = [found.duals.get(c.id) for c in constraints]
-            slope = self._slope(level, r, duals) if found.value > -DEPTH / 2 else nan
-            error = found.upper - found.lower if found.lower > -inf else 0.0
-            evidence = evidence._replace(theta=found.value, slope=slope, error=error)
-        if found.lower > 0:
-            return _ruled_out(evidence, found)
-        return self._with_point(evidence) if found.upper <= 0 else evidence
-
-    def _feasibility(self, evidence: Evidence) -> Evidence:
-        """Where the inequalities have no interior, theta is zero at every feasible level."""
-        found, evidence = self._solved(evidence, 0, self._slices.at(evidence.level))
-        if found.lower > 0:
-            return _ruled_out(evidence, found)
-        evidence = self._with_point(evidence) if found.upper <= 0 else evidence
-        return evidence._replace(slope=nan, failed=evidence.point is None)
-
-    def _solved(
-        self, evidence: Evidence, objective: cp.Expression | int, constraints: list[cp.Constraint]
-    ) -> tuple[Result, Evidence]:
-        route = PencilRoute(lower(Statement.of(cp.Problem(cp.Minimize(objective), constraints))))
-        found, steps = route.solve_quietly(self.options)
-        seconds = evidence.seconds + sum(step.seconds for step in steps)
-        solver = steps[-1].solver if steps else ""
-        return found, evidence._replace(status=found.status, solver=solver, seconds=seconds)
-
-    def _slope(self, level: float, r: cp.Expression, duals: list) -> float:
-        """At the solution that the variables hold."""
-        step, values = STEP * max(abs(level), STEP), []
-        for moved in (level + step, level - step):
-            try:
-                terms = [*map(lagrangian_term, self._slices.at(moved, r), duals)]
-            except FloatingPointError:
-                return nan
-            values.append(sum(term for term in terms if term is not None))
-        return (values[0] - values[1]) / (2 * step) or nan
-
-    def _with_point(self, evidence: Evidence) -> Evidence:
-        statement, model = self._statement, self._model
+    def _assign(self, found: SlicePoint, level: float) -> bool:
+        """Put the point into the user's variables. Return whether it meets their constraints."""
+        model, statement = self._model, self._statement
         assert model.level is not None
-        model.level.save_value(np.full(model.level.shape, model.orientation * evidence.level))
+        found.instance.store(found.point.z, statement.variables)
+        model.level.save_value(np.full(model.level.shape, model.orientation * level))
         statement.complete()
-        is_defined = objective_value(statement.written_objective, model.sign) < inf
-        if not (is_defined and statement.residual() <= TOLERANCE):
-            return evidence
-        point = Point(snapshot(statement.variables), evidence.level)
-        return evidence._replace(upper=evidence.level, point=point)
+        return statement.value() < inf and statement.residual(found.point.noise) <= TOLERANCE
 
-
-def _ruled_out(evidence: Evidence, found: Result) -> Evidence:
-    theta = inf if found.lower == inf else evidence.theta
-    return evidence._replace(
-        theta=theta, lower=evidence.level, bound=found.as_bound(evidence.level)
-    )
+    def _duals(self, oracle: FixedLevelOracle, found: SlicePoint, level: float) -> dict[int, Any]:
+        """Divide the nearest dual by theta's slope, as for a pencil. No limit is then active."""
+        dual = min(oracle.duals, key=lambda own: abs(own.level - level), default=None)
+        is_near = dual is not None and abs(dual.level - level) <= NEAR * self._goal.width(level)
+        if dual is None or not is_near or len(dual.w) != found.instance.pencil.x_height:
+            return {}
+        rate = float(np.asarray(Chain(self._model.outer).slope(np.float64(level)))) / dual.rate
+        multipliers = Multipliers(np.zeros(1), rate * dual.w, np.zeros(1))
+        duals = {limit.source.id: np.zeros(limit.source.shape) for limit in self._model.limits}
+        self._route.slices.at(level)
+        duals |= dual_values(Optimum(found.instance, 0.0, found.point.z, multipliers))
+        return as_written(duals, self._statement)

@@ -183,6 +183,8 @@ class SignProver:
         least = least.ravel("F").copy()
         with values_kept(route.model.statement.variables):
             while (open_entries := np.flatnonzero(least < 0)).size and self._solves_left > 0:
+                if time.monotonic() >= self._options.deadline:
+                    break
                 k = open_entries[least[open_entries].argmin()]
                 weights.value = np.eye(1, expression.size, k)[0]
                 self._solves_left -= 1

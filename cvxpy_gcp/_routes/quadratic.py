@@ -1,16 +1,16 @@
 """A quadratic program, for a named solver that knows no cones. CVXPY solves it whole."""
 
 import time
+from dataclasses import replace
 from math import inf, nan
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
 from .._cvxpy.internals import takes_cones
 from .._cvxpy.trees import signed
-from .._model.declare.residual import objective_value, residual
-from .._model.declare.statement import sign_of
+from .._model.declare.statement import Statement, sign_of
+from .._model.lower.lower import lower
 from .._options import Options
 from .._report.journal import Journal
 from .._report.report import Step
@@ -25,7 +25,7 @@ from .pencils import PencilRoute
 
 
 class QuadraticRoute:
-    """The point is checked in the user's terms. The bound is the solver's own, and says so."""
+    """The point is corrected and verified. The bound is the solver's own, and the report says so."""
 
     def __init__(self, problem: cp.Problem) -> None:
         self._problem, self._sign = problem, sign_of(problem)
@@ -48,11 +48,9 @@ class QuadraticRoute:
         seconds, bracket = time.monotonic() - start, Bracket(Goal(options.eps))
         value = violation = None
         if status in cp.settings.SOLUTION_PRESENT:
-            if residual(constraints) > TOLERANCE:
-                for variable in twin.variables():
-                    variable.save_value(_cleaned(variable.value))
-            if (violation := residual(constraints)) <= TOLERANCE:
-                value = objective_value(objective, self._sign)
+            statement = Statement.of(self._problem)
+            if self._is_corrected(statement, options):
+                value, violation = statement.value(), statement.residual()
                 bound = on_trust(min(claim, value), name)
                 bracket.absorb(Evidence(value, lower=bound.level, upper=value, bound=bound))
         ends = journal.bounds(bracket.lower, bracket.upper)
@@ -88,7 +86,15 @@ class QuadraticRoute:
             result.duals = (twin.solution.dual_vars or {}) if result.status == cp.OPTIMAL else {}
         return result
 
-
-def _cleaned(value: Any) -> Any:
-    """Without the noise that a solver leaves in place of a zero."""
-    return value * (np.abs(value) > TOLERANCE * max(np.abs(value).max(), 1))
+    def _is_corrected(self, statement: Statement, options: Options) -> bool:
+        """Move the variables to the nearest point that the verifier accepts, if there is one."""
+        if statement.residual() == 0:
+            return True
+        moves = [cp.abs(variable - variable.value) for variable in statement.variables]
+        distance = cp.Minimize(sum(map(cp.sum, moves)))
+        route = PencilRoute(lower(Statement.of(cp.Problem(distance, statement.written))))
+        ours = replace(options.for_side_solve(), solver=cp.HIGHS, solver_opts={}, target=inf)
+        with Journal(ours, sign=1) as own:
+            result = route.solve(ours, own)
+        result.raise_if_interrupted()
+        return result.upper < inf and statement.residual() <= TOLERANCE

@@ -9,7 +9,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import inf
+from math import inf, nan
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -67,8 +67,6 @@ def make_oracle(
 ) -> ConicOracle:
     """Return an oracle for `solver`, or else for the solver that suits the problem."""
     instance = findings.instance
-    request = solver or options.solver, bool(options.solver_opts), _shape(instance)
-    names = [cp.HIGHS] if suits_simplex(*request) else choose(*request)
     last = memory.optimum if options.warm_start else None
     config = OracleConfig(
         xi=instance.given_xi() if options.algorithm == "paper" else None,
@@ -79,10 +77,20 @@ def make_oracle(
         proves_every_level=options.algorithm != "auto",
         may_drop_b=options.b_in_cone is None,
     )
+    solvers = make_solvers(instance, replace(options, solver=solver or options.solver), memory)
+    return ConicOracle(findings, config, solvers)
+
+
+def make_solvers(
+    instance: Instance, options: Options, memory: Memory, prefers_simplex: bool = False
+) -> Solvers:
+    """Return the solvers that the options name, or else those that suit the problem."""
+    shape, is_ours = _shape(instance), options.solver is None and not options.solver_opts
+    solver = cp.HIGHS if prefers_simplex and is_ours and shape.is_linear else options.solver
+    request = solver, bool(options.solver_opts), shape
+    names = [cp.HIGHS] if suits_simplex(*request) else choose(*request)
     bases = memory.bases if options.warm_start else {}
-    return ConicOracle(
-        findings, config, Solvers(names, options.solver_opts, options.deadline, bases)
-    )
+    return Solvers(names, options.solver_opts, options.deadline, bases)
 
 
 class Stages:
@@ -119,7 +127,7 @@ class Stages:
         is_ours = options.solver is None and not options.solver_opts
         is_linear = is_ours and shape.is_linear and not shape.has_integers
         is_auto = is_ours and options.algorithm == "auto" and not is_linear
-        refining = refinement_seconds(self._findings.instance.pencil) / shape.seconds  # in solves
+        refining = refinement_cost(self._findings.instance)
         may_refine = options.algorithm != "paper" and refining <= AFFORDABLE
 
         oracle = None
@@ -193,10 +201,15 @@ class Stages:
 
     def _first_level(self, oracle: ConicOracle) -> float | None:
         instance, options, upper = self._findings.instance, self._options, self._bracket.upper
+        root = self._oracle.root if self._oracle and not self._has_refined else nan
+        if -inf < self._bracket.lower <= root < upper:
+            return min(root + instance.goal.width(root) / 2, (root + upper) / 2)
         if abs(upper - self._bracket.lower) < inf:
             return (self._bracket.lower + upper) / 2
         if abs(upper) < inf:
-            return self._findings.certificates.closing_level(upper)
+            return (
+                upper - max(abs(upper), instance.goal.unit) / 2
+            )  # for a bound, or a far better point
         if self._first is not None or options.t0 is not None:
             return self._first
         if options.warm_start and self._memory.optimum and self._oracle is None:
@@ -210,6 +223,11 @@ class Stages:
         has_hints = options.low is not None or options.high is not None
         may_guess = options.algorithm == "auto" and oracle.is_normalized and not has_hints
         return guessed_level(instance.scaled.pencil) if may_guess else None
+
+
+def refinement_cost(instance: Instance) -> float:
+    """Return the expected cost of path following, in conic solves; inf if it does not apply."""
+    return refinement_seconds(instance.pencil) / _shape(instance).seconds
 
 
 def _shape(instance: Instance) -> Shape:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import inf
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +10,7 @@ from cvxpy.constraints import Inequality
 
 from .._cvxpy import internals
 from .._cvxpy.trees import signed
-from .._model.declare.residual import objective_value, residual
+from .._model.declare.residual import objective_value
 from .._model.declare.statement import Statement, sign_of
 from .._model.lower.lower import lower as lowered
 from .._options import Options
@@ -19,8 +20,16 @@ from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Oracle
 from .._search.goal import Goal
-from .._verify import TOLERANCE, Point
+from .._verify import TOLERANCE
 from .pencils import PencilRoute
+
+
+class _Values(NamedTuple):
+    """The variables' values at a verified point of a side problem."""
+
+    values: list[tuple[cp.Expression, Any]]
+    level: float
+    assumptions: tuple[str, ...] = ()
 
 
 class SublevelRoute(Oracle):
@@ -29,6 +38,7 @@ class SublevelRoute(Oracle):
     def __init__(self, problem: cp.Problem, atom: str) -> None:
         self._objective, self._sign = problem.objective.expr, sign_of(problem)
         self._constraints, self._variables = problem.constraints, problem.variables()
+        self._statement = Statement.of(problem)
         self._atom, self._options, self._has_point = atom, Options(), False
 
     def solve(self, options: Options, journal: Journal) -> Result:
@@ -40,9 +50,9 @@ class SublevelRoute(Oracle):
         name = f"bisection on the sublevel sets of {self._atom}, which has no Newton rule"
         if bracket.best is None:
             return conclude(reason, bracket, name, None)
-        internals.restore(bracket.best.point.z)
+        internals.restore(bracket.best.point.values)
         result = conclude(reason, bracket, name, objective_value(self._objective, self._sign))
-        return replace(result, residual=residual(self._constraints))
+        return replace(result, residual=self._statement.residual())
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
         objective, value = self._objective, self._sign * level
@@ -63,7 +73,7 @@ class SublevelRoute(Oracle):
         if found.status not in cp.settings.SOLUTION_PRESENT or not self._is_feasible():
             return evidence._replace(failed=True)
         evidence, self._has_point = evidence._replace(is_auxiliary=not self._has_point), True
-        point = Point(internals.snapshot(self._variables), objective_value(objective, self._sign))
+        point = _Values(internals.snapshot(self._variables), objective_value(objective, self._sign))
         return evidence._replace(upper=point.level, point=point)
 
     def _convex(self, constraints: list[cp.Constraint]) -> list[cp.Constraint]:
@@ -81,4 +91,4 @@ class SublevelRoute(Oracle):
         for variable in self._variables:
             if internals.stored_value(variable) is None:  # nothing depends on it
                 variable.save_value(variable.project(np.zeros(variable.shape)))
-        return residual(self._constraints) <= TOLERANCE
+        return self._statement.residual() <= TOLERANCE

@@ -63,10 +63,7 @@ class Evaluation:
                 min(reply.claim, theta) - error,
             )
         value = float(-program.offset @ reply.dual)
-        gap, residual = abs(theta - value), program.cost - program.pull(reply.dual)
-        rest = np.abs(residual) @ np.abs(primal) + ROUNDING * np.abs(program.offset) @ np.abs(
-            reply.dual
-        )
+        gap, rest = error_of(program, primal, reply.dual)
         return cls(
             setting,
             formulation,
@@ -154,3 +151,11 @@ def certificate_of(
     y = y * setting.is_live * scaled.rows / setting.divisors
     w, v = w * setting.x_weights * scaled.x_rows, v * scaled.rows / setting.frame.sizes
     return Certificate(setting.level, y, w, v)
+
+
+def error_of(program: Program, primal: Array, dual: Array) -> tuple[float, float]:
+    """Return the duality gap, and what the dual's residual and rounding may add to the error."""
+    residual = program.cost - program.pull(dual)
+    rounding = ROUNDING * (np.abs(program.offset) @ np.abs(dual))
+    gap = abs(float(primal[0] + program.offset @ dual))
+    return gap, float(np.abs(residual) @ np.abs(primal) + rounding)

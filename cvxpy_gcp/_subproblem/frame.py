@@ -70,7 +70,7 @@ class Frame:
             return Frame(sizes, self.xi, self.eta, *_columns(pencil, z, sizes))
         least = np.maximum(SHRINKAGE * growth * old, GRADING * found.max())
         of_a = factors.largest(pencil.a.terms(z, pencil.height) / units)  # where the level is not
-        of_a = np.where(of_a > 0, np.maximum(of_a, SHRINKAGE * old), growth * old)
+        of_a = np.where(of_a > 0, np.maximum(of_a, least), growth * old)
         chosen = np.where(factors.largest(support) > 0, np.maximum(found, least), of_a)
         sizes = factors.rows(chosen)
         xi = b / sizes + axis * np.maximum(1 - found / chosen, 0)[factors.first]
@@ -84,13 +84,13 @@ class Frame:
 
 def _columns(pencil: Pencil, z: Array, sizes: Array) -> tuple[Array, float]:
     """Each entry's size at the point, or a tenth of the size at which it would matter; and zoom."""
-    if len(pencil.integers):
-        return np.ones(pencil.width), 1.0
     a, b, size, weights = pencil.a, pencil.b, np.abs(z), np.zeros(pencil.width)
     typical = max(size[b.columns].max(), size[-1])
     np.maximum.at(weights, b.columns, np.abs(b.values) / sizes[b.rows])
     in_a = np.abs(a.values) / (sizes * pencil.units)[a.rows]
     zoom = max(10 * (in_a * size[a.columns]).max(initial=0), 1e-30)
+    if len(pencil.integers):  # they keep their units, which the natural ones may fit badly
+        return np.ones(pencil.width), 1.0 if pencil.level_maps else min(max(zoom, ZOOM_AT**2), 1.0)
     if zoom < ZOOM_AT and not pencil.level_maps:
         np.maximum.at(weights, a.columns, in_a / zoom)
     else:

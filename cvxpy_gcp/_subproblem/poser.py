@@ -122,7 +122,9 @@ class Poser:
         z = z / np.abs(z).max() if self.is_normalized else z
         frame = old.centred(pencil, z, dual, caution, units)
         if self._is_simplex:
-            growth = (frame.sizes / old.sizes).max()  # tiny costs would fall below its tolerances
+            growth = (
+                frame.sizes.max() / old.sizes.max()
+            )  # tiny costs would fall below its tolerances
             return replace(frame, sizes=frame.sizes / growth, columns=old.columns)
         if self.is_definite:  # b is held above the frame, which must therefore stand still
             return replace(old, columns=frame.columns, zoom=frame.zoom)

@@ -27,7 +27,7 @@ class Precision:
         blocks, entries = pencil.cones + pencil.constraints, len(pencil.stacked.rows)
         has_cheap_digits = solvers.name == cp.CLARABEL and is_slight(blocks, entries)
         self._sharpness = SHARPNESS[0] / 10 if has_cheap_digits else SHARPNESS[0]
-        self.may_be_rough = may_be_rough and not pencil.has_constant_b
+        self.may_be_rough = may_be_rough and pencil.height > 1 and not pencil.has_constant_b
         self._last_level = inf
         self._is_linear = False  # theta, so that any solve may be the last
         self.is_rough = False  # the present solve

@@ -23,7 +23,7 @@ arithmetic (`box`, `implied`).
 from .bounds import Bound, bound_on_box, bound_within_radius, infeasibility, on_trust
 from .box import Box, Boxes, enclosing_box
 from .implied import Implications
-from .multipliers import Certificate, ExposedFace, Residual, exposed_face
+from .multipliers import Certificate, Residual
 from .points import (
     TOLERANCE,
     Flaw,
@@ -33,7 +33,7 @@ from .points import (
     point_without_interior,
     strict_point,
 )
-from .rays import approaches, is_ray
+from .rays import Ray, approaches, is_ray
 from .rounding import CANCELLED, ROUNDING
 
 __all__ = [
@@ -44,17 +44,16 @@ __all__ = [
     "Box",
     "Boxes",
     "Certificate",
-    "ExposedFace",
     "Flaw",
     "Implications",
     "Point",
     "Prices",
+    "Ray",
     "Residual",
     "approaches",
     "bound_on_box",
     "bound_within_radius",
     "enclosing_box",
-    "exposed_face",
     "infeasibility",
     "is_ray",
     "on_trust",

@@ -12,9 +12,14 @@ from .box import Box
 from .cones import inside_dual
 from .implied import Implications
 from .multipliers import Certificate, Residual, pulled, rates
-from .rounding import CANCELLED, ROUNDING, Sums
+from .rounding import ROUNDING, TINY, Sums
 
 SHARES = (1.0, 0.5, 0.0)  # of m, which any share from 0 to 1 could be
+FAR_LEVEL = 1e12  # times the level's size: where the rounding of t * b begins to hide a
+_UP_TO = (
+    "The level's coefficient was shown to keep its sign only up to rounding. So at points of the "
+    "data's own size, the proof covers the levels up to {:.0e}."
+)
 
 
 class Bound(NamedTuple):
@@ -70,19 +75,39 @@ def bound_within_radius(residual: Residual, box: Box, implications: Implications
 
 
 @np.errstate(all="ignore")
-def infeasibility(bound: Bound, residual: Residual, w: Array, box_of_x: Box) -> Bound | None:
+def infeasibility(
+    bound: Bound, residual: Residual, w: Array, box_of_x: Box, sizes: Array
+) -> Bound | None:
     """If a bound on the box of X rules out t, and <y, b> <= 0 on X, it rules out every level.
 
-    A level above t adds a positive multiple of <y, b> to g'z, which is then negative still. To show
-    the sign, e = B'y + X'w must have e'z <= 0 on the box, since <y, b> = e'z - w'Xz.
+    A level t + s adds s * <y, b> to g'z, which is then negative still. To show the sign, e = B'y +
+    X'w must have e'z <= 0 on the box, since <y, b> = e'z - w'Xz.
+
+    If rounding leaves e'z a positive maximum on the points of the given `sizes`, then s is limited
+    to -g'z over that maximum. Only a limit far beyond the level's size is accepted, and it is
+    listed as an assumption.
     """
-    pencil = residual.pencil
-    of_b = pulled(pencil.b, residual.certificate.y, pencil.factors, pencil.width)
+    pencil, (level, y, _, _) = residual.pencil, residual.certificate
+    of_b = pulled(pencil.b, y, pencil.factors, pencil.width)
+    if not of_b.terms.any():
+        return bound._replace(level=inf)
     is_monotone = not pencil.level_maps and pencil.holds_b[~pencil.is_rigid].all()
-    if not inside_dual(pencil.constraints, w) or (of_b.terms.any() and not is_monotone):
+    if not (is_monotone and inside_dual(pencil.constraints, w)):
         return None
     e = of_b.plus(pulled(pencil.x, w, pencil.x_factors, pencil.width))
-    return bound._replace(level=inf) if np.all(rates(e, box_of_x) <= CANCELLED * e.terms) else None
+    if min(_most(e, box_of_x), _most(of_b, box_of_x)) <= 0:
+        return bound._replace(level=inf)
+    low, high = box_of_x
+    near = (
+        np.where(low > -inf, low, np.minimum(high, 0) - sizes),
+        np.where(high < inf, high, np.maximum(low, 0) + sizes),
+    )
+    reach = -_most(residual.g, near) / max(_most(e, near), TINY)
+    size = max(abs(level), pencil.a.terms(sizes, len(y)) @ np.abs(y) / (of_b.terms @ sizes))
+    is_rounding = np.all(rates(e, box_of_x) <= 5 * ROUNDING * e.terms)
+    if not (is_rounding and reach >= FAR_LEVEL * size):
+        return None
+    return bound._replace(level=inf, assumptions=(_UP_TO.format(level + reach),))
 
 
 def on_trust(level: float, solver: str) -> Bound:

@@ -1,5 +1,6 @@
 """Bounds on the variables that follow from the rows, by interval arithmetic."""
 
+from fractions import Fraction
 from functools import cache, cached_property
 from math import inf
 
@@ -69,6 +70,7 @@ def enclosing_box(matrix: Entries, blocks: list[Block], width: int) -> Box:
     others = cache(lambda: _Floors(matrix, ~is_signed, ~is_signed, width))
     most, known = np.full(2 * width, inf), 0
     most[width - 1], most[-1] = 1.0, -1.0
+    _take_stated_bounds(most, matrix, is_signed, is_equation)
     for _ in range(MAX_PASSES):
         tops = signed.tighten(most, 0.0)[:height]
         if not is_signed.all() and np.isfinite(floors := _floors(blocks, tops)).any():
@@ -77,6 +79,42 @@ def enclosing_box(matrix: Entries, blocks: list[Block], width: int) -> Box:
         if known in (before, 2 * width):
             break
     return 0.0 - most[width:], most[:width]
+
+
+@np.errstate(all="ignore")
+def least_over(box: Box, matrix: Entries, height: int) -> Array:
+    """Return a lower bound on each row over the box. A sum near zero is formed without rounding."""
+    (low, high), (rows, columns, values) = box, matrix.where(matrix.values != 0)
+    ends = np.where(values > 0, low[columns], high[columns])
+    sums, terms = (
+        np.bincount(rows, p, height) + 0.0 for p in (values * ends, np.abs(values * ends))
+    )
+    errors = EPSILON * (np.bincount(rows, minlength=height) + 1) * terms
+    least = np.where(np.isfinite(sums), sums - errors, -inf)
+    (unclear,) = np.nonzero((least < 0) & (sums + errors >= 0) & np.isfinite(sums))
+    if len(unclear):
+        order = np.argsort(rows, kind="stable")
+        for row, start, stop in zip(unclear, *np.searchsorted(rows[order], [unclear, unclear + 1])):
+            own = order[start:stop]
+            if sum(Fraction(v) * Fraction(end) for v, end in zip(values[own], ends[own])) >= 0:
+                least[row] = 0.0
+    return least
+
+
+def _take_stated_bounds(most: Array, matrix: Entries, is_signed: Array, is_equation: Array) -> None:
+    """Lower `most` by the rows such as x >= 0.1, whose bounds involve no rounding."""
+    width, (rows, columns, values) = len(most) // 2, matrix
+    is_constant, height = columns == width - 1, len(is_signed)
+    counts = [np.bincount(rows, own, height) for own in (~is_constant, is_constant)]
+    is_bound = (
+        (is_signed & (counts[0] == 1) & (counts[1] <= 1))[rows]
+        & ~is_constant
+        & (np.abs(values) == 1)
+    )
+    constants = np.bincount(rows, values * is_constant, height)[rows]
+    np.minimum.at(most, (columns + width * (values > 0))[is_bound], constants[is_bound])
+    is_bound &= is_equation[rows]
+    np.minimum.at(most, (columns + width * (values < 0))[is_bound], -constants[is_bound])
 
 
 class _Floors:

@@ -1,4 +1,9 @@
-"""What the rows of X imply about other rows, by arithmetic alone. Minus infinity means nothing."""
+"""What the rows of X imply about other rows, by arithmetic alone. Minus infinity means nothing.
+
+Bounds on rows are rounded outward. Matrices are taken as the user meant them: one whose least
+eigenvalue is within SAME of zero, as that of h h' is, counts as semidefinite, and coefficients
+within SAME of each other count as equal.
+"""
 
 from functools import cached_property
 from math import inf
@@ -11,7 +16,7 @@ from .._linalg.entries import Entries
 from .._linalg.geometry import ExponentialCone, PSDCone
 from .._linalg.pencil import Pencil
 from .._linalg.types import Array
-from .box import Boxes
+from .box import Boxes, least_over
 
 SAME = 1e-14  # of their size: coefficients this close differ by the rounding of compiling them
 
@@ -59,11 +64,8 @@ class Implications:
         return found
 
     def least(self, matrix: Entries, height: int) -> Array:
-        """Of each row, over the box."""
-        (low, high), (rows, columns, values) = self.boxes.of_x, matrix.where(matrix.values != 0)
-        parts = np.minimum(values * low[columns], values * high[columns])
-        sums, terms = (np.bincount(rows, p, height) + 0.0 for p in (parts, np.abs(parts)))
-        return np.where(np.isfinite(sums) & (np.abs(sums) <= SAME * terms), 0.0, sums)
+        """Return a lower bound on each row over the box."""
+        return least_over(self.boxes.of_x, matrix, height)
 
     def without_semidefinite_terms(self, row: Array) -> Array:
         """A row that is nowhere larger. It has lost each <W, S>, for W and a matrix S of X in K."""
@@ -164,7 +166,8 @@ def _varying(matrix: Entries, width: int) -> Entries:
 
 def _least_eigenvalue(packed: Array, triangle: PSDCone) -> float:
     spectrum = np.linalg.eigvalsh(triangle.matrices(packed)[0])
-    return 0.0 if abs(spectrum[0]) <= SAME * np.abs(spectrum).max() else float(spectrum[0])
+    rounding = SAME * np.abs(spectrum).max()
+    return 0.0 if abs(spectrum[0]) <= rounding else float(spectrum[0] - rounding)
 
 
 @np.errstate(all="ignore")

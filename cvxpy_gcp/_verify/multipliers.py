@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg.blocks import Factors, cone_maxima
+from .._linalg.blocks import Factors
 from .._linalg.entries import Entries
 from .._linalg.pencil import Pencil
 from .._linalg.types import Array
 from .box import Box
 from .cones import inside_dual
-from .rounding import CANCELLED, ROUNDING, Sums, exactly
+from .rounding import ROUNDING, Sums, exactly
 
 
 class Certificate(NamedTuple):
@@ -89,28 +89,3 @@ def rates(vector: Sums, box: Box) -> Array:
     upward = np.where(high > 0, vector.values + rounding, 0)
     downward = np.where(low < 0, rounding - vector.values, 0)
     return np.maximum(np.maximum(upward, downward), 0)
-
-
-class ExposedFace(NamedTuple):
-    """By row, the cones in which no point up to `level` is strictly inside."""
-
-    level: float
-    pencil: Array
-    x: Array
-    certificate: Certificate
-
-
-def exposed_face(pencil: Pencil, certificate: Certificate) -> ExposedFace | None:
-    """If g = 0, no point that meets t is inside a cone whose multiplier is not zero.
-
-    The lemma's two parts are not negative, and their sum g'z is zero. So each slack is orthogonal
-    to its multiplier, which a point of the interior never is. This is a step of facial reduction.
-    """
-    residual = Residual.of(pencil, certificate)
-    if residual is None or not residual.g.terms.any():
-        return None
-    if not np.all(np.abs(residual.g.values) <= CANCELLED * residual.g.terms):
-        return None
-    level, y, w, _ = residual.certificate
-    of_y, of_w = cone_maxima(pencil.cones, np.abs(y)), cone_maxima(pencil.constraints, np.abs(w))
-    return ExposedFace(level if y.any() else inf, of_y > 0, of_w > 0, residual.certificate)

@@ -1,11 +1,21 @@
 """Ways in which the level can fall without end, or down to a pole of the objective."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._linalg.pencil import Pencil
 from .._linalg.types import Array
 from .cones import inside, interior
 from .rounding import ROUNDING, Rows
+
+
+class Ray(NamedTuple):
+    """From a point that meets `level`, each step along `direction` lowers the level by `speed`."""
+
+    level: float
+    direction: Array
+    speed: float
 
 
 @np.errstate(all="ignore")

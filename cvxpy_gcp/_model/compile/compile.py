@@ -78,11 +78,12 @@ class Compiled:
     def matrix(self) -> Sparse | None:
         """The rows at the parameters' present values; None if they no longer fit the layout."""
         program = self.program
-        if not self._is_fresh and isinstance(program, ConeProgram) and program.problem.parameters():
-            self.program = ConeProgram(program.problem, self._options)
-        self._is_fresh = False
-        if (self.program.height, self.program.width) != (self.height, self.width):
-            return None
+        is_fresh, self._is_fresh = self._is_fresh, False
+        if not is_fresh and isinstance(program, ConeProgram) and not program.follows_parameters:
+            new = ConeProgram(program.problem, self._options)
+            if (new.layout, new.width) != (program.layout, program.width):
+                return None
+            self.program = new
         rows, columns, values = self.program.entries()
         is_bound = np.isinf(values) & (columns == self.width - 1) & self._is_in_x[rows]
         if is_bound.any():  # an infinite bound holds always or never

@@ -6,13 +6,13 @@ from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 
 from ..._cvxpy.internals import snapshot, stored_value
 from ..._linalg.types import Array
 from ..._search.goal import Goal
 from ..._verify import TOLERANCE, Implications, Point
-from ..declare.residual import objective_value
 from ..lower.model import Model
 from ..lower.wrappers import Chain
 from .assemble import Assembler
@@ -20,6 +20,7 @@ from .compile import Compiled
 from .limits import level_range
 from .scaling import Scaled, scale, unscaled
 
+RAY_STEPS = (0.0, 1.0, 1e3, 1e6)  # times the point's size: where a ray is checked
 SLACK = 0.1  # of the closed bracket: by which the objective, in floats, may exceed a point's level
 
 
@@ -78,6 +79,7 @@ class Instance:
         self.outer = outer = Chain(self.model.outer)
         self.is_stepwise = outer.is_stepwise or self.pencil.is_stepwise
         self._eps = eps
+        self.is_checked_later = False  # by a caller, against the problem that this is a part of
         self._assigned: _Assigned | None = None
 
     @cached_property
@@ -117,8 +119,10 @@ class Instance:
     def check(self, point: Point) -> float:
         """The point's level by the user's own constraints and objective; inf if it has none."""
         level = point.level
-        if level == -inf:
+        if self.is_checked_later:
             return level
+        if level == -inf:
+            return level if self._is_bottomless(point) else inf
         value, violation = self.assign(point.z, level, point.noise)
         if not (violation <= TOLERANCE and value < inf):
             return inf
@@ -130,23 +134,44 @@ class Instance:
         is_met = value <= promised + SLACK * self.goal.tolerance(promised, promised)
         return level if is_met else self.goal.level(value)
 
+    def _is_bottomless(self, point: Point) -> bool:
+        """Whether the user's constraints hold along the point's ray, or at a very low level."""
+        if point.ray is None:
+            lowest = self.floor if self.floor > -inf else -RAY_STEPS[-1] * self.goal.unit
+            return self.assign(point.z, lowest, point.noise)[1] <= TOLERANCE
+        level, direction, speed = point.ray
+        stride = np.abs(point.z).max() / np.abs(direction).max()
+        for steps in stride * np.array(RAY_STEPS):
+            z, lower = point.z + steps * direction, level - steps * speed
+            if self.pencil.level_maps:  # then the ray lowers the function of the level
+                lower = level
+            value, violation = self.assign(z / z[-1], max(lower, self.floor), point.noise)
+            if not (violation <= TOLERANCE and value < inf):
+                return False
+        return True
+
     def assign(self, z: Array, level: float, noise: float = 0.0) -> tuple[float, float]:
         """Put the point into the user's variables. Returns sign * objective, and the residual."""
         if self._assigned and self._assigned.is_intact(z, level):
             return self._assigned.found
-        model, statement, compiled = self.model, self.model.statement, self.assembler.compiled
-        values = compiled.values(z)
-        for variable in [*statement.variables, *compiled.variables]:
-            variable.save_value(values.get(variable.id))
+        model, statement = self.model, self.model.statement
+        self.store(z, statement.variables)
         if model.level is not None:
             model.level.save_value(np.full(model.level.shape, model.orientation * level))
         statement.complete()
-        value = objective_value(statement.written_objective, model.sign)
+        value = statement.value()
         if self.pencil.is_step.all():  # CVXPY's length takes a small entry for zero; we do not
             value = max(value, self.goal.value(level))
         found = value, statement.residual(noise)
         self._assigned = _Assigned(z, level, found, snapshot(statement.variables))
         return found
+
+    def store(self, z: Array, variables: list[cp.Variable]) -> None:
+        """Put z into the compiled variables, and clear the others among `variables`."""
+        compiled = self.assembler.compiled
+        values = compiled.values(z)
+        for variable in [*variables, *compiled.variables]:
+            variable.save_value(values.get(variable.id))
 
     def given_xi(self) -> Array:
         """The paper's, in natural units."""

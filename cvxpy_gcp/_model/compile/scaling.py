@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._linalg.blocks import Factors, is_of_kind
+from ..._linalg.blocks import Factors, balancing_weights, is_of_kind
 from ..._linalg.entries import Entries
 from ..._linalg.geometry import NonnegativeCone
 from ..._linalg.pencil import Pencil
@@ -30,15 +30,30 @@ def unscaled(pencil: Pencil) -> Scaled:
 
 
 def scale(pencil: Pencil) -> Scaled:
+    """Return the pencil in natural units."""
     x = _without_big_m(pencil) if len(pencil.integers) else pencil.x
     rows, columns, units = natural_units(pencil, x, Factors(pencil.cones + pencil.constraints))
+    return _rescaled(
+        replace(pencil, x=x, units=units),
+        columns,
+        rows[: pencil.height] * units,
+        rows[pencil.height :],
+    )
 
+
+def scale_to(pencil: Pencil, sizes: Array) -> Scaled:
+    """Return the pencil with z in units of `sizes`, and the rows of X balanced for that."""
+    x = pencil.x._replace(values=pencil.x.values * sizes[pencil.x.columns])
+    weights = balancing_weights(x, pencil.constraints, pencil.x_factors)
+    return _rescaled(pencil, sizes, np.ones(pencil.height), weights)
+
+
+def _rescaled(pencil: Pencil, columns: Array, rows: Array, x_rows: Array) -> Scaled:
     def scaled(part: Entries, row_factors: Array) -> Entries:
         return part._replace(values=part.values * row_factors[part.rows] * columns[part.columns])
 
-    pencil_rows, x_rows = rows[: pencil.height] * units, rows[pencil.height :]
-    b, a, x = scaled(pencil.b, pencil_rows), scaled(pencil.a, pencil_rows), scaled(x, x_rows)
-    return Scaled(replace(pencil, b=b, a=a, x=x, units=units), columns, pencil_rows, x_rows)
+    b, a, x = scaled(pencil.b, rows), scaled(pencil.a, rows), scaled(pencil.x, x_rows)
+    return Scaled(replace(pencil, b=b, a=a, x=x), columns, rows, x_rows)
 
 
 def _without_big_m(pencil: Pencil) -> Entries:

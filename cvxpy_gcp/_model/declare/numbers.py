@@ -5,6 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.wraps import hermitian_wrap
 
 from ..._cvxpy import atoms
 from ..._cvxpy.printing import brief
@@ -21,7 +22,9 @@ def computed(
         return cp.Constant(compute())
 
     def part(pick: Callable[[Any], Array], **attributes: bool) -> cp.Expression:
-        return cp.CallbackParam(lambda: pick(_finite(compute, source)), shape, **attributes)
+        return cp.CallbackParam(
+            lambda: pick(_in_domain(compute, source, sign)), shape, **attributes
+        )
 
     if source.is_complex():  # CVXPY would drop the imaginary part of a callback's value
         return part(np.real) + 1j * part(np.imag)
@@ -37,6 +40,9 @@ def with_numbers(item: Any) -> Any:
 
 
 def _as_number(node: cp.Expression) -> cp.Expression | None:
+    if isinstance(node, cp.Parameter) and node.is_complex() and not node.is_psd():
+        parts = computed(lambda: dense(node.value), node.shape, node)  # CVXPY may drop a small one
+        return hermitian_wrap(parts) if node.attributes["hermitian"] else parts
     if not is_atom(node) or node.variables() or not node.parameters() or _is_linear(node):
         return None
     sign = 1 if node.is_nonneg() else -1 if node.is_nonpos() else 0
@@ -53,11 +59,12 @@ def _is_linear(atom: cp.Expression) -> bool:
     return isinstance(atom, (*atoms.LINEAR, atoms.Wrap))
 
 
-def _finite(compute: Callable[[], Array], source: cp.Expression) -> Array:
+def _in_domain(compute: Callable[[], Array], source: cp.Expression, sign: int) -> Array:
     with np.errstate(all="ignore"):
         value = compute()
-    if np.isnan(value).any():
+    if np.isnan(value).any() or (sign and np.any(sign * value < 0)):  # as p**3 is for p < 0
         raise ValueError(
-            f"{brief(source)} is undefined at the parameters' values. Keep them in its domain."
+            f"{brief(source)} is undefined at the parameters' values. Keep them in its domain, "
+            "or write an odd power as a product."
         )
     return value

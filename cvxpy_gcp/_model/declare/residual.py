@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..._cvxpy import atoms
+from ..._cvxpy.internals import stored_value
 from ..._cvxpy.trees import fixed_exponent, holds, nodes
 from ..._linalg.types import Array
 from ...cones import Nonnegative, Semidefinite
@@ -37,6 +38,18 @@ def residual(
     An equation or an inequality may miss by `noise` for free.
     """
     return max((_violation(c, level, noise) for c in constraints), default=0.0)
+
+
+def attribute_violation(variable: cp.Variable) -> float:
+    """Return by how much a value misses its variable's sign, bounds or integrality, as a share."""
+    has, value = variable.attributes, np.real(stored_value(variable))
+    low, high = (dense(getattr(end, "value", end)) for end in variable.bounds or (-inf, inf))
+    low = np.maximum(low, 0) if has["nonneg"] or has["pos"] or has["boolean"] is True else low
+    high = np.minimum(high, 0) if has["nonpos"] or has["neg"] else high
+    misses = np.maximum(low - value, value - high)
+    if has["integer"] is True or has["boolean"] is True:
+        misses = np.maximum(misses, np.abs(value - np.round(value)))
+    return _share(misses, np.abs(value) + misses) if np.any(misses > 0) else 0.0
 
 
 def _violation(constraint: cp.Constraint, level: cp.Variable | None, noise: float) -> float:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ..._cvxpy.internals import stored_value
+from ..._cvxpy import atoms
+from ..._cvxpy.internals import dense_values, store_value, stored_value
 from ..._cvxpy.printing import brief
-from ..._cvxpy.trees import fixed_exponent, nodes, own_domain, substituted, unmarked
-from .membership import ConeConstraint
-from .residual import residual
+from ..._cvxpy.trees import domains, fixed_exponent, nodes, own_domain, substituted, unmarked
+from .membership import ConeConstraint, dense
+from .residual import attribute_violation, objective_value, residual
 
 
 class Replacement(NamedTuple):
@@ -78,6 +79,7 @@ class Statement:
         for variable in self.variables:
             if stored_value(variable) is None:  # nothing depends on it
                 variable.save_value(variable.project(np.zeros(variable.shape)))
+        self._make_readable()
         for variable, value, *_ in reversed(self.aliases):
             with np.errstate(all="ignore"):
                 variable.save_value(np.reshape(value.value, variable.shape))
@@ -85,17 +87,39 @@ class Statement:
             if isinstance(constraint, ConeConstraint):
                 constraint._complete()
 
+    def _make_readable(self) -> None:
+        """Give diagonal variables dense values if CVXPY cannot evaluate the problem otherwise."""
+        diagonal = [variable for variable in self.variables if variable.attributes["diag"]]
+        sides = [self.written_objective, *(side for c in self.written for side in c.args)]
+        try:
+            for side in sides if diagonal else ():
+                side.value  # noqa: B018
+        except (ValueError, TypeError, IndexError, NotImplementedError):
+            for variable in diagonal:
+                store_value(variable, dense(stored_value(variable)))
+
+    def value(self) -> float:
+        """Return sign times the objective as it was written; inf outside its domain."""
+        with dense_values(self.variables):
+            return objective_value(self.written_objective, self.sign)
+
     def residual(self, noise: float = 0.0) -> float:
-        """Of the problem as it was written, at the variables' values."""
+        """Return the worst violation of the user's constraints, attributes and atoms' domains."""
         level = None if self.level is None else unmarked(self.level)
-        return residual([*self.written, *self._domains_of_powers], level, noise)
+        with dense_values(self.variables):
+            of_attributes = max(map(attribute_violation, self.variables), default=0.0)
+            return max(residual([*self.written, *self._domains], level, noise), of_attributes)
 
     @cached_property
-    def _domains_of_powers(self) -> list[cp.Constraint]:
-        """Outside its domain any other atom is NaN, but a power may look like a number."""
+    def _domains(self) -> list[cp.Constraint]:
+        """Those that evaluation may miss: a power may look like a number, and an index hides NaN.
+
+        In a convex part, CVXPY compiles each domain along with its atom.
+        """
         parts = [part for part in (self.written_objective, *self.written) if not part.is_dcp()]
+        indexed = [node for node in nodes(*parts) if isinstance(node, atoms.INDEXES)]
         powers = [node for node in nodes(*parts) if fixed_exponent(node) is not None]
-        return [constraint for power in powers for constraint in own_domain(power)]
+        return [*(own for power in powers for own in own_domain(power)), *domains(*indexed)]
 
 
 def sign_of(problem: cp.Problem) -> int:

@@ -7,6 +7,7 @@ from ..._cvxpy import atoms
 from ..._cvxpy.printing import brief
 from ..._cvxpy.trees import (
     Marked,
+    domains,
     own_domain,
     trend,
     varying,
@@ -24,6 +25,7 @@ def selection(node: cp.Expression, context: Context) -> cp.Expression | None:
     if context.holds_level(node) or (found := entries(node, np.arange(node.size))) is None:
         return None
     context.statement.note(f"{brief(node)} is taken entry by entry.")
+    context.domain += [own for own in domains(node) if own.is_dcp()]  # of the other entries too
     if node.size == 1 and node.ndim:
         return cp.reshape(found, node.shape, order="F")
     return found if found.shape == node.shape else None

@@ -7,7 +7,7 @@ import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
 from ..._cvxpy import atoms
-from ..._cvxpy.trees import holds, is_atom, nodes, own_domain, trend, unmarked
+from ..._cvxpy.trees import domains, holds, is_atom, trend, unmarked
 from ..._linalg.types import Array
 from ..declare.membership import is_opaque
 from ..declare.split import NonlinearError, split
@@ -23,7 +23,7 @@ def eliminate_aliases(statement: Statement) -> None:
     while alias := next(filter(None, (_alias(c, level) for c in statement.constraints)), None):
         assert alias.equation is not None
         statement.substitute(alias, [alias.equation])
-        statement.constraints += _domains(alias.value)
+        statement.constraints += domains(alias.value)
 
 
 def _alias(constraint: cp.Constraint, level: cp.Variable) -> Alias | None:
@@ -67,7 +67,7 @@ def eliminate_epigraph_variables(statement: Statement) -> None:
             continue
         bounds, side = variable.domain, curved[0].side
         if side:
-            holders += [*bounds, *_domains(statement.objective, *holders)]
+            holders += [*bounds, *domains(statement.objective, *holders)]
             ties = [tie for c in holders if (tie := _tie(c, variable)) and tie.side == side]
             others = [c for c in holders if not any(c is tie.constraint for tie in ties)]
             if not _gains(statement, others, variable, side):
@@ -81,6 +81,7 @@ def eliminate_epigraph_variables(statement: Statement) -> None:
             equation = ties[0].constraint if len(ties) == 1 and not side else None
             used = [tie.constraint for tie in ties]
             statement.substitute(Alias(variable, value, equation, bounds), used)
+            statement.constraints += [own for own in domains(value) if own.is_dcp()]
 
 
 def has_epigraph_variables(problem: cp.Problem) -> bool:
@@ -154,11 +155,6 @@ def _never_rises(node: cp.Expression, variable: cp.Variable, side: int) -> bool:
         for k, argument in enumerate(node.args)
         if holds(argument, variable)
     )
-
-
-def _domains(*roots: cp.Expression | cp.Constraint) -> list[cp.Constraint]:
-    curved = (node for node in nodes(*roots) if is_atom(node) and node.variables())
-    return [constraint for atom in curved for constraint in own_domain(atom)]
 
 
 def _is_plain(variable: cp.Variable) -> bool:

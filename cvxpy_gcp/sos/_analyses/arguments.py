@@ -8,14 +8,16 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..._linalg.types import Array
+from ..._verify import CANCELLED
 from .._constraints.domain import Condition, conditions
 from .._polynomials import exponents as _exponents
 from .._polynomials.construct import from_exponents
 from .._polynomials.polynomial import EQUAL, Polynomial, as_polynomial, name_of
-from .system import System, largest, shifted
+from .system import System, is_rounding, largest, shifted, term_sizes
 
 NEWTON_STEPS = 60  # at a degenerate equilibrium, each only cuts the error by a third
 NEARLY = 1e-9  # of its terms: what a least-squares fit leaves of an equation that holds
+NEGLIGIBLE = 1e-9  # share of a point's size: a coordinate that may be noise in place of zero
 STARTS = 12  # of the search for parameters that meet their bounds
 
 
@@ -44,10 +46,7 @@ def read_system(
         limits=[in_terms_of(limit.g, both, "within=") for limit in limits],
     )
     system = replace(system, nominal=_nominal(system))
-    centre = guess if equilibrium is None else _refined(system, guess)
-    centred = _centred(
-        system, centre, "The origin is not an" if equilibrium is None else f"{guess} is near no"
-    )
+    centred = _centred(system, _equilibrium(system, is_given=equilibrium is not None))
     _check_equations(system, centred)
     _check_limits(limits, centred)
     return centred
@@ -135,28 +134,48 @@ def _refined(system: System, point: Array) -> Array:
     return point
 
 
-def _centred(system: System, centre: Array, where: str) -> System:
-    """What rounding leaves of the drift at the centre is dropped."""
-    x, reach = system.x, max(np.abs(centre).max(), 1)
+def _equilibrium(system: System, is_given: bool) -> Array:
+    """Return a point near the guess at which the system rests, up to each coefficient's rounding.
+
+    A tiny constant in f moves the equilibrium off the origin. So unless the origin is far from one,
+    it is refined too.
+    """
+    guess, found = system.guess, _refined(system, system.guess)
+    is_noise = np.abs(found) <= NEGLIGIBLE * max(np.abs(found).max(), np.abs(guess).max())
+    points = [guess, np.where(is_noise, 0, found), found]
+    if not is_given and not np.abs(found).max() <= NEGLIGIBLE:
+        points = [guess]
+    for point in points:
+        if (drift := _drift(system, point)) is None:
+            return point
+    stated, off = drift
+    where = f"{guess} is near no" if is_given else "The origin is not an"
+    amount = f"{off}, which moves with the parameters," if off.degree else f"{float(off):.3g}"
+    raise ValueError(
+        f"{where} equilibrium: {stated} is off by {amount} there. Pass a point near one as "
+        "equilibrium=."
+    )
+
+
+def _drift(system: System, point: Array) -> tuple[Polynomial, Polynomial] | None:
+    """Return a component that does not vanish at the point, and its value; None if all do."""
+    for stated, p in zip([*system.f, *system.assumptions.equations_of_states], _at_rest(system)):
+        value = p.subs(system.x, point)
+        terms = (term_sizes(p) + term_sizes(stated)).subs(system.x, np.abs(point))
+        if not (np.isfinite(point).all() and is_rounding(value, terms, system.names)):
+            return stated, value
+    return None
+
+
+def _centred(system: System, centre: Array) -> System:
+    """Move the origin to the centre, and drop what rounding leaves of the drift there."""
 
     def moved(p: Polynomial) -> Polynomial:
-        return shifted(p, x, centre)
+        return shifted(p, system.x, centre)
 
     def without_drift(p: Polynomial) -> Polynomial:
         return moved(p) - system.at_origin(moved(p))
 
-    for stated, p in zip([*system.f, *system.assumptions.equations_of_states], _at_rest(system)):
-        drift = system.at_origin(moved(p))
-        if not largest(drift) <= EQUAL * largest(stated) * reach**stated.degree:
-            off = (
-                f"{drift}, which moves with the parameters,"
-                if drift.degree
-                else f"{float(drift):.3g}"
-            )
-            raise ValueError(
-                f"{where} equilibrium: {stated} is off by {off} there. Pass a point near one as "
-                "equilibrium=."
-            )
     has_parameters = system.assumptions.parameter_degree
     facts = [
         c._replace(g=moved(c.g) if has_parameters(c.g) else without_drift(c.g))
@@ -186,7 +205,7 @@ def _check_equations(stated: System, system: System) -> None:
             for g in equations
             for weight in from_exponents(names, weights[weights.sum(1) <= rate.degree - g.degree])
         ]
-        if _distance(rate, products, names) > NEARLY * largest(h) * largest(*system.f):
+        if not _is_combination(rate, products, names):
             raise ValueError(
                 f"f does not preserve {written} == 0, in on=. For the sine s and the versine k of "
                 "an angle whose rate is w, the rates are (1 - k) * w and s * w."
@@ -195,14 +214,20 @@ def _check_equations(stated: System, system: System) -> None:
         raise ValueError("The equations in on= leave the states no freedom. Remove one.")
 
 
-def _distance(p: Polynomial, span: list[Polynomial], names: tuple[str, ...]) -> float:
-    """In the largest coefficient, from the nearest combination."""
+def _is_combination(p: Polynomial, span: list[Polynomial], names: tuple[str, ...]) -> bool:
+    """Whether p is a combination of the others, up to the rounding of each coefficient."""
     terms, places = _exponents.unique(np.vstack([q._in(names) for q in (p, *span)]))
     owners = np.repeat(np.arange(1 + len(span)), [len(q._exponents) for q in (p, *span)])
     table = np.zeros((len(terms), 1 + len(span)))
     table[places, owners] = np.concatenate([q._numeric(names).numbers for q in (p, *span)])
-    fit = table[:, 1:] @ np.linalg.lstsq(table[:, 1:], table[:, 0])[0] if span else 0
-    return float(np.abs(table[:, 0] - fit).max(initial=0))
+    own, others, weights = table[:, 0], table[:, 1:], np.zeros(len(span))
+    for _ in range(2 if span else 0):  # the second fit finds weights that are tiny beside others
+        step = np.linalg.lstsq(others, own - others @ weights)[0]
+        weights += np.where(np.abs(step) > CANCELLED * np.abs(step).max(), step, 0)
+        is_met = np.abs(own - others @ weights) <= CANCELLED * (np.abs(others) @ np.abs(weights))
+        if is_met.all():
+            return True
+    return not own.any()
 
 
 def _check_limits(stated: list[Condition], system: System) -> None:

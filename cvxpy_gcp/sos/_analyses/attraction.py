@@ -15,7 +15,7 @@ from .._polynomials.polynomial import Polynomial
 from .arguments import in_terms_of, read_system
 from .decrease import MARGIN, Decrease, positivity
 from .growth import Growth, Proved
-from .level_sets import AFFORDABLE, first_region, given_decrease, symmetric_monomials
+from .level_sets import AFFORDABLE, confirmed, first_region, given_decrease, symmetric_monomials
 from .region import Region
 from .settings import Settings, even
 from .system import largest, shifted
@@ -115,7 +115,7 @@ def region_of_attraction(
             f"The region still grew by {growth.last_gain:.0%} in round {rounds}. Raise rounds."
         )
         warnings.warn(message, UserWarning, stacklevel=2)
-    return replace(growth.best.region, history=tuple(regions))
+    return replace(confirmed(growth.best.region), history=tuple(regions))
 
 
 def _whole_space(first: Decrease, degree: int, settings: Settings) -> Region | None:

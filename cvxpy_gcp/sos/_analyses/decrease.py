@@ -130,8 +130,9 @@ class LevelSearch:
 
 
 def check_positivity(V: Polynomial, system: System, settings: Settings) -> None:
-    is_its_own_gauge = system.gauge(V) == V
-    if not is_its_own_gauge:
+    """Raise a ValueError unless V is plainly positive definite, or is proved to be."""
+    gauge = system.gauge(V)
+    if gauge is None or exact_terms(gauge, system.names) != exact_terms(V, system.names):
         positivity(V, system, settings)
 
 

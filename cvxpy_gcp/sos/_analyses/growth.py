@@ -42,10 +42,11 @@ class Proved(NamedTuple):
     region: Region
     multipliers: list[Polynomial]  # of the fall of V, and of each limit
     of_shape: Polynomial | None = None
+    rise: float = 0.0  # of the shape, from the equilibrium to the edge of its set
 
     @property
     def measure(self) -> float:
-        return self.region.volume if self.region.size is None else self.region.size
+        return self.region.volume if self.region.size is None else self.rise
 
 
 class Growth:
@@ -84,13 +85,13 @@ class Growth:
 
     def _proposed(self) -> tuple[Polynomial | None, float]:
         """With the gain that the linearization promises, as a share."""
-        region, (of_fall, *of_limits), of_shape = self.best
+        region, (of_fall, *of_limits), of_shape, rise = self.best
         V, fixed = (
             region._decrease.V / region.level,
             [of_fall, *(s * region.level for s in of_limits)],
         )
-        if self._shape is not None and of_shape is not None and region.size:
-            fixed += [self._shape / region.size - 1, of_shape * region.size]
+        if self._shape is not None and of_shape is not None and rise:
+            fixed += [(self._shape - self._shape.coefficient(1)) / rise - 1, of_shape * rise]
         self._measure_steps(V)
         report = self._settings.solve(self._proposal(V, *fixed), **PROPOSAL)
         if report is None:
@@ -137,14 +138,15 @@ class Growth:
         return self._sized(Proved(region, [s.value for s in search.multipliers]))
 
     def _sized(self, proved: Proved) -> Proved:
+        """Add the largest sublevel set of the shape that is proved to lie in the region."""
         if self._shape is None:
             return proved
         problem, multiplier = self._size(1 - proved.region._decrease.V / proved.region.level)
-        report = self._settings.solve(problem, b_in_cone=True)
-        size = self._shape.coefficient(1) - report.value if report else 0.0
-        region = replace(proved.region, size=max(size, 0.0))
+        if not (report := self._settings.solve(problem, b_in_cone=True)):
+            return Proved(replace(proved.region, size=-inf), proved.multipliers)
+        region = replace(proved.region, size=self._shape.coefficient(1) - report.value)
         return Proved(
-            region, proved.multipliers, as_polynomial(multiplier.value) if report else None
+            region, proved.multipliers, as_polynomial(multiplier.value), max(-report.value, 0)
         )
 
     def _size_problem(self, room: Polynomial) -> tuple[GeneralizedConeProblem, Polynomial]:

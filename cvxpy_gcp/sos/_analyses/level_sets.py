@@ -11,11 +11,13 @@ import numpy as np
 
 from ..._api.problem import GeneralizedConeProblem, Level
 from ..._report.report import Report
+from ..._verify.points import NO_INTERIOR
 from .._constraints.basis import invariant
 from .._polynomials.construct import from_exponents, polynomial
 from .._polynomials.polynomial import Polynomial
 from .arguments import in_terms_of, read_system
 from .decrease import Decrease, LevelSearch, check_positivity
+from .global_decay import proved_decay
 from .rays import least_level_of_growth
 from .region import Region
 from .settings import Settings, even
@@ -94,7 +96,8 @@ def decay_rate(
     growth = report.value
     if discrete:
         growth = log(growth) if growth > 0 else -inf
-    return DecayRate(-growth / 2, shifted(V.value, x, -system.centre), report)
+    proved = proved_decay(V.value, report.value, system, settings) if growth < 0 else V.value
+    return DecayRate(-growth / 2, shifted(proved, x, -system.centre), report)
 
 
 def largest_level_set(
@@ -158,6 +161,33 @@ def largest_level_set(
             if region.level < (1 + GAIN) * level:
                 break
     _repeat(caveats)
+    return confirmed(_for_given_function(region, in_terms_of(V, system.x, "V")))
+
+
+def _for_given_function(region: Region, V: Polynomial) -> Region:
+    """Lower the level, if V was moved from the guess to the equilibrium, so that it fits both."""
+    system, moved = region._decrease.system, region._decrease.V
+    offset = float(system.values(moved, system.centred(V)[1] - system.centre))
+    if region.level == inf or offset <= np.finfo(float).eps ** 2 * region.level:
+        return region
+    if moved.degree > 2 or offset >= region.level:
+        raise ValueError(
+            f"V = {V} is least at {system.guess}, but the equilibrium is {system.centre.tolist()}. "
+            "Write V about that point."
+        )
+    return replace(region, level=(region.level**0.5 - offset**0.5) ** 2)
+
+
+def confirmed(region: Region) -> Region:
+    """Return the region, after an exact proof if its search has used a tolerance."""
+    if NO_INTERIOR in region.report.assumptions and region.level < inf:
+        try:
+            region.certificate().exact()
+        except ValueError as error:
+            raise cp.SolverError(
+                "The region holds only up to a tolerance, and no exact proof was found. Change "
+                "multiplier_degree, or scale the states to sizes near one."
+            ) from error
     return region
 
 
@@ -167,7 +197,7 @@ def given_decrease(V: Any, system: System, degree: int | None, settings: Setting
     V = (
         _first_guess(system, settings)
         if V is None
-        else system.centred(in_terms_of(V, system.x, "V"))
+        else system.centred(in_terms_of(V, system.x, "V"))[0]
     )
     check_positivity(V, system, settings)
     return Decrease.of(V, system, None if degree is None else even(degree, "multiplier_degree"))

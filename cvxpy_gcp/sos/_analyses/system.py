@@ -13,12 +13,15 @@ from ..._linalg.types import Array
 from .._constraints.domain import Condition
 from .._polynomials import exponents as _exponents
 from .._polynomials import rational
+from .._polynomials.coefficients import Coefficients
 from .._polynomials.construct import lie_derivative
 from .._polynomials.evaluation import Numeric
 from .._polynomials.polynomial import EQUAL, Polynomial, as_polynomial, name_of
 from .._polynomials.rational import Terms, exact_terms
 from .assumptions import Assumptions
 from .manifold import Manifold
+
+ROUNDED = 1e-14  # share of its terms: what a few dozen roundings leave of a coefficient
 
 
 @dataclass(frozen=True)
@@ -136,20 +139,20 @@ class System:
         """A polynomial in the parameters."""
         return p.subs(self.x, np.zeros(len(self.x)))
 
-    def centred(self, V: Polynomial) -> Polynomial:
-        """A V in the user's coordinates, whose least point may be the guess and not the centre.
+    def centred(self, V: Polynomial) -> tuple[Polynomial, Array]:
+        """Return V about its least point, and that point, which is the centre or else the guess.
 
         A slope across the manifold is removed by a multiple of the equations, which is zero on it.
         """
         equations, normals = self.assumptions.equations_of_states, self.manifold.normals
         for point in (self.centre, self.guess):
-            moved = shifted(V, self.x, point)
+            moved, terms = shifted(V, self.x, point), shifted(term_sizes(V), self.x, np.abs(point))
             if equations:
                 weights = np.linalg.lstsq(normals.T, [moved.coefficient(xi) for xi in self.x])[0]
                 moved -= sum(map(mul, equations, weights))
-            low = moved.truncated(1)
-            if largest(low) <= EQUAL * largest(V, moved):
-                return moved - low
+                terms += sum(map(term_sizes, equations)) * np.abs(weights).max()
+            if is_rounding(low := moved.truncated(1), terms, self.names):
+                return moved - low, point
         raise ValueError(
             f"V = {V} is not positive definite about the equilibrium {self.centre}. It and its "
             "gradient must vanish there: write it in x - equilibrium."
@@ -207,3 +210,15 @@ def _lowest_powers(p: Polynomial, x: Sequence[Polynomial]) -> Polynomial | None:
 def largest(*polynomials: Polynomial) -> float:
     """Of their coefficients."""
     return max(np.abs(p._coefficients.entries.values).max(initial=0) for p in polynomials)
+
+
+def term_sizes(p: Polynomial) -> Polynomial:
+    """Return p with the absolute values of its coefficients."""
+    exponents, numbers = p._numeric(p._names)
+    return Polynomial(p._names, exponents, Coefficients.of(np.abs(numbers)))
+
+
+def is_rounding(p: Polynomial, terms: Polynomial, names: tuple[str, ...]) -> bool:
+    """Whether each coefficient of p is only the rounding of a sum of that coefficient's terms."""
+    sizes = exact_terms(terms, names)
+    return all(abs(c) <= ROUNDED * sizes.get(m, 0) for m, c in exact_terms(p, names).items())

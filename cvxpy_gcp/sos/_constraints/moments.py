@@ -11,6 +11,7 @@ from .._polynomials.evaluation import Numeric
 
 GAP = 1e-2  # an eigenvalue this far below the one before may be the solver's noise
 ROUNDING = 1e-9  # of its terms: how closely a polynomial's value is known at a refined point
+ZERO = 1e-7  # a coordinate that a local search may leave in place of zero
 FLAGGED = 1e-6  # of its terms: how far above zero a minimum may lie, after a solve without a dual
 SEPARATE = 1e-4  # of the largest: eigenvalues or singular values that are told apart
 FAR = 1e3  # times the moments' own unit: such a point stands for a zero at infinity
@@ -55,14 +56,23 @@ def refined(point: Array, p: Numeric, domain: Domain) -> Array:
 
 
 def are_zeros(points: Array, p: Numeric, domain: Domain, gap: float | None) -> bool:
-    """Do the points lie in the domain, and does p vanish at each, as nearly as the solve allows?"""
-    sizes = np.maximum(np.abs(points), 1)
+    """Whether the points lie in the domain, and p vanishes at each as nearly as the solve allows."""
+    cleaned = np.where(np.abs(points) > ZERO, points, 0)
+    if not (_are_in(domain, points) or _are_in(domain, cleaned)):
+        return False
+    terms = p.terms(np.maximum(np.abs(points), 1))  # the bound in p is known only absolutely
+    allowed = FLAGGED * terms if gap is None else GAPS * gap + ROUNDING * terms
+    return bool(np.all(p.value(points) <= allowed))
+
+
+def _are_in(domain: Domain, points: Array) -> bool:
+    """Whether the points meet each condition, against its terms at their own size."""
+    sizes = np.abs(points).max(-1, keepdims=True) + 0 * points
     for g, is_equation in domain:
         misses = np.abs(g.value(points)) if is_equation else -g.value(points)
         if not np.all(misses <= ROUNDING * g.terms(sizes)):
             return False
-    allowed = FLAGGED * p.terms(sizes) if gap is None else GAPS * gap + ROUNDING * p.terms(sizes)
-    return bool(np.all(p.value(points) <= allowed))
+    return True
 
 
 def candidates(basis: Array, matrix: Array) -> Iterator[Array]:
