@@ -5,10 +5,12 @@ from collections.abc import Callable
 from math import inf, isnan, nan
 from typing import Any
 
+import cvxpy as cp
+
 from .._options import Options
 from .._report.journal import Journal
 from .._report.report import Report
-from .._report.result import Result
+from .._report.result import Result, conclude
 from .._search.bracket import Bracket
 from .._search.driver import search
 from .._search.evidence import Evidence, Oracle, Reason
@@ -61,7 +63,12 @@ def decomposed_newton(theta: Theta, t0: float = 0.0, **options: Any) -> Report:
     value = bracket.upper if bracket.best else nan
     if reason is Reason.STEP_TEST:
         value = journal.steps[-1].level
-    result = Result("", reason, rule.name, value, bracket.lower, bracket.upper)
+    status = (
+        cp.OPTIMAL
+        if reason in (Reason.CONVERGED, Reason.STEP_TEST)
+        else conclude(reason, bracket, "", value if bracket.best else None).status
+    )
+    result = Result(status, reason, rule.name, value, bracket.lower, bracket.upper)
     result.assumptions = ("The values of theta are trusted, and it never rises.",)
     return journal.report(result, "the level")
 

@@ -1,150 +1,111 @@
-"""The solve method: check, choose a route, and leave the result where CVXPY leaves its own."""
+"""The function `solve`, whose signature and docstring are the one list of all options."""
 
-import copy
-import inspect
-import time
-import traceback
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
 import cvxpy as cp
-import numpy as np
 
-from .._cvxpy import internals
-from .._model.declare.checks import check_parameters
-from .._model.declare.membership import dense
-from .._model.declare.statement import sign_of
-from .._options import Options
-from .._oracles.refinement import NAME as REFINEMENT
-from .._report.journal import Journal
-from .._report.report import Report
-from .._report.result import Radius, Result
-from .._report.text import label
-from .._search.goal import Goal
-from .state import Solved, state_of
-
-_SEE = 'See "My result is flagged" in the manual (docs/flagged.md).'
+from .._report.report import Report, Step
 
 
 def solve(
     problem: cp.Problem,
+    *,
     solver: Any = None,
-    warm_start: bool = True,
+    eps: float | None = None,
     verbose: bool = False,
-    **given: Any,
-) -> float:
-    """What ``problem.solve(method="decomposed", ...)`` calls."""
-    start = time.perf_counter()
-    options = Options.parse(
-        {"solver": solver, "warm_start": warm_start, "verbose": verbose, **given}
-    )
-    state = state_of(problem)
-    check_parameters(problem)
-    with restored_on_error(problem), Journal(options, sign_of(problem)) as journal:
-        result = state.solve(options, journal)
-    if result.unverified and options.accept_unverified:
-        result.status, (result.value, result.residual) = cp.OPTIMAL_INACCURATE, result.unverified
-    size = _size(problem, result)
-    report = journal.report(result, label(problem), size)
-    _record(problem, result, report, time.perf_counter() - start)
-    values = [copy.copy(internals.parameter_value(p)) for p in problem.parameters()]
-    state.solved = Solved(problem.solver_stats, result.prediction, values)
-    result.raise_if_interrupted()
-    for message in [*result.warnings, *_caveats(result, report, options, size)]:
-        warnings.warn(message, UserWarning, stacklevel=_callers_depth())
-    if result.status == cp.SOLVER_ERROR:
-        raise cp.SolverError(_failure(result, report, sign_of(problem)))
-    return report.value
+    warm_start: bool = True,
+    time_limit: float | None = None,
+    max_iters: int | None = None,
+    max_iters_interval_search: int | None = None,
+    target: float | None = None,
+    callback: Callable[[Step], Any] | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    t0: float | None = None,
+    b_in_cone: bool | None = None,
+    accept_unverified: bool = False,
+    algorithm: Literal["auto", "paper", "bisection"] = "auto",
+    theta_tol: float | None = None,
+    max_slope: float | None = None,
+    solver_opts: dict[str, Any] | None = None,
+    **more: Any,
+) -> Report:
+    """Solve a convex or quasiconvex problem, verify the answer, and return the report.
 
+    It is the same as ``problem.solve(method="decomposed", ...)``, which takes the same options and
+    returns the value. Either fills in the problem's status, its value, the variables and the dual
+    values. Levels and bounds are values of the objective, also when it is maximized.
 
-def leaves(problem: cp.Problem) -> list[cp.Expression]:
-    """All that holds a value."""
-    duals = [dual for constraint in problem.constraints for dual in constraint.dual_variables]
-    return [*problem.variables(), *problem.parameters(), *duals]
+    Parameters
+    ----------
+    problem : cp.Problem
+    solver : str, optional
+        The conic solver, as in CVXPY, or "QICS". Left out, one is chosen for the problem.
+    eps : float, optional
+        The width to which the bracket around the optimal value closes. Left out, it is 1e-6, or
+        1e-7 of the value where that is larger, but at most 5e-6 of the value. Around zero it is
+        1e-8 of the data's scale, and at most 1e-6.
+    verbose : bool
+        Print a row for each step, and the report. It changes no result. Without it, a search of
+        over two seconds shows a progress bar in a terminal or a notebook.
+    warm_start : bool
+        Start from the optimum of the problem's last solve.
+    time_limit : float, optional
+        Seconds for the whole search, which then ends with its best point as ``user_limit``.
+        Compiling, and one iteration of a solver, cannot be cut short.
+    max_iters : int, optional
+        The most steps; 100 by default.
+    max_iters_interval_search : int, optional
+        The most steps while one end of the bracket is infinite; 100 by default.
+    target : float, optional
+        Stop at the first verified point whose value is at least this good.
+    callback : callable, optional
+        Called with each `Step`. If it returns True, the search stops with its best point.
+    low, high : float, optional
+        Guesses of the optimal value's range. If it lies outside, it is found, with a warning.
+    t0 : float, optional
+        The first level to try. Left out, it is guessed from `low` and `high` or from the data.
+    b_in_cone : bool, optional
+        For constraints ``t*b(x) - a(x) in K``. True adds ``b(x) in K``, which makes the problem
+        quasiconvex. False adds nothing, and assumes that the feasible levels are an interval.
+        Left out, it is proved where possible, and else added and listed as an assumption.
+    accept_unverified : bool
+        Where no point can be verified, return the best candidate as ``optimal_inaccurate``, with
+        a warning, and do not raise `cp.SolverError`. Its end of the bracket stays infinite.
+    algorithm : str
+        "auto" is the safeguarded Newton search, "paper" is Algorithm 1 of Cunis (2025) as printed,
+        and "bisection" is the baseline.
+    theta_tol, max_slope : float, optional
+        For "paper": its tolerance on theta, 1e-6 by default, and its limit on the slope.
+    solver_opts : dict, optional
+        Options of the conic solver whose names clash with these, such as SCS's ``eps``.
+    **more
+        ``solver_path``, ``ignore_dpp``, ``enforce_dpp`` and ``canon_backend`` are CVXPY's, and
+        ``solver_verbose=True`` shows the solver's own log. ``qcp`` and ``bibtex`` are ignored.
+        Any other name goes to the conic solver.
 
+    Returns
+    -------
+    Report
+        Also found at ``problem.solver_stats.extra_stats``.
 
-@contextmanager
-def restored_on_error(problem: cp.Problem) -> Iterator[None]:
-    values = internals.snapshot(leaves(problem))
-    try:
-        yield
-    except BaseException:
-        internals.restore(values)
-        raise
+    Raises
+    ------
+    cp.error.DQCPError
+        If the problem is not known to be quasiconvex. `explain` tells that without a search.
+    cp.SolverError
+        If no point was verified and infeasibility was not proved.
 
-
-def _record(problem: cp.Problem, result: Result, report: Report, seconds: float) -> None:
-    solving = sum(step.seconds for step in report.steps)
-    stats = {
-        "solver_name": min(
-            (step.solver for step in report.steps[::-1]),
-            key=lambda name: name == REFINEMENT,
-            default="",
-        ),
-        "solve_time": solving,
-        "setup_time": seconds - solving,
-        "num_iters": len(report.steps),
-        "extra_stats": report,
-    }
-    value = None if result.status == cp.SOLVER_ERROR else report.value
-    duals = result.duals if result.status in (cp.OPTIMAL, cp.INFEASIBLE) else {}
-    internals.record(problem, result.status, value, duals, stats)
-
-
-def _size(problem: cp.Problem, result: Result) -> float:
-    """Return the size of the point's largest entry, or zero without a point."""
-    if result.status not in cp.settings.SOLUTION_PRESENT:
-        return 0.0
-    values = (dense(internals.stored_value(variable)) for variable in problem.variables())
-    return max((float(np.abs(value).max(initial=0)) for value in values), default=0.0)
-
-
-def _failure(result: Result, report: Report, sign: int) -> str:
-    remedy = "Solve with verbose=True to see the steps, or try another solver."
-    if result.unverified:
-        value, residual = result.unverified
-        remedy = (
-            f"The best candidate has the value {sign * value:.7g}, and misses a constraint by "
-            f"{residual:.1g} of its terms. Pass accept_unverified=True to have it returned."
-        )
-    return (
-        f"No point was verified and infeasibility was not proved: {report.reason.value}. The "
-        f"optimum lies in [{report.lower:.7g}, {report.upper:.7g}]. {remedy} {_SEE}"
-    )
-
-
-def _caveats(result: Result, report: Report, options: Options, size: float) -> Iterator[str]:
-    status, bracket = result.status, f"[{report.lower:.7g}, {report.upper:.7g}]"
-    if result.unverified and status == cp.OPTIMAL_INACCURATE:
-        yield (
-            f"The point is not verified: it misses a constraint by {report.residual:.1g} of its "
-            f"terms, and its value bounds nothing. The optimum lies in {bracket}. {_SEE}"
-        )
-    elif status in (cp.OPTIMAL_INACCURATE, cp.USER_LIMIT):
-        yield (
-            f"The point is verified, but may not be optimal: {report.reason.value}. "
-            f"The optimum lies in {bracket}. {_SEE}"
-        )
-    elif status in (cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE):
-        yield f"The status {status} is not proved: {report.reason.value}. {_SEE}"
-    if status == cp.OPTIMAL and Radius(report.radius, size).is_short:
-        yield (
-            f"The proof of optimality covers only the points within {report.radius:.1g} of the "
-            f"solution, whose largest entry is {size:.1g}. To widen it, bound the variables, or "
-            f"shift and scale them to similar sizes. {_SEE}"
-        )
-    if status in cp.settings.SOLUTION_PRESENT:
-        slack = Goal(options.eps).tolerance(report.value, report.value)
-        if options.low is not None and report.upper < options.low - slack:
-            yield f"The optimum lies in {bracket}, below the hint low={options.low}."
-        if options.high is not None and report.lower > options.high + slack:
-            yield f"The optimum lies in {bracket}, above the hint high={options.high}."
-
-
-def _callers_depth() -> int:
-    """The stack level of the user's own line, which is where a warning should point."""
-    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
-    packages = (frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames)
-    return next((k for k, name in enumerate(packages) if name not in ("cvxpy", "cvxpy_gcp")), 1)
+    Examples
+    --------
+    >>> x = cp.Variable(nonneg=True)
+    >>> report = gcp.solve(cp.Problem(cp.Minimize((x + 2) / (x + 1)), [x <= 1]))
+    >>> report.status, round(report.value, 5)
+    ('optimal', 1.5)
+    """
+    given = dict(locals())
+    del given["problem"], given["more"]
+    options = {name: value for name, value in given.items() if value is not None}
+    problem.solve(**options | more | {"method": "decomposed"})
+    return problem.solver_stats.extra_stats

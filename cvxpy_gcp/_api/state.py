@@ -1,6 +1,7 @@
 """What is remembered about a problem between solves. It is kept beside the problem, not in it."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary, ref
@@ -8,7 +9,7 @@ from weakref import WeakKeyDictionary, ref
 import cvxpy as cp
 import numpy as np
 
-from .._cvxpy.internals import adopt, parameter_value
+from .._cvxpy.internals import adopt, parameter_value, values_kept
 from .._cvxpy.trees import fingerprint
 from .._model.declare.checks import check_constants
 from .._options import Options
@@ -16,6 +17,9 @@ from .._report.journal import Journal
 from .._report.result import Prediction, Result
 from .._routes.choice import Choice, RouteOptions, choose
 from .._routes.quadratic import QuadraticRoute
+from .fix import fix
+
+MOST_SCALARS = 4  # that are tried for the advice in a refusal
 
 
 @dataclass
@@ -47,10 +51,21 @@ class State:
             choice = None
         if choice and choice.prover and _values(problem) != self._proved_at:
             choice = choice if choice.prover.still_holds(options, journal) else None
-        choice = choice or choose(problem, route_options, options, journal)
+        try:
+            choice = choice or choose(problem, route_options, options, journal)
+        except cp.error.DQCPError as refusal:
+            refusal.args = (f"{refusal}{_about_line_search(problem, options)}",)
+            raise
         self._choice, self._chosen_for = choice, chosen_for
         self._proved_at = _values(problem) if choice.prover else None
         return choice
+
+    def plan(self, options: Options) -> tuple[tuple[str, ...], str]:
+        """Return the rewrites and the kind of search that a solve would use."""
+        if not self._as_cone_form and QuadraticRoute.is_needed(self._problem(), options.solver):
+            return (), "convex"
+        choice = self.choice(options)
+        return choice.rewrites, choice.route.search_name(options)
 
     def solve(self, options: Options, journal: Journal) -> Result:
         if not self._as_cone_form and QuadraticRoute.is_needed(self._problem(), options.solver):
@@ -62,6 +77,33 @@ class State:
             result.assumptions = (*choice.prover.assumptions, *result.assumptions)
             result.side_radii += tuple(choice.prover.radii)
         return result
+
+
+def _about_line_search(problem: cp.Problem, options: Options) -> str:
+    """Return the advice to search over a scalar, if fixing one makes the problem acceptable."""
+    variables = problem.variables()
+    scalars = [
+        v
+        for v in variables
+        if v.size == 1 and v.is_real() and not (v.attributes["integer"] or v.attributes["boolean"])
+    ]
+    levels = problem.objective.variables() if len(problem.objective.variables()) == 1 else []
+    for scalar in (
+        [v for v in scalars if not any(v is own for own in levels)][:MOST_SCALARS]
+        if len(variables) > 1
+        else []
+    ):
+        sign = -1 if scalar.is_nonpos() else 1
+        parameter = cp.Parameter(scalar.shape, nonneg=sign > 0, nonpos=sign < 0)
+        with suppress(cp.error.DQCPError, cp.SolverError, ValueError), values_kept(variables):
+            parameter.value = scalar.project(np.full(scalar.shape, sign / 2))
+            fixed = fix(problem, {scalar: parameter})
+            choose(fixed, RouteOptions.of(fixed, False, options), options, None)
+            return (
+                f"\nWith {scalar} fixed, the problem is accepted. To optimize over it too, call "
+                f"gcp.line_search(problem, {scalar}, low, high) on a plain cp.Problem."
+            )
+    return ""
 
 
 def _values(problem: cp.Problem) -> Hashable:

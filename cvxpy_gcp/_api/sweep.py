@@ -20,13 +20,13 @@ from .._model.declare.membership import dense
 from .._options import Options
 from .._report import progress
 from .._report.report import Report
-from .solve import leaves
+from .method import leaves
 from .state import state_of
 
 _ONE_AT_A_TIME = threading.RLock()  # CVXPY's ids and Python's warning filters are not thread-safe
 
 
-class _Values(dict[Any, Any]):
+class Values(dict[Any, Any]):
     """Values by variable or parameter, or by its name."""
 
     def __missing__(self, name: Any) -> Any:
@@ -37,7 +37,7 @@ class _Values(dict[Any, Any]):
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """One solve of a sweep. If it failed, `value` is NaN and `error` says why."""
 
     index: int
@@ -54,7 +54,7 @@ def sweep(
     values: Mapping[cp.Parameter, Iterable[Any]],
     executor: Executor | None = None,
     **options: Any,
-) -> list[Point]:
+) -> list[SweepPoint]:
     """Solve for each of a list of parameter values, each time starting from the last solution.
 
     The problem and its parameters are left as they were. Ctrl-C ends the sweep with a warning, and
@@ -86,17 +86,17 @@ def sweep(
     parsed = Options.parse({k: v for k, v in options.items() if k not in ("method", "solver_path")})
     parameters, rows = list(values), _rows(problem, values)
     twin = type(problem)(problem.objective, problem.constraints)
-    _check_grammar(twin, parameters, parsed)
-    finished: list[Point] = []
+    check_grammar(twin, parameters, parsed)
+    finished: list[SweepPoint] = []
     saved, bar = snapshot(leaves(problem)), progress.bar(total=len(rows), unit="point")
 
-    def keep(point: Point) -> None:
+    def keep(point: SweepPoint) -> None:
         finished.append(point)
         bar.update()
 
     try:
         if executor is None:
-            _solve_rows(twin, parameters, list(enumerate(rows)), options, keep)
+            solve_rows(twin, parameters, list(enumerate(rows)), options, keep)
         else:
             _distribute(executor, pickle.dumps((twin, parameters)), rows, options, keep)
     except KeyboardInterrupt:
@@ -108,14 +108,14 @@ def sweep(
     return [
         replace(
             point,
-            parameters=_Values(zip(parameters, rows[point.index])),
-            variables=_Values(zip(problem.variables(), point.variables)),
+            parameters=Values(zip(parameters, rows[point.index])),
+            variables=Values(zip(problem.variables(), point.variables)),
         )
         for point in sorted(finished, key=lambda point: point.index)
     ]
 
 
-def _check_grammar(problem: cp.Problem, parameters: list[cp.Parameter], options: Options) -> None:
+def check_grammar(problem: cp.Problem, parameters: list[cp.Parameter], options: Options) -> None:
     """A problem that no values make quasiconvex fails here, and once. A sign may depend on them."""
     with without_values(parameters), suppress(MissingValueError):
         state_of(problem).choice(options)
@@ -140,12 +140,12 @@ def _rows(problem: cp.Problem, values: Mapping[cp.Parameter, Iterable[Any]]) -> 
     return list(zip(*columns))
 
 
-def _solve_rows(
+def solve_rows(
     problem: cp.Problem,
     parameters: list[cp.Parameter],
     rows: list[tuple[int, Any]],
     options: dict[str, Any],
-    keep: Callable[[Point], None],
+    keep: Callable[[SweepPoint], None],
 ) -> None:
     variables = problem.variables()
     for index, row in rows:
@@ -161,7 +161,7 @@ def _solve_rows(
             status = cp.SOLVER_ERROR if error else problem.status
             found = [None if error else variable.value for variable in variables]
         report = None if problem.solver_stats is before else problem.solver_stats.extra_stats
-        keep(Point(index, None, value, status, found, report, error))
+        keep(SweepPoint(index, None, value, status, found, report, error))
 
 
 def _assign(parameter: cp.Parameter, value: Any) -> None:
@@ -174,12 +174,12 @@ def _assign(parameter: cp.Parameter, value: Any) -> None:
 
 def _solve_chunk(
     payload: bytes, rows: list[tuple[int, Any]], options: dict[str, Any]
-) -> list[Point]:
+) -> list[SweepPoint]:
     """Runs in a worker, on a copy of the problem. If Ctrl-C reaches it, it returns what it has."""
-    points: list[Point] = []
+    points: list[SweepPoint] = []
     try:
         problem, parameters = pickle.loads(payload)
-        _solve_rows(problem, parameters, rows, options, points.append)
+        solve_rows(problem, parameters, rows, options, points.append)
     except KeyboardInterrupt:
         return points
     return points
@@ -190,11 +190,11 @@ def _distribute(
     payload: bytes,
     rows: list[Any],
     options: dict[str, Any],
-    keep: Callable[[Point], None],
+    keep: Callable[[SweepPoint], None],
 ) -> None:
     # Chunks are long enough to repay their compilation, and many enough to share out evenly.
     numbered, size = list(enumerate(rows)), max(ceil(sqrt(2 * len(rows))), 1)
-    pending: dict[Future[list[Point]], list[tuple[int, Any]]] = {}
+    pending: dict[Future[list[SweepPoint]], list[tuple[int, Any]]] = {}
 
     def collect() -> None:
         for future in as_completed(list(pending)):
@@ -234,9 +234,11 @@ def _check_picklable(options: dict[str, Any]) -> None:
             ) from error
 
 
-def _points_of(future: Future[list[Point]], chunk: list[tuple[int, Any]]) -> list[Point]:
+def _points_of(future: Future[list[SweepPoint]], chunk: list[tuple[int, Any]]) -> list[SweepPoint]:
     """A worker that died fails its own points only. A bad option is the caller's error."""
     error = future.exception()
     if error is None or isinstance(error, TypeError | pickle.PicklingError | KeyboardInterrupt):
         return future.result()
-    return [Point(index, None, nan, cp.SOLVER_ERROR, [], None, repr(error)) for index, _ in chunk]
+    return [
+        SweepPoint(index, None, nan, cp.SOLVER_ERROR, [], None, repr(error)) for index, _ in chunk
+    ]

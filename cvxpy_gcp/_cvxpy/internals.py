@@ -13,7 +13,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.dqcp2dcp.dqcp2dcp import Dqcp2Dcp
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
-from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+from cvxpy.reductions.solvers.defines import MI_SOCP_SOLVERS, SOLVER_MAP_CONIC
 
 from .._linalg.types import Array
 
@@ -116,6 +116,12 @@ def takes_cones(solver: Any) -> bool:
     """Does CVXPY give this solver second-order cones?"""
     interface = SOLVER_MAP_CONIC.get(solver) if isinstance(solver, str) else solver
     return solver == "QICS" or cp.SOC in getattr(interface, "SUPPORTED_CONSTRAINTS", ())
+
+
+def conic_integer_solvers() -> list[str]:
+    """Return the installed solvers that take both integers and cones, in CVXPY's order."""
+    installed = cp.installed_solvers()
+    return [name for name in MI_SOCP_SOLVERS if name in installed]
 
 
 def adopt(problem: cp.Problem) -> None:

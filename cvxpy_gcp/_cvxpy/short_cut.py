@@ -11,15 +11,19 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
-from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
-from cvxpy.lin_ops.lin_op import CONSTANT_ID
-from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from cvxpy.reductions.solution import Solution
 
 from .._linalg.types import Array
 from . import atoms
 from .internals import without_values
 from .trees import nodes, with_arguments
+
+try:
+    from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
+    from cvxpy.lin_ops.lin_op import CONSTANT_ID
+    from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+except ImportError:  # these names are private. Without them, every problem takes the chain
+    CANON_METHODS = None
 
 _KINDS = (cp.Zero, cp.NonNeg, cp.SOC, cp.PSD, cp.ExpCone)  # in the chain's order
 _ATTRIBUTES = {"nonneg", "symmetric"}
@@ -39,6 +43,7 @@ class PlainProgram:
     booleans = integers = np.zeros(0, int)
 
     def __init__(self, constraints: list[cp.Constraint]) -> None:
+        _require(CANON_METHODS is not None)
         leaves = [node for node in nodes(*constraints) if not node.args]
         _require(not any(isinstance(leaf, cp.Parameter) for leaf in leaves))
         _require(all(constraint.is_dcp() for constraint in constraints))

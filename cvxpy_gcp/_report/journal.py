@@ -9,7 +9,7 @@ from .._search.bracket import Bracket
 from .._search.evidence import Evidence
 from . import progress, text
 from .report import Report, Step
-from .result import Result
+from .result import Radius, Result
 
 
 class Journal:
@@ -39,8 +39,8 @@ class Journal:
         self.steps.append(step)
         if self._options.verbose:
             if len(self.steps) == 1:
-                print(text.header())
-            print(text.row(len(self.steps), step), flush=True)
+                text.show(text.header())
+            text.show(text.row(len(self.steps), step))
         elif not self._options.is_side_solve:
             self._show_progress(step)
         return bool(self._options.callback and self._options.callback(step))
@@ -59,7 +59,8 @@ class Journal:
         """`size` is that of the point's largest entry."""
         radius = min([result.radius.length, *(own.around(size) for own in result.side_radii)])
         radius = radius if result.lower > -inf else inf
-        notes = [*result.assumptions, *([text.about_radius(radius)] if radius < inf else [])]
+        of_radius = (text.about_radius(radius),) if radius < inf else ()
+        notes = [*result.assumptions, *of_radius]
         report = Report(
             *self.bounds(result.lower, result.upper),
             float(self._sign * result.value),
@@ -72,9 +73,12 @@ class Journal:
             result.rewrites,
             radius,
             time.monotonic() - self._options.start,
+            result.status,
+            () if Radius(radius, size).is_short else of_radius,
+            tuple(result.notes),
         )
         if self._options.verbose:
-            print(report)
+            text.show(report)
         return report
 
     def __enter__(self) -> "Journal":

@@ -27,6 +27,25 @@ def plot_report(report: Any, ax: Any) -> Any:
     return ax
 
 
+def plot_line_search(
+    table: list[tuple[float, float]], best: float | None, name: str, ax: Any
+) -> Any:
+    """Plot the pairs of argument and value. Those without a value are marked at the top."""
+    ax = pyplot().subplots(layout="constrained")[1] if ax is None else ax
+    arguments, values = np.array(table, float).reshape(-1, 2).T
+    is_finite = np.isfinite(values)
+    ax.plot(arguments, np.where(is_finite, values, np.nan), "C0o-", markersize=4, label="solves")
+    if (others := arguments[~is_finite]).size:
+        ax.plot(
+            others, 0 * others + 0.97, "C3x", transform=ax.get_xaxis_transform(), label="no point"
+        )
+    if best is not None:
+        ax.axvline(best, color="C2", linestyle=":", label="best")
+    ax.set(xlabel=name, ylabel="value")
+    ax.legend(fontsize="small")
+    return ax
+
+
 def _plot_theta(report: Any, ax: Any) -> None:
     table = [(step.level, step.theta, step.slope) for step in report.steps]
     levels, thetas, slopes = np.array(table, float).reshape(-1, 3).T

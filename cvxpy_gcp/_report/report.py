@@ -21,7 +21,8 @@ class Step:
         NaN where the solve gave none.
     kind : str
         How the level was chosen: "start", "newton", "dinkelbach", "closing", "bisection",
-        "expansion", "retry" or "back-off"; or "certificate" for a side solve.
+        "expansion" or "retry". It is "certificate" for a side solve, and "refinement" for up to
+        twenty iterations of path following.
     lower, upper : float
         The bracket after this solve. `bracket` gives the pair.
     status, solver : str
@@ -58,6 +59,8 @@ class Report:
 
     Attributes
     ----------
+    status : str
+        The problem's CVXPY status, such as "optimal".
     lower, upper : float
         ``lower <= optimal value <= upper``. One of them is the value of the returned point.
     value : float
@@ -65,7 +68,7 @@ class Report:
     reason : enum
         Why the search ended. Its `name` is for programs and its `value` for people.
     steps : tuple of Step
-        One for each conic solve.
+        One for each conic solve, and for each stretch of path following.
     search : str
         The kind of search, such as "Newton" or "discrete".
     objective : str
@@ -100,6 +103,9 @@ class Report:
     rewrites: tuple[str, ...] = ()
     radius: float = inf
     _seconds: float = field(default=nan, compare=False)  # of the whole solve
+    status: str = ""
+    _harmless: tuple[str, ...] = field(default=(), compare=False)  # among the assumptions
+    _cautions: tuple[str, ...] = field(default=(), compare=False)
 
     def plot(self, ax: Any = None) -> Any:
         """Plot theta with its tangents, and the bracket's width by step. Needs the `plot` extra.

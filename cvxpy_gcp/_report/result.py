@@ -71,6 +71,7 @@ class Result:
     upper: float
     duals: dict[int, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # for the printed report
     prediction: Prediction | None = None
     residual: float = nan
     assumptions: tuple[str, ...] = ()

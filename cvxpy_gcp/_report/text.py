@@ -1,5 +1,6 @@
 """Reports and steps as plain text."""
 
+import sys
 from math import floor, isnan, log10
 from typing import Any
 
@@ -39,10 +40,23 @@ def summary(report: Any) -> str:
 
 
 def notes(report: Any) -> list[str]:
-    """What was done to the problem, and what the bracket rests on."""
-    lines = [f"Rewritten: {rewrite}" for rewrite in report.rewrites]
-    lines += [f"Assumed: {assumption}" for assumption in report.assumptions]
-    return lines
+    """Return what deserves attention, what was done to the problem, and what is only a formality."""
+    serious = [note for note in report.assumptions if note not in report._harmless]
+    return [
+        *(f"Caution: {caution}" for caution in report._cautions),
+        *(f"Assumed: {assumption}" for assumption in serious),
+        *(f"Rewritten: {rewrite}" for rewrite in report.rewrites),
+        *(
+            f"The proof covers all points within {_rounded_down(report.radius):.0e} of the solution."
+            for _ in report._harmless
+        ),
+    ]
+
+
+def show(item: Any) -> None:
+    """Print it, with escapes for characters that the stream cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(str(item).encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def outcome(report: Any) -> tuple[str, str]:
@@ -59,13 +73,16 @@ def outcome(report: Any) -> tuple[str, str]:
 
 
 def about_radius(radius: float) -> str:
-    """Its figure is rounded down, so that the sentence is true."""
-    decade = 10.0 ** floor(log10(radius)) if radius > 1e-300 else 0.0
-    rounded = floor(radius / decade) * decade if decade else 0.0
+    """Return the assumption that a finite radius amounts to."""
     return (
         "The constraints do not bound the variables closely, so the proof covers the points whose "
-        f"entries are within {rounded:.0e} of the solution's."
+        f"entries are within {_rounded_down(radius):.0e} of the solution's."
     )
+
+
+def _rounded_down(number: float) -> float:
+    decade = 10.0 ** floor(log10(number)) if number > 1e-300 else 0.0
+    return floor(number / decade) * decade if decade else 0.0
 
 
 def label(problem: cp.Problem) -> str:

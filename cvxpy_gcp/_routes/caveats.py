@@ -5,11 +5,19 @@ import numpy as np
 
 from .._cvxpy import atoms
 from .._cvxpy.printing import brief
+from .._linalg.geometry import PSDCone
+from .._linalg.types import Array
 from .._model.compile.instance import Instance
 from .._model.lower.model import Branch
 
 SYMMETRIC = 1e-12  # of a matrix's largest entry
 
+SINGULAR = 1e-6  # share of its largest eigenvalue
+_SINGULAR = (
+    "The matrix that the level multiplies in {} is singular at the solution, so the value says "
+    "nothing about the directions that it leaves out. If it must be definite, as a Lyapunov matrix "
+    "P must, constrain it by P >> np.eye(n), and not by its trace."
+)
 NO_NORMALIZATION = (
     "A point with b(x) = 0 meets every level, so the problem is unbounded. Rule it out with a "
     "normalization, such as P >> I or sum(x) == 1."
@@ -43,6 +51,24 @@ def about_entrywise_matrices(instance: Instance) -> list[str]:
         if b.any() and not is_scalar and all(_is_symmetric(m.reshape(shape)) for m in (b, a)):
             found.append(_ENTRYWISE.format(brief(source)))
     return found[:1]
+
+
+def about_singular_b(instance: Instance, z: Array) -> list[str]:
+    """Return a remark if the level multiplies a matrix that is singular at the solution."""
+    pencil = instance.pencil
+    for placed in instance.assembler.branches:
+        cone, rows = placed.geometry, placed.rows
+        if not (
+            isinstance(cone, PSDCone) and placed.branch.membership and pencil.holds_b[rows].all()
+        ):
+            continue
+        is_used = cone.matrices(1.0 * pencil.support[rows]).diagonal() > 0
+        matrix = cone.matrices(pencil.b.times(z, pencil.height)[rows])[np.ix_(is_used, is_used)]
+        spectrum = np.linalg.eigvalsh(matrix) if is_used.sum() > 1 else np.ones(1)
+        is_singular = abs(spectrum[0]) < SINGULAR * spectrum[-1] and not pencil.has_constant_b
+        if is_singular and not instance.implications.depth_of_b[rows].min() > 0:
+            return [_SINGULAR.format(holders(instance, {rows.start}))]
+    return []
 
 
 def _is_symmetric(matrix: np.ndarray) -> bool:

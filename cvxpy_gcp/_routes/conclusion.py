@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._linalg.types import Array
+from .._model.compile.instance import Instance
 from .._oracles.unverified import best_candidate
 from .._report.duals import dual_values, farkas_duals
 from .._report.journal import Journal
@@ -51,6 +52,7 @@ def concluded(ending: Ending) -> tuple[Result, Optimum | None]:
         _leave_out_poles(result, ending, z)
     if result.status not in cp.settings.SOLUTION_PRESENT:
         return result, None
+    result.notes += caveats.about_singular_b(instance, z)
     optimum = Optimum.find(instance, z, level, _optimal_dual(ending, level))
     if optimum.multipliers is not None:
         result.duals, result.prediction = dual_values(optimum), optimum
@@ -158,12 +160,16 @@ def _leave_out_poles(result: Result, ending: Ending, z: Array) -> None:
             result.radius = wider
 
 
-def _name(ending: Ending) -> str:
-    instance = ending.findings.instance
-    if ending.rule != "Newton":
-        return ending.rule
+def search_name(instance: Instance, rule: str) -> str:
+    """Return the kind of search that a step rule amounts to on this problem."""
+    if rule != "Newton":
+        return rule
     if instance.model.statement.is_convex:
         return "convex"
     if instance.is_stepwise:
         return "discrete"
-    return "Dinkelbach" if len(instance.pencil.integers) else ending.rule
+    return "Dinkelbach" if len(instance.pencil.integers) else rule
+
+
+def _name(ending: Ending) -> str:
+    return search_name(ending.findings.instance, ending.rule)

@@ -45,6 +45,9 @@ class FixedLevelRoute:
         with blas_threads_for(sum(variable.size for variable in self.model.statement.variables)):
             return _Search(self, options, journal).solve()
 
+    def search_name(self, options: Options) -> str:
+        return NAME
+
     def rows_at(self, level: float, options: Options) -> Instance:
         model = self.slices.at(level)
         known = self._compilations.get(id(model))

@@ -19,7 +19,7 @@ from .._report.journal import Journal
 from .._report.report import Step
 from .._report.result import Result
 from . import closure
-from .conclusion import concluded
+from .conclusion import concluded, search_name
 from .interval import STOPPED
 from .stages import Memory, Stages, make_oracle
 
@@ -42,6 +42,10 @@ class PencilRoute:
         if self._compilation is None or self._compilation.options != options.compile_opts:
             self._compilation = Compilation(self.model, options.compile_opts)
         return self._compilation.instance(options.eps)
+
+    def search_name(self, options: Options) -> str:
+        instance = self.instance(options)
+        return search_name(instance, options.rule(instance.goal, self.model.sign).name)
 
     def oracle(self, instance: Instance, options: Options, needs_bound: bool = True) -> ConicOracle:
         """For a few solves at one level."""

@@ -41,13 +41,16 @@ class SublevelRoute(Oracle):
         self._statement = Statement.of(problem)
         self._atom, self._options, self._has_point = atom, Options(), False
 
+    def search_name(self, options: Options) -> str:
+        return f"bisection on the sublevel sets of {self._atom}, which has no Newton rule"
+
     def solve(self, options: Options, journal: Journal) -> Result:
         self._options, self._has_point = options, False
         is_nonneg = signed(self._objective, self._sign).is_nonneg()
         bracket = Bracket(Goal(options.eps), floor=0.0 if is_nonneg else -inf)
         rule = replace(options, algorithm="bisection").rule(bracket.goal, self._sign)
         reason = search(self, rule, bracket, options.limits(self._sign), journal)
-        name = f"bisection on the sublevel sets of {self._atom}, which has no Newton rule"
+        name = self.search_name(options)
         if bracket.best is None:
             return conclude(reason, bracket, name, None)
         internals.restore(bracket.best.point.values)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 
+from .._cvxpy.internals import conic_integer_solvers
 from .._linalg.blocks import Block, are_linear
 from .._linalg.geometry import PowerCone, PSDCone
 from .qics_backend import QICS
@@ -20,7 +21,6 @@ QICS_MEMORY_LIMIT = 12_000  # rows of its Schur complement, which it holds four 
 OVERHEAD = 2e-3  # seconds to pose one subproblem and verify its solution
 WORTH_LOADING = 0.1  # seconds for one solve by Clarabel. QICS takes half a second to import
 WORTH_A_HINT = 2.0  # likewise
-_CONIC_INTEGER_SOLVERS = (cp.MOSEK, cp.GUROBI, cp.CPLEX, cp.COPT, cp.XPRESS, cp.SCIP)
 
 
 class Shape(NamedTuple):
@@ -153,8 +153,7 @@ def _hint() -> None:
 def _integer_solvers(is_linear: bool) -> list[str]:
     if is_linear:
         return [cp.HIGHS]
-    installed = cp.installed_solvers()
-    if found := [name for name in _CONIC_INTEGER_SOLVERS if name in installed]:
+    if found := conic_integer_solvers():
         return found
     raise cp.SolverError(
         "The problem has integer variables and nonlinear cones, which HiGHS cannot take. "

@@ -20,6 +20,7 @@ from .._linalg.geometry import (
 )
 from .._linalg.types import Array
 from .program import Outcome, Program, Reply, Request, is_slight
+from .threads import process
 from .watch import Watch
 
 ROUGH = 1e-9  # a point with a larger residual seldom meets its equations
@@ -79,11 +80,11 @@ class Clarabel:
             if not is_slight(program.blocks, len(program.entries.rows)):
                 solver.set_termination_callback(watch.callback())
             solution = solver.solve()
-        except (KeyboardInterrupt, SystemExit):
-            raise
         except BaseException as error:  # a Rust panic is not an Exception
             if "settings" in str(error).lower() and self._options:
                 raise ValueError(f"Clarabel refuses the options {self._options}: {error}") from None
+            if type(error).__name__ != "PanicException" and _comes_from_python(error):
+                raise  # from a signal's handler
             return Reply(Outcome.FAILED, type(error).__name__)
         watch.raise_if_interrupted()
         status = str(solution.status).replace("CallbackTerminated", "Stalled")
@@ -95,7 +96,7 @@ class Clarabel:
         accuracy, variant, seconds = request.accuracy, request.variant, request.seconds
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10, "time_limit": seconds}
         is_small = len(program.offset) < ONE_THREAD
-        chosen["max_threads"] = 1 if is_small else 0  # 0 lets Clarabel choose
+        chosen["max_threads"] = 1 if is_small or process.is_forked else 0  # 0 lets Clarabel choose
         chosen |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
         if variant:
             chosen |= _CLARABEL_VARIANTS[(variant - 1) % len(_CLARABEL_VARIANTS)]
@@ -112,6 +113,12 @@ class Clarabel:
                     "Clarabel setting. Check its spelling and type, or name the solver it is for."
                 ) from error
         return settings
+
+
+def _comes_from_python(error: BaseException) -> bool:
+    """Whether it is an interrupt, or was raised by Python code that ran during the call."""
+    has_deeper_frame = error.__traceback__ is not None and error.__traceback__.tb_next is not None
+    return has_deeper_frame or not isinstance(error, Exception)
 
 
 def _has_sparse_norm(program: Program) -> bool:

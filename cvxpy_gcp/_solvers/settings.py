@@ -17,7 +17,7 @@ class _Dialect(NamedTuple):
 
 _DIALECTS = {
     cp.HIGHS: _Dialect(
-        ("primal_feasibility_tolerance", "dual_feasibility_tolerance", "mip_feasibility_tolerance"),
+        ("primal_feasibility_tolerance", "dual_feasibility_tolerance"),
         1e-9,
         ("mip_rel_gap", "mip_abs_gap"),
         "time_limit",
@@ -39,7 +39,10 @@ _DIALECTS = {
         ("reoptimize", "cplex_filename"),
     ),
     cp.MOSEK: _Dialect(
-        ("MSK_DPAR_MIO_TOL_FEAS", "MSK_DPAR_MIO_TOL_ABS_RELAX_INT"),
+        (
+            *(f"MSK_DPAR_INTPNT_CO_TOL_{name}" for name in ("PFEAS", "DFEAS", "REL_GAP")),
+            *("MSK_DPAR_MIO_TOL_FEAS", "MSK_DPAR_MIO_TOL_ABS_RELAX_INT"),
+        ),
         1e-9,
         ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_MIO_TOL_ABS_GAP"),
         "MSK_DPAR_OPTIMIZER_MAX_TIME",
@@ -50,9 +53,14 @@ _DIALECTS = {
     cp.XPRESS: _Dialect(("feastol", "miptol"), 1e-9, ("miprelstop", "mipabsstop"), "timelimit"),
     cp.OSQP: _Dialect(("eps_abs", "eps_rel"), 1e-10, seconds="time_limit"),
     cp.ECOS: _Dialect(("abstol", "reltol", "feastol"), 1e-10),
+    "QOCO": _Dialect(("abstol", "reltol"), 1e-10),
+    "PIQP": _Dialect(("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"), 1e-10),
+    cp.SDPA: _Dialect(("epsilonStar", "epsilonDash"), 1e-9),
     cp.CVXOPT: _Dialect(("abstol", "reltol", "feastol"), 1e-9),
 }
 _FIXED: dict[str, dict[str, Any]] = {
+    # At 1e-9, its maintainers warn, it may call a feasible problem infeasible.
+    cp.HIGHS: {"mip_feasibility_tolerance": 1e-7},
     cp.OSQP: {"max_iter": 200_000},
     cp.SCIPY: {"method": "highs"},
     # Its nonlinear heuristics can take most of the time, and the digits come from a solve of ours.

@@ -1,5 +1,6 @@
 """HiGHS, called directly. The simplex method starts from the basis of the last level."""
 
+import threading
 from typing import Any, NamedTuple
 
 import highspy
@@ -9,11 +10,16 @@ from .._linalg.blocks import is_of_kind
 from .._linalg.entries import Entries
 from .._linalg.geometry import ZeroCone
 from .._linalg.types import Array
+from .._verify import enclosing_box
 from .program import Outcome, Program, Reply, Request
 from .settings import flat_settings
+from .threads import end_highs_threads, process
 
 LONG = 50_000  # nonzeros, from which a solve may last long enough for Ctrl-C to matter
-_FIXED = {"output_flag": False, "small_matrix_value": 1e-12}
+POLL = 0.1  # seconds: on Windows, a wait without a limit takes no signal
+SMALLEST = 1e-12  # HiGHS drops an entry of this size
+HARMLESS = 1e-7  # a change of a row that is within its tolerances
+_FIXED = {"output_flag": False, "small_matrix_value": SMALLEST}
 # Variables to a row. From here on presolving costs more than it saves, and beside a dense row the
 # primal method is several times quicker.
 WIDE = 20
@@ -151,7 +157,9 @@ class Simplex:
         is_plain = not (has_integers or request.variant)
         basis = self._bases.get(linear.shape) if is_plain else None
         is_wide = is_plain and program.width > WIDE * linear.shape[0]
-        self._configure(request, _method(linear, is_wide and not self._options, basis is None))
+        self._configure(
+            request, has_integers, _method(linear, is_wide and not self._options, basis is None)
+        )
         if linear.pass_to(highs) == highspy.HighsStatus.kError:
             return Reply(Outcome.FAILED, "model error")
         if basis is not None:
@@ -163,7 +171,11 @@ class Simplex:
         status, solution = highs.getModelStatus(), highs.getSolution()
         outcome, words = _OUTCOMES.get(status, Outcome.FAILED), highs.modelStatusToString(status)
         if has_integers:
-            return _integer_reply(highs, outcome, words)
+            reply = _integer_reply(highs, outcome, words)
+            if _dropped_worth(program) <= HARMLESS:
+                return reply
+            outcome = Outcome.STOPPED if reply.has_point else Outcome.FAILED  # its word is void
+            return Reply(outcome, f"{words}, with data beyond its range", reply.primal)
         if outcome is Outcome.INFEASIBLE:
             _, has_ray, ray = highs.getDualRay()
             return Reply(outcome, words, dual=linear.farkas_dual(ray) if has_ray else None)
@@ -175,13 +187,15 @@ class Simplex:
             outcome, words, primal, linear.optimal_dual(np.array(solution.row_dual), primal)
         )
 
-    def _configure(self, request: Request, method: dict[str, Any]) -> None:
-        # HiGHS's clock runs on from one solve to the next.
-        seconds = request.seconds + self._highs.getRunTime()
+    def _configure(self, request: Request, has_integers: bool, method: dict[str, Any]) -> None:
+        # The simplex method's clock runs on from one solve to the next. A tree's starts anew.
+        seconds = request.seconds + (0 if has_integers else self._highs.getRunTime())
         settings = flat_settings(self.name, request.accuracy, seconds, self._options)
         settings = _FIXED | method | settings
         if settings.pop("verbose", False):
             settings["output_flag"] = True
+        if "threads" in settings:  # HiGHS refuses another number while its threads run
+            highspy.Highs.resetGlobalScheduler(True)
         self._set(settings)
 
     def _set(self, settings: dict[str, Any]) -> None:
@@ -211,18 +225,50 @@ def _method(linear: _Linear, is_wide: bool, is_cold: bool) -> dict[str, Any]:
 
 
 def _run(highs: Any, is_long: bool) -> None:
-    """Python sees Ctrl-C only while its own code runs, as it does in a callback."""
+    """Run HiGHS. A long solve gets its own thread, so that this one can take a signal.
+
+    A callback would take the signal too, but HiGHS swallows what a callback raises.
+    """
+    process.has_run_highs = True
     if not is_long:
         highs.run()
         return
+    stop, done = threading.Event(), threading.Event()
+
+    def run() -> None:
+        try:
+            highs.run()
+        finally:
+            end_highs_threads()
+            done.set()
+
     hooks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
     for hook in hooks:
-        hook.subscribe(lambda event: None)
+        hook.subscribe(lambda event: event.interrupt(stop.is_set()))
+    threading.Thread(target=run, daemon=True).start()
     try:
-        highs.run()
+        while not done.wait(POLL):
+            pass
     finally:
+        stop.set()
+        done.wait()
         for hook in hooks:
             hook.clear()
+
+
+def _dropped_worth(program: Program) -> float:
+    """Return the most by which the entries that HiGHS takes for zero can change a row."""
+    tiny = program.entries.where(np.abs(program.entries.values) <= SMALLEST)
+    if not tiny.values.any():
+        return 0.0
+    (filled,) = np.nonzero(program.offset)
+    constants = Entries(filled, np.full(len(filled), program.width), program.offset[filled])
+    low, high = enclosing_box(
+        Entries.join([program.entries, constants]), program.blocks, program.width + 1
+    )
+    return float(
+        tiny.where(tiny.values != 0).terms(np.maximum(-low, high), len(program.offset)).max()
+    )
 
 
 def _integer_reply(highs: Any, outcome: Outcome, words: str) -> Reply:

@@ -24,7 +24,7 @@ PENALTY, WHOLE_PENALTY = 1e-9, 2e-7  # on each slack and on all: more would move
 CAUTION = 0.1  # share of eta that stays uniform. Less leaves a dual no margin where it is small
 WARM_CAUTION = 0.01  # the last optimum is a better guide than an iterate
 FOLLOW = 0.3  # the least share of the frame's b that the part which the dual weighs may have
-MAX_SHRINKAGE = 1e-6  # of the frame, in one solve
+MAX_SHRINKAGE = 1e-6  # of the frame in one solve, and of one row against the others
 
 
 class Poser:
@@ -125,7 +125,8 @@ class Poser:
             growth = (
                 frame.sizes.max() / old.sizes.max()
             )  # tiny costs would fall below its tolerances
-            return replace(frame, sizes=frame.sizes / growth, columns=old.columns)
+            sizes = np.maximum(frame.sizes / growth, MAX_SHRINKAGE * old.sizes.max())
+            return replace(frame, sizes=sizes, columns=old.columns)
         if self.is_definite:  # b is held above the frame, which must therefore stand still
             return replace(old, columns=frame.columns, zoom=frame.zoom)
         if not self.is_normalized and dual is not None:

@@ -165,7 +165,7 @@ def _program(
 ) -> ConeProgram | PlainProgram:
     """Options for CVXPY's compiler are for its whole chain."""
     if not options:
-        with suppress(NeedsChainError):
+        with suppress(NeedsChainError, AttributeError, TypeError):  # or a private name has changed
             return PlainProgram(constraints)
     with warnings.catch_warnings(action="ignore"):
         problem = cp.Problem(cp.Minimize(0), [*map(with_numbers, constraints)])

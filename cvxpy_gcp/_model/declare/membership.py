@@ -1,6 +1,7 @@
 """Constraints of the form "expression in cone": `in_cone`, and the hooks for further cones."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.constraints.constraint import Constraint
 
+from ..._cvxpy.trees import substituted
 from ..._linalg.types import Array
 from ...cones import Nonnegative, SecondOrder, Semidefinite, _Cone
 
@@ -59,6 +61,10 @@ class ConeConstraint(ABC):
     @abstractmethod
     def _dual_from(self, duals: list[Array]) -> Any:
         """Its dual value, from those of its memberships."""
+
+    def _substituted(self, image: Callable[[cp.Expression], cp.Expression | None]) -> Constraint:
+        """Return the constraint with each subexpression that has an image replaced by it."""
+        return substituted(self, image)
 
     def _complete(self) -> None:  # noqa: B027
         """Give values to those of its variables that the memberships do not hold."""

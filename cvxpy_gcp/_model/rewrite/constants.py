@@ -1,12 +1,16 @@
-"""Keeps CVXPY from dropping the small real or imaginary part of a complex constant."""
+"""Keeps CVXPY from taking small constants for zero: a part of a complex one, or a whole matrix."""
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from ..._cvxpy import atoms
+from ..._cvxpy.printing import printed_as
 from ..._cvxpy.trees import nodes, substituted
 from ..declare.membership import is_opaque
 from ..declare.statement import Statement
+
+SMALL_MATRIX = 1e-6  # only below this can all eigenvalues be within CVXPY's tolerance of zero
 
 
 def keep_small_parts(statement: Statement) -> None:
@@ -20,6 +24,14 @@ def keep_small_parts(statement: Statement) -> None:
 
 
 def _in_parts(node: cp.Expression) -> cp.Expression | None:
+    if isinstance(node, atoms.QuadForm) and isinstance(matrix := node.args[1], cp.Constant):
+        size = abs(matrix.value).max()  # a tiny matrix passes for semidefinite of either sign
+        if 0 < size < SMALL_MATRIX:
+            unit = 2.0 ** np.round(np.log2(size))
+            scaled = unit * atoms.QuadForm(
+                substituted(node.args[0], _in_parts), matrix.value / unit
+            )
+            return printed_as(scaled, node) if node.is_affine() else None
     if not (isinstance(node, cp.Constant) and np.iscomplexobj(value := node.value)):
         return None
     entries = value.data if sp.issparse(value) else value

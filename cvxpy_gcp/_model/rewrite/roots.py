@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..._cvxpy import atoms
-from ..._cvxpy.printing import brief
+from ..._cvxpy.printing import brief, printed_as
 from ..._cvxpy.trees import fingerprint, fixed_exponent, substituted, unmarked, unpromoted, varying
 from ..._linalg.types import Array
 from ..declare.membership import dense
@@ -35,7 +35,8 @@ def root_of_quadratic(node: cp.Expression, context: Context) -> cp.Expression | 
     if (norm := as_norm(node.args[0])) is None:
         return None
     context.statement.note(f"{brief(node)} is a norm.")
-    return cp.reshape(norm, node.shape, order="F") if norm.shape != node.shape else norm
+    norm = cp.reshape(norm, node.shape, order="F") if norm.shape != node.shape else norm
+    return printed_as(norm, node)
 
 
 def as_norm(quadratic: cp.Expression) -> cp.Expression | None:

@@ -5,6 +5,7 @@ matrix inequality Q(p, free) >> 0 over all Gram matrices of p, relaxed along the
 every point that the search accepts comes with an exact Gram matrix.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations, groupby
@@ -77,7 +78,8 @@ class SOS(Equality, ConeConstraint):
     def __init__(
         self, p: Any, on: Any = None, degree: int | None = None, *, sparse: bool = False
     ) -> None:
-        self._matrix = _matrix(p)
+        self._matrix, self._degree, self._is_sparse = _matrix(p), degree, sparse
+        self._domain = on = list(on) if isinstance(on, Iterator) else on
         form, vector = _quadratic_form(self._matrix) if self._matrix else (as_polynomial(p), [_ONE])
         self._polynomial, self._conditions = form, list(conditions(on))
         maker = Multipliers(form, vector, self._conditions, degree)
@@ -236,6 +238,15 @@ class SOS(Equality, ConeConstraint):
             entries = part + cp.Constant(own) @ free if own.nnz else part
             grams.append(Membership(cp.reshape(entries, block.matrix.shape, order="F"), GramCone()))
         return grams + members
+
+    def _substituted(self, image: Callable[[cp.Expression], cp.Expression | None]) -> "SOS":
+        def fixed(p: Polynomial) -> Polynomial:
+            return Polynomial(p._names, p._exponents, p._coefficients.substituted(image))
+
+        matrix = [list(map(fixed, row)) for row in self._matrix]
+        return SOS(
+            matrix or fixed(self._polynomial), self._domain, self._degree, sparse=self._is_sparse
+        )
 
     def _memberships(self) -> list[Membership]:
         return self._members

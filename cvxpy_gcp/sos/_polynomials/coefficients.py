@@ -4,11 +4,13 @@ Arithmetic only rewrites the matrix. So the expression that CVXPY sees stays fla
 computation was, and a coefficient that is zero whatever the variables are is known to be.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 
+from ..._cvxpy.trees import substituted
 from ..._linalg.entries import Entries
 from ..._linalg.types import Array, Sparse
 from ..._model.declare.membership import dense
@@ -39,6 +41,13 @@ class Coefficients:
     def variables(self) -> list[cp.Variable]:
         found = {v.id: v for source in self.sources for v in source.variables()}
         return list(found.values())
+
+    def substituted(self, image: Callable[[cp.Expression], cp.Expression | None]) -> "Coefficients":
+        """Return the coefficients with subexpressions replaced. What becomes a number is added up."""
+        parts = Coefficients.of(np.ones(1))
+        for source in self.sources:
+            parts = parts.stacked(Coefficients.of(substituted(source, image)))
+        return parts.mapped(self.entries.csr((self.size, self.starts[-1])))
 
     def moved(self, rows: Array, size: int, weights: Array | None = None) -> "Coefficients":
         """Entry k, times `weights[k]`, goes to `rows[k]`. Entries that meet are added."""
