@@ -75,7 +75,11 @@ def _diagnosis(atom: cp.Expression, sign: int) -> str:
         remedy = "Check the objective's sense."
         is_right = signed(numerator, sign).is_convex() and signed(denominator, sign).is_concave()
         if is_right and denominator.is_nonneg():
-            remedy = "Its numerator can be negative. Use cp.pos of it, if that is what you mean."
+            remedy = "Its numerator can be negative. " + (
+                "Use cp.pos of it, if that is what you mean."
+                if sign > 0
+                else f"Add the constraint {brief(numerator)} >= 0, if that is what you mean."
+            )
         return (
             f"It is {numerator.curvature.lower()} over {denominator.curvature.lower()}. With a "
             f"positive denominator it must be {shape}, and not negative unless the denominator is "

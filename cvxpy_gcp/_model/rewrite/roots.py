@@ -14,6 +14,7 @@ from ..declare.numbers import computed
 from .context import Context
 
 ROUNDING = 1e-10  # of a matrix's diagonal: CVXPY takes a negative eigenvalue this small for zero
+SINGLE = float(np.finfo(np.float32).eps)  # likewise, for a matrix that was stored as float32
 COMPLETED = 1e-14  # likewise, for a matrix that we summed, where only rounding is an excuse
 
 
@@ -32,7 +33,7 @@ def root_of_quadratic(node: cp.Expression, context: Context) -> cp.Expression | 
     is_of_level = context.holds_level(node)  # which must stay monotone, as a norm is not
     if fixed_exponent(node) != 0.5 or node.args[0].is_concave() or is_of_level:
         return None
-    if (norm := as_norm(node.args[0])) is None:
+    if (norm := _norm(node.args[0])) is None:
         return None
     context.statement.note(f"{brief(node)} is a norm.")
     norm = cp.reshape(norm, node.shape, order="F") if norm.shape != node.shape else norm
@@ -40,15 +41,23 @@ def root_of_quadratic(node: cp.Expression, context: Context) -> cp.Expression | 
 
 
 def as_norm(quadratic: cp.Expression) -> cp.Expression | None:
-    """Its root, if it is a scalar sum of squares of affine expressions, or can be made one."""
+    """Return the square root of a quadratic as a norm, or None if it is not a sum of squares."""
     try:
-        if quadratic.size != 1 or (found := _total(quadratic)) is None or not found.vectors:
-            return None
-        squares, rest = cp.hstack(found.vectors), sum(found.rest, cp.Constant(0.0))
-        if rest.is_zero():
-            return cp.norm(squares)
-        if rest.is_constant() and rest.is_nonneg():
-            return cp.norm(cp.hstack([squares, _flat(_square_root(rest))]))
+        return _norm(quadratic)
+    except IndefiniteError:
+        return None
+
+
+def _norm(quadratic: cp.Expression) -> cp.Expression | None:
+    """Return what `as_norm` does, but raise if a quadratic form's matrix is indefinite."""
+    if quadratic.size != 1 or (found := _total(quadratic)) is None or not found.vectors:
+        return None
+    squares, rest = cp.hstack(found.vectors), sum(found.rest, cp.Constant(0.0))
+    if rest.is_zero():
+        return cp.norm(squares)
+    if rest.is_constant() and rest.is_nonneg():
+        return cp.norm(cp.hstack([squares, _flat(_square_root(rest))]))
+    try:
         return _completed(squares, rest, quadratic) if squares.is_real() else None
     except IndefiniteError:
         return None
@@ -137,8 +146,12 @@ def _as_quad_form(node: cp.Expression) -> tuple[cp.Expression, cp.Expression] | 
 
 
 def _factor(matrix: cp.Expression, source: cp.Expression) -> cp.Expression:
+    """Return F with F' F equal to `matrix`, as a constant or as a function of parameters."""
+
     def root() -> Array:
-        return _root(dense(matrix.value).reshape(matrix.shape or (1, 1)), source, ROUNDING)
+        value = dense(matrix.value).reshape(matrix.shape or (1, 1))
+        is_single = np.array_equal(value, value.astype(np.complex64))
+        return _root(value, source, SINGLE if is_single else ROUNDING)
 
     return computed(root, matrix.shape or (1, 1), matrix)
 
@@ -177,8 +190,9 @@ def _root(matrix: Array, source: cp.Expression, rounding: float) -> Array:
     has_bare_row = matrix[sizes == 0].any()  # which no scaling makes small
     if has_bare_row or spectrum[0] < -rounding * max(spectrum[-1], 1):
         raise IndefiniteError(
-            f"The quadratic {brief(source)} can be negative, so its root is no norm. Give it a "
-            "positive semidefinite matrix."
+            f"The quadratic {brief(source)} can be negative, so its square root is not a norm. "
+            f"Its matrix has the least eigenvalue {np.linalg.eigvalsh(matrix)[0]:.3g}. Make the "
+            "matrix positive semidefinite, for example by setting its negative eigenvalues to zero."
         )
     spectrum *= spectrum > np.finfo(float).eps * len(spectrum) * spectrum[-1]
     return (basis * np.sqrt(spectrum)) @ basis.conj().T * sizes
