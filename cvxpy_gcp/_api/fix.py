@@ -101,11 +101,9 @@ def _despite_rounding(constraint: cp.Constraint) -> cp.Constraint:
     Its values often come from an earlier solve, which left them on its boundary.
     """
     excess = _Excess(constraint)
-    if constraint.parameters():
-        return (
-            cp.CallbackParam(excess) + 0 * sum(map(cp.sum, map(cp.real, constraint.parameters())))
-            <= 0
-        )
+    if parameters := constraint.parameters():  # the zero term keeps them in the problem
+        parts = (cp.sum(p if p.is_real() else cp.real(p)) for p in parameters)
+        return cp.CallbackParam(excess) + 0 * sum(parts) <= 0
     return cp.Constant(excess()) <= 0 if np.max(constraint.violation()) > 0 else constraint
 
 

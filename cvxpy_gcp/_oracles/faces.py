@@ -29,6 +29,7 @@ class Faces:
         self.zeros = np.zeros(pencil.height + pencil.x_height, bool)
         self.is_imposed = False  # points are found on the face, but a certificate needs whole cones
         self._asked = self._answered = 0
+        self._is_open = True  # no side solve has been at a feasible level, where alone it can tell
         self._is_pole_near = False
 
     @property
@@ -38,7 +39,7 @@ class Faces:
 
     def ask(self) -> bool:
         """Request a side solve. Return False if another would be of no use."""
-        is_new = self._asked == 0 or (self.zeros.any() and self._asked < MAX_REDUCTIONS)
+        is_new = (self._is_open or self.zeros.any()) and self._asked < MAX_REDUCTIONS
         is_granted = bool(is_new) and not len(self._pencil.integers)
         self._asked += is_granted
         return is_granted
@@ -67,6 +68,7 @@ class Faces:
             seconds=solvers.seconds,
         )
         self._answered += 1
+        self._is_open = reply.primal is not None and reply.has_point and reply.primal[0] > VANISHED
         if reply.primal is None or not reply.has_point:
             return evidence, None
 

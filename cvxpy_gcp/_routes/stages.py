@@ -174,8 +174,8 @@ class Stages:
             or not bracket.is_one_sided
         ):
             return False
-        if self._has_refined and bracket.upper - bracket.lower < inf:  # that needs no units
-            return False
+        if self._has_refined and bracket.upper - bracket.lower < abs(bracket.upper) / 2:
+            return False  # path following has got somewhere, which it does not in wrong units
         return not bracket.upper < -HUGE * max(bracket.goal.unit, 1)
 
     def _new_oracle(self, solver: Any = None) -> ConicOracle:
