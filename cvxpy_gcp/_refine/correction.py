@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from .._linalg.blocks import is_of_kind
 from .._linalg.entries import Entries
-from .._linalg.geometry import Lorentz, PowerCone, Rotated
+from .._linalg.geometry import Lorentz, NonnegativeCone, PowerCone, Rotated
 from .._linalg.least_squares import ShortestStep
 from .._linalg.pencil import Pencil
 from .._linalg.types import Array
 
 ROUNDS = 4  # each adds the constraints that the last move crossed
 DEPTH = 8  # of the nested cones that a zero is followed through
-INSIDE = 1e-13  # of its terms: how far past a violated constraint a point is moved
+INSIDE = 1e-13  # of its terms: how far past the edge of a curved cone a point is moved
+JUST_INSIDE = 4e-15  # likewise for a linear row. At a degenerate vertex, more is contradictory
 DENSE = 10_000  # entries of a system of equations that is solved as a dense one
 SINGULAR = 1e-12  # of the largest singular value or, for a sparse system, of its square
 
@@ -18,6 +20,7 @@ SINGULAR = 1e-12  # of the largest singular value or, for a sparse system, of it
 def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
     """Each cone of X that z is outside becomes an equation: its tangent plane, just inside."""
     x, tau = pencil.x, pencil.width - 1
+    depths = np.where(is_of_kind(pencil.constraints, NonnegativeCone), JUST_INSIDE, INSIDE)
     for count in range(ROUNDS):
         rows, normals = x.times(z, pencil.x_height), np.zeros(pencil.x_height)
         owners = np.arange(pencil.x_height)
@@ -33,7 +36,7 @@ def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
         cuts = x.where(normals[x.rows] != 0).scaled(normals)
         cuts = cuts._replace(rows=owners[cuts.rows])
         (cut,) = np.nonzero(terms := cuts.terms(z, pencil.x_height))
-        insets = Entries(cut, np.full(len(cut), tau), -INSIDE * terms[cut] / (z[tau] or np.inf))
+        insets = Entries(cut, np.full(len(cut), tau), -(depths * terms)[cut] / (z[tau] or np.inf))
         start = equations.rows.max(initial=-1) + 1
         equations = Entries.join([equations, cuts.shifted(start), insets.shifted(start)])
         z = projected(pencil, equations, z)

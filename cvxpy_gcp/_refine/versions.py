@@ -14,11 +14,7 @@ from .._linalg.types import Array
 from .._model.compile.instance import Instance
 from .correction import implied_zeros, moved_inside, projected
 
-NOISE = (
-    1e-9,
-    1e-7,
-    1e-5,
-)  # shares of an entry's unit, below which it is tried as its bound or zero
+NOISE = (1e-9, 1e-7, 1e-5)  # of an entry's unit: within these it is tried as its bound or zero
 MIXES = (1e-9, 3e-8, 1e-6, 3e-5)  # shares of an earlier point, to bring an iterate inside
 TINY_TAU = 1e-2  # share of the largest entry
 DIGITS = 8  # that a solver gets right. Rounding to them finds a vertex that is a round number
@@ -39,7 +35,7 @@ class Versions:
         if self._is_stepwise:  # at a step, the last digits decide the objective
             yield self.rounded(x, scale)
         yield x
-        for noise in NOISE:
+        for noise in (NOISE[0], 0.0, *NOISE[1:]):
             yield self.snapped(x, noise * scale, face)
         if not self._is_stepwise:
             yield self.rounded(x, scale)
