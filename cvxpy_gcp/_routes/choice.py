@@ -87,7 +87,7 @@ def choose(
     if isinstance(as_written, UnknownAtomError):
         return Choice(SublevelRoute(problem, atom=str(as_written)))
     refusal = _most_telling(errors)
-    if level is None or not (choice := _at_fixed_levels(problem, level, options, journal)):
+    if level is None or not (choice := _at_fixed_levels(problem, level, shared().anew())):
         raise refusal from None
     if route_options.trusts_interval:
         return choice
@@ -109,11 +109,8 @@ def _read(
     return Choice(ConeFormRoute(lower(statement), as_written, route_options.is_declared), prover)
 
 
-def _at_fixed_levels(
-    problem: cp.Problem, level: cp.Variable, options: Options, journal: Journal | None
-) -> Choice | None:
+def _at_fixed_levels(problem: cp.Problem, level: cp.Variable, prover: SignProver) -> Choice | None:
     statement = _statement(problem, level)
-    prover = SignProver(_statement(problem, level), options, journal)
     try:
         rewrite(statement, prover)
         return Choice(FixedLevelRoute(statement), prover)

@@ -57,12 +57,14 @@ class SignProver:
         self._options, self._journal, self._solves_left = options, journal, inf
         self.assumptions: list[str] = []
         self.radii: list[Radius] = []
+        self._unsigned: set[tuple[Hashable, bool]] = set()  # whose proofs have failed
         self.points: dict[Hashable, dict[int, str]] = {}  # where an expression has either sign
 
     def anew(self) -> "SignProver":
-        """For another reading of the problem. What was compiled serves again."""
+        """Return the prover, ready for another reading of the problem with the same data."""
         self._asked.clear()
-        self.restart(self._options, self._journal)
+        if self.assumptions or self.radii:  # which the next reading may not need
+            self.restart(self._options, self._journal)
         return self
 
     @cached_property
@@ -86,7 +88,8 @@ class SignProver:
             raise MissingValueError(
                 f"The sign of {brief(expression)} needs the parameters' values."
             )
-        found = self._sign(expression, may_solve)
+        key = fingerprint(expression), may_solve
+        found = (0, "") if key in self._unsigned else self._sign(expression, may_solve)
         if not found[0] and time.monotonic() >= self._options.deadline:
             raise cp.SolverError(
                 f"time_limit was reached while the sign of {brief(expression)} was being proved. "
@@ -94,6 +97,8 @@ class SignProver:
             )
         if found[0]:
             self._asked[id(expression)] = expression, may_solve, found[0]
+        else:
+            self._unsigned.add(key)
         return found
 
     def is_nonneg(self, expression: cp.Expression, most_solves: int) -> bool:
