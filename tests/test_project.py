@@ -76,9 +76,9 @@ def test_the_search_knows_nothing_but_floats():
             assert not re.search(r"^(import|from) (cvxpy|numpy)", path.read_text("utf-8"), re.M)
 
 
-def test_the_judge_knows_nothing_of_how_a_candidate_was_found():
-    judge = {path: found for path, found in imports().items() if path.parent.name == "_verify"}
-    folders = {other.parent.name for found in judge.values() for other in found}
+def test_the_verifier_knows_nothing_of_how_a_candidate_was_found():
+    verifier = {path: found for path, found in imports().items() if path.parent.name == "_verify"}
+    folders = {other.parent.name for found in verifier.values() for other in found}
     assert folders == {"_verify", "_linalg"}
     for path, found in imports().items():
         if path.parent.name == "_linalg":

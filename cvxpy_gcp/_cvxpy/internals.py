@@ -82,7 +82,11 @@ class ConeProgram:
 
     def entries(self) -> tuple[Array, Array, Array]:
         """Return the rows, columns and values of M, at the parameters' present values."""
-        *_, matrix, constants = self._program.apply_parameters()
+        values = {p.id: parameter_value(p) for p in self._program.parameters}
+        values = {
+            key: v.toarray() if sp.issparse(v) else np.asarray(v) for key, v in values.items()
+        }
+        *_, matrix, constants = self._program.apply_parameters(values)
         matrix, constants = sp.csc_array(matrix), np.ravel(constants)
         (filled,) = np.nonzero(constants)
         columns = np.repeat(np.arange(self.width), np.append(np.diff(matrix.indptr), len(filled)))

@@ -117,8 +117,11 @@ class ConicOracle(PencilOracle):
         """Return the last iterate if it is at a root. The paper's tests also hold on a plateau."""
         last, reach = self._last, reach * self._goal.width(self._last.level)
         is_at_root = abs(last.theta) + last.error <= -last.slope * reach
-        if self._last_flaw is Flaw.OUTSIDE_X or not is_at_root:
+        if not is_at_root:
             return None
+        if self._last_flaw is Flaw.OUTSIDE_X:  # it is not corrected if an earlier point is as good
+            best = self._points.best
+            return best.z if best and best.level <= last.level + reach else None
         if self._pencil.is_strict and not abs(last.upper - last.level) <= reach:
             return None
         return (

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from cvxpy_gcp._cvxpy.short_cut import NeedsChainError, PlainProgram
 
-from .helpers import assert_optimal, lyapunov
+from ..helpers import assert_optimal, lyapunov
 
 M = np.random.default_rng(0).normal(size=(3, 3))
 SPELLINGS = {

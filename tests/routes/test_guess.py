@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from .helpers import assert_optimal, report
+from ..helpers import assert_optimal, report
 
 
 def test_a_reciprocal_level_does_not_start_at_zero():

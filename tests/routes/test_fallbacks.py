@@ -16,7 +16,7 @@ from cvxpy_gcp._solvers import solvers
 from cvxpy_gcp._solvers.program import UnavailableError
 from cvxpy_gcp._verify import Flaw
 
-from .helpers import assert_optimal, lyapunov, power_budget, report, solves
+from ..helpers import assert_optimal, lyapunov, power_budget, report, solves
 
 
 def test_a_point_is_projected_onto_its_face():
@@ -61,7 +61,8 @@ def test_a_point_may_miss_a_constant_of_rounding_noise():
     x, y, z = cp.Variable(nonneg=True), cp.Variable(nonneg=True), cp.Variable()
     rows = [x - y == 0.1 + 0.2 - 0.3, x - 2 * y == 0.7 + 0.1 - 0.8, x + y <= 0, z >= 1 + x]
     problem = cp.Problem(cp.Minimize(cp.square(z)), rows)
-    assert_optimal(problem, 1)
+    with pytest.warns(UserWarning, match="rounding noise"):
+        assert_optimal(problem, 1)
     assert any("rounding noise" in note for note in report(problem).assumptions)
 
 

@@ -13,7 +13,7 @@ import sympy
 
 from cvxpy_gcp import sos
 
-from .test_project import ROOT, blocks
+from ..test_project import ROOT, blocks
 
 a, b = x = sos.indeterminates("x", 2)
 DISC = np.array([[1 + a, b], [b, 1 - a]])  # semidefinite on the unit disc

@@ -11,7 +11,7 @@ import pytest
 import cvxpy_gcp as gcp
 from cvxpy_gcp import sos
 
-from .helpers import assert_optimal, report
+from ..helpers import assert_optimal, report
 
 
 def scalars(count):

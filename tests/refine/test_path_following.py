@@ -11,8 +11,10 @@ from cvxpy_gcp._linalg.blocks import axis_of, depths, lay_out
 from cvxpy_gcp._linalg.geometry import Lorentz, NonnegativeCone, PSDCone
 from cvxpy_gcp._refine.path.factorization import Cholesky, Householder
 from cvxpy_gcp._refine.path.scalings import ProductScaling
+from cvxpy_gcp._report.result import Radius
+from cvxpy_gcp._routes import conclusion
 
-from .helpers import assert_optimal, lyapunov, report
+from ..helpers import assert_optimal, lyapunov, report
 
 BLOCKS = lay_out([(NonnegativeCone(), 3), (Lorentz(4), 2), (PSDCone.of_order(3), 2)])
 
@@ -135,8 +137,7 @@ def test_a_proof_of_an_information_ratio_leaves_out_only_the_benchmark():
     assert any("denominator may vanish" in note for note in report(problem).assumptions)
 
 
-def test_a_short_radius_gets_a_warning():
-    x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
-    problem = cp.Problem(cp.Minimize(x / y), [x >= 1e-9, x <= 1e9, y <= 1])
+def test_a_short_radius_gets_a_warning(monkeypatch):
+    monkeypatch.setattr(conclusion, "_radius", lambda ending, z: Radius(1.0, 1.0))
     with pytest.warns(UserWarning, match="covers only the points within"):
-        assert problem.solve(method="decomposed") == pytest.approx(1e-9)
+        assert lyapunov().solve() == pytest.approx(-2, abs=1e-6)

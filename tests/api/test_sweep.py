@@ -11,7 +11,7 @@ import pytest
 import cvxpy_gcp as gcp
 from cvxpy_gcp._report import progress
 
-from .helpers import STABLE, assert_optimal, lyapunov, power_budget, solves
+from ..helpers import STABLE, assert_optimal, lyapunov, power_budget, solves
 
 BUDGETS = [*np.linspace(1, 3, 9), -1.0, np.nan, 4.0]
 

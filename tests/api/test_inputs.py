@@ -15,7 +15,7 @@ import scipy.sparse as sp
 import cvxpy_gcp as gcp
 from cvxpy_gcp._solvers import choice
 
-from .helpers import STABLE, assert_optimal, lyapunov, power_budget
+from ..helpers import STABLE, assert_optimal, lyapunov, power_budget
 
 
 @pytest.mark.parametrize(

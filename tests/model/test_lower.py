@@ -10,7 +10,7 @@ from cvxpy.atoms.atom import Atom
 from cvxpy.reductions.dqcp2dcp import sets
 from scipy.optimize import brentq
 
-from .helpers import assert_feasible, assert_optimal, report, solves
+from ..helpers import assert_feasible, assert_optimal, report, solves
 
 H, G = np.array([[1, 2 - 1j], [2 + 1j, -1]]), np.array([[2, 1j], [-1j, 3]])
 

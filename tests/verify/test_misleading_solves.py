@@ -9,7 +9,7 @@ from benchmarks import hard_problems
 from benchmarks.random_problems import Draw, build
 from benchmarks.soak import judge
 
-from .helpers import assert_optimal, lyapunov, report
+from ..helpers import assert_optimal, lyapunov, report
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -96,7 +96,7 @@ def test_the_report_shows_its_residual_and_assumptions():
     found = report(problem)
     assert found.residual == 0
     for shown in (str(found), found._repr_html_()):
-        assert "Residual" in shown and "covers the points" in shown
+        assert "Residual" in shown and "covers all points" in shown
     x = cp.Variable(2, bounds=[1, 2])
     assert_optimal(boxed := cp.Problem(cp.Minimize(x[0] / x[1])), 0.5)
     assert report(boxed).assumptions == ()

@@ -21,7 +21,6 @@ from cvxpy_gcp._refine.coverage import Sample, coverage
 from cvxpy_gcp._verify import (
     Boxes,
     Certificate,
-    ExposedFace,
     Flaw,
     Implications,
     Point,
@@ -30,7 +29,6 @@ from cvxpy_gcp._verify import (
     approaches,
     bound_on_box,
     bound_within_radius,
-    exposed_face,
     infeasibility,
     is_ray,
     point_despite_noise,
@@ -195,7 +193,10 @@ def test_a_maximum_of_zero_rules_out_a_level_only_where_b_is_positive():
 def is_infeasible(problem, *claim):
     box, residual = Boxes(problem).of_x, residual_of(problem, *claim)
     bound = bound_on_box(residual, box)
-    return bool(bound and infeasibility(bound, residual, np.zeros(problem.x_height), box))
+    return bool(
+        bound
+        and infeasibility(bound, residual, np.zeros(problem.x_height), box, np.ones(problem.width))
+    )
 
 
 @seeded
@@ -212,7 +213,7 @@ def test_a_bound_is_no_infeasibility_unless_b_is_never_positive():
     assert is_infeasible(pencil([[-1, 0]], [[0, 1]], interval), 0.0, [1], [0, 0, 0])
     problem = pencil([[1, 0]], [[0, 1]], interval)
     box, residual = Boxes(problem).of_x, residual_of(problem, 0.0, [1], [0, 0, 0])
-    assert not infeasibility(bound_on_box(residual, box), residual, -np.eye(3)[0], box)
+    assert not infeasibility(bound_on_box(residual, box), residual, -np.eye(3)[0], box, np.ones(2))
 
 
 @seeded
@@ -261,40 +262,26 @@ def test_a_free_b_that_is_negative_meets_every_level():
 
 
 def test_a_point_pays_for_its_tolerance():
-    """It misses x >= 1 by 5e-10, which at this price is worth a level of 5e-4 or more."""
-    problem, z = pencil([[0, 1]], [[0, 0]], [[1, -1]]), np.array([1 - 5e-10, 1])
-    prices = Prices(np.zeros(1), np.array([1e6, 0]), 1.0)
+    """It misses x >= 1 by 5e-14, which at this price is worth a level of 5e-4 or more."""
+    problem, z = pencil([[0, 1]], [[0, 0]], [[1, -1]]), np.array([1 - 5e-14, 1])
+    prices = Prices(np.zeros(1), np.array([1e10, 0]), 1.0)
     assert 5e-4 < strict_point(problem, z, [1e-9], prices).level < 1e-2
     assert strict_point(problem, z, [1e-9], prices._replace(allowance=1e-4)) is Flaw.OUTSIDE_X
+    assert judged(problem, [1 - 1e-12, 1], 1.0) is Flaw.OUTSIDE_X
 
 
-def test_a_face_is_exposed_only_by_multipliers_that_cancel():
-    problem = pencil([[0, 1]], [[0, 0]], [[1, -1], [-1, 1]])  # x = 1
-    zero = np.zeros(1)
-    face = exposed_face(problem, Certificate(0.0, zero, np.array([1.0, 1, 0]), zero))
-    assert list(face.x) == [True, True, False]
-    assert exposed_face(problem, Certificate(0.0, zero, np.array([1, 1 + 1e-9, 0]), zero)) is None
-    assert exposed_face(problem, Certificate(0.0, zero, np.zeros(3), zero)) is None
-
-
-def test_without_an_interior_the_tolerance_is_rounding_unless_a_face_is_proved():
+def test_without_an_interior_the_tolerance_is_rounding():
     """The rows t + x >= 1 and t - x >= -1 leave only x = 1 at t = 0."""
     problem = pencil([[0, 0, 1]] * 2, [[-1, 1, 0], [1, -1, 0]], [])
-    zero = np.zeros(2)
-    face = exposed_face(problem, Certificate(0.0, np.ones(2), np.zeros(1), zero))
 
-    def passes(miss, face, level=0.0):
+    def passes(miss, level=0.0):
         z = np.array([1 + miss, 1, 1])
-        return isinstance(
-            point_without_interior(problem, z, [level], free(problem), face, problem.is_ratio),
-            Point,
-        )
+        found = point_without_interior(problem, z, [level], free(problem), problem.is_ratio)
+        return isinstance(found, Point)
 
     assert judged(problem, [1, 1, 1], 0.0) is Flaw.SHORT
-    assert passes(1e-14, None) and not passes(1e-10, None)
-    assert passes(1e-10, face) and not passes(1e-7, face)
-    assert not passes(1e-10, face, level=1e-12)  # the face was not proved so high
-    assert not passes(0, face, level=-1e-10)  # off the face
+    assert passes(1e-14) and not passes(1e-10)
+    assert not passes(0, level=-1e-10)
 
 
 @pytest.mark.parametrize("z", [[np.nan, 1], [inf, 1], [1, 0]])
@@ -319,11 +306,9 @@ def test_a_nearly_singular_b_gets_no_tolerance_even_without_an_interior():
     turn, cone = np.array([[0.6, 0.8], [-0.8, 0.6]]), PSDCone.of_order(2)
     b, a = (cone.packed(turn @ np.diag([1, small]) @ turn.T)[:, None] for small in (1e-10, 3e-10))
     problem = replace(pencil(b, a, [], cone), is_ratio=np.ones(3, bool))
-    everywhere, nothing = np.ones(3, bool), Certificate(inf, np.zeros(3), np.zeros(1), np.zeros(3))
-    face = ExposedFace(inf, everywhere, everywhere[:1], nothing)
     assert (
         point_without_interior(
-            problem, np.ones(1), [2.0, 3.1], free(problem), face, problem.is_ratio
+            problem, np.ones(1), [2.0, 3.1], free(problem), problem.is_ratio
         ).level
         == 3.1
     )
@@ -345,8 +330,8 @@ def test_a_matrix_inequality_gets_no_tolerance_and_pays_for_its_rounding():
 
 
 def test_a_rigid_row_of_the_pencil_pays_for_its_tolerance():
-    problem, z = pencil([[0, 1], [0, 0]], [[0, 0], [-1, 1]], []), np.array([1 - 5e-10, 1])
-    prices = Prices(np.array([0, 1e6]), np.zeros(1), 1e-4)
+    problem, z = pencil([[0, 1], [0, 0]], [[0, 0], [-1, 1]], []), np.array([1 - 5e-14, 1])
+    prices = Prices(np.array([0, 1e10]), np.zeros(1), 1e-4)
     assert strict_point(problem, z, [1.0], prices) is Flaw.SHORT
 
 
@@ -354,7 +339,7 @@ def test_a_huge_level_does_not_hide_a():
     """With b = 0 by cancellation, no level meets t*b >= 1."""
     problem = pencil([[1, -1]], [[0, 1]], [])
     assert (
-        point_without_interior(problem, np.ones(2), [1e14], free(problem), None, problem.is_ratio)
+        point_without_interior(problem, np.ones(2), [1e14], free(problem), problem.is_ratio)
         is Flaw.SHORT
     )
 
@@ -412,5 +397,5 @@ def test_a_definite_b_gets_no_tolerance_in_the_cone_form_either():
     problem, z = pencil([[0, 1]], [[0, 1]], []), np.ones(2)
     for is_definite, level in ((False, 1 - 1e-14), (True, 1.1)):
         mask = np.array([is_definite])
-        found = point_without_interior(problem, z, [1 - 1e-14, 1.1], free(problem), None, mask)
+        found = point_without_interior(problem, z, [1 - 1e-14, 1.1], free(problem), mask)
         assert found.level == level

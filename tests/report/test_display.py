@@ -12,7 +12,7 @@ import pytest
 import cvxpy_gcp as gcp
 from benchmarks.paper import van_der_pol
 
-from .helpers import power_budget, report
+from ..helpers import power_budget, report
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 import cvxpy_gcp as gcp
 from cvxpy_gcp._cvxpy.printing import brief
 
-from .helpers import assert_optimal, report, solves
+from ..helpers import assert_optimal, report, solves
 
 SHARPE = {
     "norm": lambda gain, w, S: gain / cp.norm(np.linalg.cholesky(S).T @ w),

@@ -23,7 +23,7 @@ from cvxpy_gcp._solvers.program import Outcome, Program, Reply
 from cvxpy_gcp._solvers.schur_share import SchurShare
 from cvxpy_gcp._solvers.tall_cones import shortened
 
-from .helpers import assert_optimal, lyapunov, power_budget, report
+from ..helpers import assert_optimal, lyapunov, power_budget, report
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pytest
 import cvxpy_gcp as gcp
 from cvxpy_gcp._refine import certificates
 
-from .helpers import assert_optimal, lyapunov, power_budget, report
+from ..helpers import assert_optimal, lyapunov, power_budget, report
 
 
 class PanicException(BaseException):

@@ -8,7 +8,7 @@ import pytest
 
 import cvxpy_gcp as gcp
 
-from .helpers import assert_feasible, assert_optimal, lyapunov, power_budget, report, solves
+from ..helpers import assert_feasible, assert_optimal, lyapunov, power_budget, report, solves
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import sympy
 from benchmarks.paper import van_der_pol
 from cvxpy_gcp import sos
 
-from .helpers import assert_optimal, report
+from ..helpers import assert_optimal, report
 
 a, b = x = sos.indeterminates("x", 2)
 

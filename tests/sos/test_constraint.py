@@ -8,7 +8,7 @@ import cvxpy_gcp as gcp
 from benchmarks.paper import PUBLISHED, decay_problem, stability_problem
 from cvxpy_gcp import sos
 
-from .helpers import assert_feasible, assert_optimal, solves
+from ..helpers import assert_feasible, assert_optimal, solves
 
 x1, x2 = x = sos.indeterminates("x", 2)
 MOTZKIN = x1**4 * x2**2 + x1**2 * x2**4 - 3 * x1**2 * x2**2 + 1

@@ -161,7 +161,8 @@ def test_an_equilibrium_that_is_known_to_two_digits():
     moved = [fi.subs(x, x - centre) for fi in f]
     guess = centre.round(2)
     region = sos.largest_level_set(V.subs(x, x - guess), moved, x, equilibrium=guess)
-    assert region.level == pytest.approx(2.3045, abs=1e-4)
+    shift = V(*(guess - centre)) ** 0.5  # the level must also serve the V that was given
+    assert region.level == pytest.approx((2.3045**0.5 - shift) ** 2, abs=1e-4)
     assert region.V(*centre) == pytest.approx(0, abs=1e-12)
     assert region.boundary().mean(0) == pytest.approx(centre)
     assert_falls(sos.region_of_attraction(moved, x, rounds=2, equilibrium=guess), moved, centre)
