@@ -11,6 +11,7 @@ from .goal import Goal
 FIRST_GRID, FINEST_GRID = 8, 32  # intervals: at first, and while no value is finite
 RESOLUTION = 1e-7  # share of the whole interval
 GOLDEN = 0.382
+NEARER = 0.05  # share of the interval, at which a far tangent is checked by a nearer one
 MARGIN = 1e-3  # share of the interval that an interpolated step keeps from its ends
 SMOOTH = 0.1  # a parabola's end tangents cross in the middle. So near it, one is assumed
 
@@ -35,25 +36,21 @@ def next_argument(samples: list[Sample], low: float, high: float, goal: Goal) ->
         return None
 
     left, right = ordered[max(place - 1, 0)], ordered[min(place + 1, len(ordered) - 1)]
+    tolerance = goal.tolerance(best.value, best.value)
     if best.slope is None:  # a golden section of the longer side
         other = max(left, right, key=lambda sample: abs(sample.argument - best.argument))
-        share = GOLDEN
-        is_settled = max(left.value, right.value) - best.value <= goal.tolerance(
-            best.value, best.value
-        )
+        share, gain = GOLDEN, max(left.value, right.value) - best.value
     else:
         other = right if best.slope < 0 else left
         fall = abs(best.slope * (other.argument - best.argument))
-        share, expected = _interpolated(best, other) or (0.5, fall)
-        is_settled = expected <= goal.tolerance(best.value, best.value)
-        if len(samples) % 3 == 0 and best not in samples[-2:]:  # interpolation has stalled
+        share, gain = _interpolated(best, other) or (0.5, fall)
+        if gain <= tolerance:  # but a far tangent misleads if the function is not convex
+            share, gain = NEARER, fall * abs(other.argument - best.argument) / (high - low)
+        elif len(samples) % 3 == 0 and best not in samples[-2:]:  # interpolation has stalled
             share = 0.5
     width = other.argument - best.argument
-    return (
-        None
-        if is_settled or abs(width) <= RESOLUTION * (high - low)
-        else best.argument + share * width
-    )
+    is_settled = gain <= tolerance or abs(width) <= RESOLUTION * (high - low)
+    return None if is_settled else best.argument + share * width
 
 
 def _grid_share(count: int) -> float:

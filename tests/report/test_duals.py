@@ -7,8 +7,8 @@ import pytest
 import cvxpy_gcp as gcp
 from cvxpy_gcp import GeneralizedConeProblem, sos
 
-from ..helpers import STABLE, lyapunov, power_budget
 from ..api.test_problem import ALL_CONES, pencil_in
+from ..helpers import STABLE, lyapunov, power_budget
 
 
 def rate(problem, parameter, direction=1.0, step=1e-3):

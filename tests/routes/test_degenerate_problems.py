@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import cvxpy_gcp as gcp
 from benchmarks.random_problems import KINDS, build
-from benchmarks.soak import verifier, tolerance
+from benchmarks.soak import tolerance, verifier
 
 from ..helpers import STABLE, assert_optimal, report, solves
 

@@ -21,6 +21,7 @@ from cvxpy_gcp._solvers.elimination import Elimination
 from cvxpy_gcp._solvers.lyapunov_share import LyapunovShare
 from cvxpy_gcp._solvers.program import Outcome, Program, Reply
 from cvxpy_gcp._solvers.schur_share import SchurShare
+from cvxpy_gcp._solvers.settings import flat_settings
 from cvxpy_gcp._solvers.tall_cones import shortened
 
 from ..helpers import assert_optimal, lyapunov, power_budget, report
@@ -265,3 +266,17 @@ def test_a_sweep_takes_tuples_and_sparse_values():
     problem = cp.Problem(cp.Maximize(x[0] / (x[1] + 1)), [M @ x <= 1])
     values = (sp.csr_array(2 * np.eye(2)), ((4, 0), (0, 4)))
     assert [point.value for point in gcp.sweep(problem, {M: values})] == pytest.approx([0.5, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("solver", "name"),
+    [
+        ("QOCO", "abstol"),
+        ("PIQP", "eps_abs"),
+        ("SDPA", "epsilonStar"),
+        ("MOSEK", "MSK_DPAR_INTPNT_CO_TOL_REL_GAP"),
+    ],
+)
+def test_a_named_solver_gets_our_accuracy_unless_the_user_sets_one(solver, name):
+    assert flat_settings(solver, 1e-8, np.inf, {})[name] == 1e-8
+    assert flat_settings(solver, 1e-8, np.inf, {name: 1e-3})[name] == 1e-3
