@@ -1,4 +1,4 @@
-"""The time to build and compile: a large sum-of-squares constraint, and many small branches."""
+"""The time to build a problem, and to prepare it: to prove its signs, rewrite and compile it."""
 
 import time
 import warnings
@@ -11,6 +11,7 @@ from cvxpy_gcp import sos
 from cvxpy_gcp._api.state import state_of
 from cvxpy_gcp._options import Options
 
+from .loops import calmar, least_time
 from .tables import print_table
 
 
@@ -36,20 +37,40 @@ def cones(count):
     return gcp.GeneralizedConeProblem(cp.Minimize(t), [*holders, cp.sum(x) <= count])
 
 
+def drawdown(days):
+    return calmar(np.random.default_rng(0), days)[0]
+
+
+def dynamics(steps):
+    return least_time(np.random.default_rng(0), steps)[0]
+
+
+SIZES = {
+    sextic: [84],
+    ratios: [200, 2000],
+    cones: [200, 2000],
+    drawdown: [750, 7500],
+    dynamics: [100, 1000],
+}
+
+
+def _prepare(problem):
+    options = Options(b_in_cone=False)
+    route = state_of(problem).choice(options).route
+    return route.rows_at(1.0, options) if hasattr(route, "rows_at") else route.instance(options)
+
+
 def _rows():
-    for builder, size in [(sextic, 84), *((b, n) for b in (ratios, cones) for n in (200, 2000))]:
-        start = time.perf_counter()
-        problem = builder(size)
-        built = time.perf_counter()
-        state_of(problem).choice(Options()).route.instance(Options())
-        yield (
-            builder.__name__,
-            size,
-            f"{built - start:.2f} s",
-            f"{time.perf_counter() - built:.2f} s",
-        )
+    for builder, sizes in SIZES.items():
+        for size in sizes:
+            start = time.process_time()
+            problem = builder(size)
+            built = time.process_time()
+            _prepare(problem)
+            preparing = time.process_time() - built
+            yield builder.__name__, size, f"{built - start:.2f} s", f"{preparing:.2f} s"
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print_table(["Problem", "Size", "Building", "Compiling"], _rows())
+    print_table(["Problem", "Size", "Building", "Preparing"], _rows())

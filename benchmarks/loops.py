@@ -23,13 +23,13 @@ from .tables import print_table
 AS_WRITTEN = {"b_in_cone": False}
 
 
-def bisection(constraints_at, good, bad):
+def bisection(constraints_at, good, bad, solver=cp.CLARABEL):
     level = cp.Parameter(nonneg=True)
     problem = cp.Problem(cp.Minimize(0), constraints_at(level))
     while abs(good - bad) > 1e-4 * max(good, bad):
         level.value, is_feasible = (good + bad) / 2, False
-        with contextlib.suppress(cp.SolverError):
-            is_feasible = problem.solve(solver=cp.CLARABEL) == 0 and problem.status == cp.OPTIMAL
+        with contextlib.suppress(cp.SolverError, ValueError):  # the second is HiGHS in doubt
+            is_feasible = problem.solve(solver=solver) == 0 and problem.status == cp.OPTIMAL
         good, bad = (level.value, bad) if is_feasible else (good, level.value)
     return good
 
@@ -43,10 +43,10 @@ def dinkelbach(top, bottom, constraints, solver=cp.CLARABEL):
     return level.value
 
 
-def _largest_level(constraints_at, high, options):
+def _largest_level(constraints_at, high, options, solver=cp.CLARABEL):
     level = cp.Variable()
     problem = cp.Problem(cp.Maximize(level), constraints_at(level))
-    return problem, options, partial(bisection, constraints_at, 0.0, high)
+    return problem, options, partial(bisection, constraints_at, 0.0, high, solver)
 
 
 def _largest_ratio(top, bottom, constraints, solver=cp.CLARABEL):
@@ -119,6 +119,67 @@ def transport(rng, plants=100, shops=100, budget=False):
     return _largest_ratio(top, bottom, constraints, cp.HIGHS)
 
 
+def calmar(rng, days=750):
+    """The mean return over the largest drawdown, whose sign must be proved."""
+    returns, w = _returns(rng, days, 12) + 4e-4, cp.Variable(12)
+    wealth = cp.cumsum(returns @ w)
+    drawdown = cp.max(cp.cummax(wealth) - wealth)
+    return _largest_ratio(252 * returns.mean(0) @ w, drawdown, [cp.sum(w) == 1, w >= 0])
+
+
+def beamformer(rng, antennas=8):
+    """A complex gain over the norm of interference and noise."""
+    h, G = (rng.normal(size=s) + 1j * rng.normal(size=s) for s in (antennas, (12, antennas)))
+    w = cp.Variable(antennas, complex=True)
+    return _largest_ratio(cp.real(h @ w), cp.norm(cp.hstack([G @ w, 1])), [cp.norm(w) <= 1])
+
+
+def growth_factor(rng, goods=50, processes=75):
+    """Von Neumann's expanding economy. Its sparse data leave no interior."""
+    shape = (goods, processes)
+    inputs, outputs = (rng.uniform(1, 9, shape) * (rng.random(shape) < 0.15) for _ in range(2))
+    inputs[rng.integers(goods, size=processes), range(processes)] += 1
+    x = cp.Variable(processes, nonneg=True)
+
+    def constraints_at(factor):
+        return [factor * (inputs @ x) <= outputs @ x, cp.sum(x) == 1]
+
+    return _largest_level(constraints_at, 10.0, {}, cp.HIGHS)
+
+
+def least_time(rng, steps=60):
+    """A point mass that must come to rest at the origin. The level stands in its dynamics."""
+    (place, speed), thrust = (
+        (cp.Variable((steps + 1, 3)) for _ in range(2)),
+        cp.Variable((steps, 3)),
+    )
+    start, first_speed = rng.normal(0, 100, 3), rng.normal(0, 10, 3)
+
+    def constraints_at(duration):
+        return [
+            cp.diff(speed) == duration / steps * thrust,
+            cp.diff(place) == duration / steps * (speed[1:] + speed[:-1]) / 2,
+            *(place[0] == start, speed[0] == first_speed, place[steps] == 0, speed[steps] == 0),
+            cp.norm(thrust, axis=1) <= 3,
+        ]
+
+    duration = cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(duration), constraints_at(duration))
+    return problem, AS_WRITTEN, partial(bisection, constraints_at, 100.0, 0.0)
+
+
+def multistep_coefficient(_, steps=12, order=4):
+    """The largest step that keeps a linear multistep method monotone. The level is in equations."""
+    alpha, beta = cp.Variable(steps, nonneg=True), cp.Variable(steps, nonneg=True)
+    powers = np.vander(np.arange(steps) / steps, order + 1, increasing=True).T
+    slopes = np.arange(order + 1)[:, None] * np.roll(powers, 1, axis=0) / steps
+
+    def constraints_at(ratio):
+        return [powers @ alpha + ratio * (powers @ beta) + slopes @ beta == 1]
+
+    return _largest_level(constraints_at, 1.0, AS_WRITTEN, cp.HIGHS)
+
+
 CASES = {
     "Decay rate of three modes": switched_decay,
     "Circle criterion": circle_criterion,
@@ -127,6 +188,11 @@ CASES = {
     "Sortino ratio": sortino,
     "Capped Sharpe ratio, 300 assets": capped_sharpe,
     "Transport, 1e4 variables": transport,
+    "Calmar ratio, 750 days": calmar,
+    "Complex beamformer": beamformer,
+    "Growth factor, 75 processes": growth_factor,
+    "Least time, 60 steps": least_time,
+    "Multistep coefficient": multistep_coefficient,
 }
 SIZES = {
     f"1e{k}": partial(transport, plants=100, shops=10 ** (k - 2), budget=True) for k in (4, 5, 6)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import cvxpy_gcp as gcp
 from benchmarks.random_problems import KINDS, build
-from benchmarks.soak import tolerance, verifier
+from benchmarks.soak import judge, tolerance
 
 from ..helpers import STABLE, assert_optimal, report, solves
 
@@ -23,7 +23,7 @@ seeded = settings(max_examples=8, derandomize=True, deadline=None)
 @given(seed=st.integers(0, 10_000))
 def test_units_change_nothing(kind, seed):
     plain, scaled = (build(kind, seed, scaled) for scaled in (False, True))
-    assert verifier(plain) == verifier(scaled) == "right"
+    assert judge(plain) == judge(scaled) == "right"
     assert solves(scaled.problem) <= 2 * solves(plain.problem) + 4
 
 
@@ -34,19 +34,19 @@ def test_units_change_nothing(kind, seed):
 def test_reordering_changes_nothing(kind, algorithm, seed):
     case = build(kind, seed, scaled=False)
     case.problem = type(case.problem)(case.problem.objective, case.problem.constraints[::-1])
-    assert verifier(case, algorithm=algorithm) == "right"
+    assert judge(case, algorithm=algorithm) == "right"
 
 
 @pytest.mark.parametrize("seed", [5, 26, 95, 150, 2094])
 def test_drifting_iterates_are_not_taken_for_points(seed):
     """Where P can grow freely, a huge P meets a level below the optimum to rounding."""
-    assert verifier(build("lyapunov", seed, scaled=True)) != "wrong"
+    assert judge(build("lyapunov", seed, scaled=True)) != "wrong"
 
 
-def test_the_verifier_can_fail():
+def test_the_soak_tests_judge_can_fail():
     case = build("perron_root", 0, scaled=False)
     case.truth *= 1 + 1e-4
-    assert verifier(case) == "wrong"
+    assert judge(case) == "wrong"
 
 
 @pytest.mark.parametrize("size", [1e-9, 1e-5, 1, 1e5, 1e9])
