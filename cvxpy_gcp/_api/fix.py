@@ -82,7 +82,7 @@ def _image(variable: cp.Variable, value: Any) -> cp.Expression:
         with values_kept([variable]):
             try:
                 variable.value = number
-                is_valid = np.isfinite(dense(number)).all()
+                is_valid = bool(np.isfinite(dense(number)).all())
                 is_valid &= attribute_violation(variable) <= TOLERANCE
             except ValueError:
                 is_valid = False
@@ -90,7 +90,7 @@ def _image(variable: cp.Variable, value: Any) -> cp.Expression:
             has = [k for k, v in variable.attributes.items() if not (v is None or v is False)]
             raise ValueError(
                 f"The value of {variable} must be finite, and meet its attributes "
-                f"({', '.join(has) or 'real'}). Change the value, or declare the variable without them."
+                f"({', '.join(has) or 'real'}). Change the value, or drop them."
             )
     return image
 

@@ -57,7 +57,8 @@ class LineSearch:
             return f"None of the {count} values of {name} that were tried is feasible."
         return (
             f"The best of {count} solves has the value {self.value:.7g}, at {name} = "
-            f"{self.argument:.7g}.\nIt is the global optimum only if the value is unimodal in {name}."
+            f"{self.argument:.7g}.\n"
+            f"It is the global optimum only if the value is unimodal in {name}."
         )
 
 

@@ -33,7 +33,7 @@ def decomposed(
     verbose: bool = False,
     **given: Any,
 ) -> float:
-    """Solve the problem, and return its value. ``problem.solve(method="decomposed")`` calls this."""
+    """Solve the problem and return its value. This is ``problem.solve(method="decomposed")``."""
     start = time.perf_counter()
     options = Options.parse(
         {"solver": solver, "warm_start": warm_start, "verbose": verbose, **given}

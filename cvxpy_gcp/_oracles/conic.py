@@ -179,7 +179,8 @@ class ConicOracle(PencilOracle):
             reply = self._solvers.solve(posed, accuracy)
         if prices is None or not reply.has_point or reply.dual is None or reply.primal is None:
             return reply, 0.0
-        return reply._replace(dual=reply.dual - prices), abs(prices @ program.rows(reply.primal))
+        cost = abs(float(prices @ program.rows(reply.primal)))
+        return reply._replace(dual=reply.dual - prices), cost
 
     def _gap(self, level: float, lower: float) -> float:
         """Return how far the level may be above the optimum. More would inflate the point."""

@@ -50,7 +50,7 @@ class Faces:
         return before != self.is_imposed
 
     def search(self, level: float) -> tuple[Evidence, Point | Flaw | None]:
-        """Look for a strictly feasible point just above `level`, or for signs that there is none."""
+        """Look for a strictly feasible point just above `level`, or for signs of none."""
         instance, solvers, points = self._instance, self._solvers, self._points
         # Relaxing the level would lead back to a pole. Without that, a solver ends amid its set.
         is_relaxed = instance.pencil.is_exact & (not self._is_pole_near)

@@ -30,7 +30,7 @@ from .._search.goal import Goal
 from .._solvers.program import Outcome, Program, Reply
 from .._solvers.solvers import Solvers
 from .._subproblem.evaluation import CLEAR, error_of
-from .._verify import Bound, Certificate, Point
+from .._verify import Bound, DualCertificate, Point
 from .base import Findings
 from .tangents import is_far_below
 
@@ -195,7 +195,7 @@ class FixedLevelOracle(Oracle):
     def _set_prices(self, findings: Findings) -> None:
         if self.duals and len(self.duals[-1].w) == findings.instance.pencil.x_height:
             _, w, rate = self.duals[-1]
-            findings.points.price_by(Certificate(0.0, np.full(1, rate), w, np.zeros(1)))
+            findings.points.price_by(DualCertificate(0.0, np.full(1, rate), w, np.zeros(1)))
 
 
 def _ruled_out(evidence: Evidence, bound: Bound) -> Evidence:
@@ -228,7 +228,7 @@ def _refuted(findings: Findings, w: Array, deadline: float) -> Bound | None:
     pencil, units = findings.instance.pencil, findings.instance.scaled.columns
     w = np.append(w[:-1], 0)
     w[-1] = max(-pencil.x.pull(w, pencil.width)[-1], 0)
-    raw = Certificate(0.0, np.zeros(pencil.height), w, np.zeros(pencil.height))
+    raw = DualCertificate(0.0, np.zeros(pencil.height), w, np.zeros(pencil.height))
     versions = chain([raw], findings.certificates.polished(raw, units, Effort.thorough(deadline)))
     return next(
         filter(None, (findings.certificates.infeasibility(own, 0 * w, units) for own in versions)),

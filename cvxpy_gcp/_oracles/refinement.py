@@ -20,10 +20,10 @@ from .._refine.certificates import Proof
 from .._refine.equations import BalancedRows
 from .._refine.path.iterate import Iterate
 from .._refine.path.scalings import ProductScaling
-from .._refine.path.system import System
+from .._refine.path.system import ReducedRows
 from .._refine.polish import Effort
 from .._search.evidence import Evidence
-from .._verify import Certificate, Point
+from .._verify import DualCertificate, Point
 from .base import Findings, PencilOracle
 
 NAME = "path following"
@@ -117,7 +117,7 @@ class Refinement(PencilOracle):
             iterate = yield from self._settled(partial(self._beside, best))
             if iterate or best.level <= self._points.no_interior.level:
                 return iterate
-        system = System(instance, instance.scaled.columns)
+        system = ReducedRows(instance, instance.scaled.columns)
         multiples = UPWARD if instance.pencil.holds_b.all() else AROUND
         levels = (max(instance.floor, 0) + self._goal.unit * multiple for multiple in multiples)
         for level in dict.fromkeys(min(level, instance.ceiling) for level in levels):
@@ -132,7 +132,7 @@ class Refinement(PencilOracle):
         """Return an iterate a little above a point's level, and a little inside its cones."""
         columns, width = self._instance.scaled.columns, self._goal.width(point.level)
         least = columns * max(LEAST_SIZE * np.abs(point.z / columns).max(), 1)
-        system = System(self._instance, np.maximum(np.abs(point.z), least))
+        system = ReducedRows(self._instance, np.maximum(np.abs(point.z), least))
         level = min(point.level + STEP_BACK * max(abs(point.level), width), self._instance.ceiling)
         slack = system.slack(level, point.z) + STEP_BACK * system.terms(level)
         self._anchor = _centred(system, level, slack)
@@ -181,7 +181,7 @@ class Refinement(PencilOracle):
         dual = iterate.scaling.unscale_dual(iterate.q - min(iterate.depth_of_q, 0) * iterate.lam)
         _, y, w, v = iterate.system.certificate(iterate.level, dual)
         fall = self._instance.pencil.levels(iterate.level) - self._instance.pencil.levels(level)
-        versions = [raw := Certificate(level, y, w, v + fall * y)]
+        versions = [raw := DualCertificate(level, y, w, v + fall * y)]
         if iterate.is_on_a_face:
             versions += certificates.polished(
                 raw, iterate.system.sizes, Effort.thorough(self._deadline)
@@ -199,7 +199,7 @@ class Refinement(PencilOracle):
         return False
 
 
-def _centred(system: System, level: float, slack: Array) -> Iterate:
+def _centred(system: ReducedRows, level: float, slack: Array) -> Iterate:
     """Return the iterate whose dual is the inverse of that slack."""
     return Iterate(system, level, ProductScaling.centred_at(system.blocks, slack))
 

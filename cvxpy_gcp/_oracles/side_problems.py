@@ -28,7 +28,7 @@ from .._subproblem.programs import (
     level_program,
     vanishing_program,
 )
-from .._verify import Bound, Certificate, Point, Prices, Ray, is_ray, on_trust, strict_point
+from .._verify import Bound, DualCertificate, Point, Prices, Ray, is_ray, on_trust, strict_point
 from .base import Findings
 from .tangents import with_margin
 
@@ -206,7 +206,7 @@ class SideProblems:
             )[-1],
             0,
         )
-        raw, units = Certificate(level, y, w, v), scaled.columns * setting.frame.columns
+        raw, units = DualCertificate(level, y, w, v), scaled.columns * setting.frame.columns
         effort = Effort.thorough(self._solvers.deadline)
         for certificate in chain([raw], self._certificates.polished(raw, units, effort)):
             if found := self._certificates.infeasibility(certificate, 0 * w, units):
@@ -221,7 +221,7 @@ class SideProblems:
         for own in chain([raw], polished(equations, raw, Effort.thorough(self._solvers.deadline))):
             y, of_b, w, _ = np.split(own, np.cumsum([pencil.height, *[pencil.x_height] * 2]))
             y = y * scaled.rows / setting.divisors
-            certificate = Certificate(setting.level, y, w * scaled.x_rows, 0 * y)
+            certificate = DualCertificate(setting.level, y, w * scaled.x_rows, 0 * y)
             of_b = of_b * setting.x_weights * scaled.x_rows / setting.units[0]
             if found := self._certificates.infeasibility(certificate, of_b, scaled.columns):
                 return found

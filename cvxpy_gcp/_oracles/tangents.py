@@ -16,7 +16,7 @@ from .._search.evidence import Evidence
 from .._subproblem.evaluation import CLEAR, Evaluation, certificate_of
 from .._subproblem.poser import tau_weight
 from .._subproblem.programs import Formulation
-from .._verify import Bound, Certificate, on_trust
+from .._verify import Bound, DualCertificate, on_trust
 from .base import Findings
 
 CARRY = 2e-3  # share of the level's size: a dual seldom arrives from farther away
@@ -89,7 +89,7 @@ class Tangents:
 
     def _versions(
         self, level: float, evaluation: Evaluation, effort: Effort
-    ) -> Iterator[Certificate]:
+    ) -> Iterator[DualCertificate]:
         """Yield the dual as it is, which does where a box confines the variables, then polished.
 
         Under <eta, b> = 1 the margin is <v, b>, which proves little where b is small. So if X lets
@@ -106,19 +106,19 @@ class Tangents:
             start = self._with_margin(level, evaluation, share)
             yield from self._certificates.polished(start, units, effort)
 
-    def _with_margin(self, level: float, evaluation: Evaluation, share: float) -> Certificate:
+    def _with_margin(self, level: float, evaluation: Evaluation, share: float) -> DualCertificate:
         """Return the dual for `level`, with that share of its margin as a constant."""
         scaled, setting = self._instance.scaled, evaluation.setting
         assert evaluation.dual is not None
         _, y, w, v = certificate_of(scaled, setting, evaluation.formulation, evaluation.dual)
         if evaluation.formulation.frees_tau:  # v is the margin
-            return Certificate(level, y, w, v)
+            return DualCertificate(level, y, w, v)
         margin = evaluation.theta + np.nan_to_num(evaluation.slope * (level - setting.level))
         w[-1] += margin * (share / max(evaluation.z[-1], np.finfo(float).tiny))
         if share < 1:
             w[-1] += (1 - share) * margin * tau_weight(setting)
             v = v + (1 - share) * margin * setting.frame.eta * scaled.rows / setting.frame.sizes
-        return Certificate(level, y, w, v)
+        return DualCertificate(level, y, w, v)
 
 
 def is_far_below(evidence: Evidence, upper: float, width: float) -> bool:

@@ -18,14 +18,14 @@ from .._verify import (
     Bound,
     Box,
     Boxes,
-    Certificate,
+    DualCertificate,
     Point,
     Residual,
     bound_on_box,
     bound_within_radius,
     infeasibility,
 )
-from .coverage import FAR, Coverage, Sample, coverage
+from .coverage import FAR, Coverage, Witness, coverage
 from .equations import BalancedRows, Equations
 from .points import Points
 from .polish import Effort, polished
@@ -56,19 +56,19 @@ class Certificates:
         """Return the lowest level whose bound closes the bracket below `upper`."""
         return upper - CLOSING * self._instance.goal.width(upper)
 
-    def verified(self, certificate: Certificate, z: Array | None, units: Array) -> Proof | None:
+    def verified(self, certificate: DualCertificate, z: Array | None, units: Array) -> Proof | None:
         """Return the verifier's bound, if it holds on a box or covers points like z."""
         if (residual := self._residual(certificate)) is None:
             return None
         best, level = self._points.best, certificate.level
         box = self._boxes.at(level, best.level if best else inf)
         if best and best.level - level <= NEXT_TO * self._instance.goal.width(best.level):
-            return self._proof(residual, box, Sample(best.z, units, is_best=True))
-        return self._proof(residual, box, Sample(z, units))
+            return self._proof(residual, box, Witness(best.z, units, is_best=True))
+        return self._proof(residual, box, Witness(z, units))
 
     def polished(
-        self, certificate: Certificate, units: Array, effort: Effort
-    ) -> Iterator[Certificate]:
+        self, certificate: DualCertificate, units: Array, effort: Effort
+    ) -> Iterator[DualCertificate]:
         """Yield multipliers nearby whose rows add up to zero, if such are found."""
         level, y, w, v = certificate
         rows = BalancedRows.at(level, self._pencil, units, with_b=bool(v.any()))
@@ -77,12 +77,12 @@ class Certificates:
         equations = Equations(rows.matrix, rows.blocks, np.zeros(len(units)))
         for found in polished(equations, dual / size, effort):
             new_y, new_w, new_v = np.split(size * found * rows.weights, [len(y), len(y) + len(w)])
-            yield Certificate(level, new_y, new_w, new_v if len(new_v) else v)
+            yield DualCertificate(level, new_y, new_w, new_v if len(new_v) else v)
 
-    def infeasibility(self, certificate: Certificate, w: Array, units: Array) -> Bound | None:
+    def infeasibility(self, certificate: DualCertificate, w: Array, units: Array) -> Bound | None:
         """Return the verifier's bound for all levels. `w` shows that <y, b> is not positive."""
         residual, box = self._residual(certificate), self._instance.implications.boxes.of_x
-        found = residual and self._proof(residual, box, Sample(None, units))
+        found = residual and self._proof(residual, box, Witness(None, units))
         return infeasibility(found.bound, residual, w, box, units) if residual and found else None
 
     def covers(self, proof: Proof, best: Point, upper: float) -> bool:
@@ -103,19 +103,19 @@ class Certificates:
         radius, best = proof.bound.radius, self._points.best
         return not (radius and best) or radius(best.z) >= FAR * np.abs(best.z[:-1]).max(initial=0)
 
-    def _residual(self, certificate: Certificate) -> Residual | None:
+    def _residual(self, certificate: DualCertificate) -> Residual | None:
         """Rounding can take a large singular matrix outside its cone, so that is lifted back."""
         pencil, (level, y, w, v) = self._pencil, certificate
         w = np.append(w[:-1], 0)
-        if found := Residual.of(pencil, Certificate(level, y, w, v)):
+        if found := Residual.of(pencil, DualCertificate(level, y, w, v)):
             return found
         own, of_x = (
             1 + LIFT * axis_of(blocks) * is_of_kind(blocks, PSDCone)
             for blocks in (pencil.cones, pencil.constraints)
         )
-        return Residual.of(pencil, Certificate(level, own * y, of_x * w, own * v))
+        return Residual.of(pencil, DualCertificate(level, own * y, of_x * w, own * v))
 
-    def _proof(self, residual: Residual, box: Box, sample: Sample) -> Proof | None:
+    def _proof(self, residual: Residual, box: Box, sample: Witness) -> Proof | None:
         implications = self._instance.implications
         if bound := bound_on_box(residual, box):
             found = Proof(bound)

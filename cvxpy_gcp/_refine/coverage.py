@@ -26,7 +26,7 @@ OTHER_FACE = 100.0  # how much larger a point on another face may be: no iterate
 NEGLIGIBLE = 0.01  # share of the median entry: the size to assume for an entry that is zero
 
 
-class Sample(NamedTuple):
+class Witness(NamedTuple):
     """What the points look like that a bound must cover, in the user's units."""
 
     z: Array | None  # an iterate, if there is one
@@ -48,7 +48,7 @@ class Coverage(NamedTuple):
 
 
 def coverage(
-    residual: Residual, box: Box, sample: Sample, implications: Implications, b_is_nonzero: bool
+    residual: Residual, box: Box, sample: Witness, implications: Implications, b_is_nonzero: bool
 ) -> Coverage | None:
     """Return the points that the bound covers, or None if it is not to be reported."""
     d, costs = residual.d, rates(residual.d, box)
@@ -77,7 +77,7 @@ def coverage(
     return Coverage(costs, _in_levels(margin, residual, z), origin)
 
 
-def _spread(pencil: Pencil, sample: Sample, implications: Implications) -> tuple[Array, bool]:
+def _spread(pencil: Pencil, sample: Witness, implications: Implications) -> tuple[Array, bool]:
     """Return by how much each entry might differ, and whether b may reach faces of its cone.
 
     The iterates may settle on one such face, while the optimum lies on another.

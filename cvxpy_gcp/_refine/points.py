@@ -14,7 +14,7 @@ from .._linalg.pencil import Pencil
 from .._linalg.types import Array
 from .._model.compile.instance import Instance
 from .._verify import (
-    Certificate,
+    DualCertificate,
     Flaw,
     Point,
     Prices,
@@ -50,10 +50,10 @@ class Points:
         self.versions = Versions(instance)
         self.best: Point | None = None
         self.no_interior = NoInterior()
-        self._dual: Certificate | None = None
+        self._dual: DualCertificate | None = None
         self._least_size = inf
 
-    def price_by(self, dual: Certificate) -> None:
+    def price_by(self, dual: DualCertificate) -> None:
         """Use these multipliers to charge later points for the errors in their constraints."""
         self._dual = dual
 

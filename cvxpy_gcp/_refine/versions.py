@@ -60,7 +60,7 @@ class Versions:
 
     @cached_property
     def _floors(self) -> Array | None:
-        """Minus the constants of X, if those are the problem's only ones and only keep x from zero."""
+        """The negated constants of X, if there are no others and they only keep x from zero."""
         pencil = self._scaled.pencil
         floors = np.append(-pencil.x.times(pencil.origin, pencil.x_height)[:-1], 0)
         has_constants = any(

@@ -55,7 +55,8 @@ def caveats(result: Result, report: Report, options: Options, size: float) -> It
             f"The optimum lies in {bracket}. {_remedy(report, options)}{_SEE}"
         )
     elif status in (cp.INFEASIBLE_INACCURATE, cp.UNBOUNDED_INACCURATE):
-        yield f"The status {status} is not proved: {report.reason.value}. {_remedy(report, options)}{_SEE}"
+        remedy = _remedy(report, options)
+        yield f"The status {status} is not proved: {report.reason.value}. {remedy}{_SEE}"
     elif status == cp.OPTIMAL and Radius(report.radius, size).is_short:
         yield (
             f"The proof of optimality covers only the points within {report.radius:.1g} of the "

@@ -16,7 +16,7 @@ from .._linalg.types import Array
 from .._model.compile.instance import Instance
 from .._model.compile.limits import level_range
 from .._model.lower.wrappers import Chain
-from .._verify import Certificate
+from .._verify import DualCertificate
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Optimum:
 
     @classmethod
     def find(
-        cls, instance: Instance, z: Array, level: float, dual: Certificate | None
+        cls, instance: Instance, z: Array, level: float, dual: DualCertificate | None
     ) -> "Optimum":
         """`dual` is that of a level next to the optimum, if there is one."""
         pencil, multipliers = instance.pencil, None
@@ -122,7 +122,9 @@ class Optimum:
         return self.level + change - shortfall
 
 
-def _multipliers(pencil: Pencil, dual: Certificate, z: Array, level: float) -> Multipliers | None:
+def _multipliers(
+    pencil: Pencil, dual: DualCertificate, z: Array, level: float
+) -> Multipliers | None:
     _, y, w, v = dual
     slope = y @ (pencil.rates(pencil.levels(level)) * pencil.b.times(z, pencil.height))
     if not slope > 0:

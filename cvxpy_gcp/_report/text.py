@@ -40,16 +40,14 @@ def summary(report: Any) -> str:
 
 
 def notes(report: Any) -> list[str]:
-    """Return what deserves attention, what was done to the problem, and what is only a formality."""
+    """Return the cautions and assumptions, then the rewrites, and last a harmless radius."""
+    radius = _rounded_down(report.radius) if report._harmless else None
     serious = [note for note in report.assumptions if note not in report._harmless]
     return [
         *(f"Caution: {caution}" for caution in report._cautions),
         *(f"Assumed: {assumption}" for assumption in serious),
         *(f"Rewritten: {rewrite}" for rewrite in report.rewrites),
-        *(
-            f"The proof covers all points within {_rounded_down(report.radius):.0e} of the solution."
-            for _ in report._harmless
-        ),
+        *([f"The proof covers all points within {radius:.0e} of the solution."] if radius else []),
     ]
 
 

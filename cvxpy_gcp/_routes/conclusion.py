@@ -16,7 +16,7 @@ from .._report.result import Radius, Result, Unverified, conclude
 from .._search.evidence import Reason
 from .._search.goal import RELATIVE
 from .._subproblem.evaluation import CLEAR, Evaluation, certificate_of
-from .._verify import Certificate
+from .._verify import DualCertificate
 from . import caveats
 from .stages import Ending
 
@@ -112,7 +112,7 @@ def _without_point(ending: Ending) -> Result:
     return result
 
 
-def _optimal_dual(ending: Ending, level: float) -> Certificate | None:
+def _optimal_dual(ending: Ending, level: float) -> DualCertificate | None:
     """Return the dual of the solve nearest the optimum whose tangent passes through it.
 
     Where there is none, as after path following, the certificate that closed the bracket serves.

@@ -43,7 +43,7 @@ class FixedLevelRoute:
 
     def solve(self, options: Options, journal: Journal) -> Result:
         with blas_threads_for(sum(variable.size for variable in self.model.statement.variables)):
-            return _Search(self, options, journal).solve()
+            return _FixedLevelSearch(self, options, journal).solve()
 
     def search_name(self, options: Options) -> str:
         return NAME
@@ -58,7 +58,7 @@ class FixedLevelRoute:
         return instance
 
 
-class _Search(IntervalSearch):
+class _FixedLevelSearch(IntervalSearch):
     def __init__(self, route: FixedLevelRoute, options: Options, journal: Journal) -> None:
         super().__init__(options, journal)
         self._route, self._model, self._statement = route, route.model, route.slices.statement

@@ -25,7 +25,7 @@ from .pencils import PencilRoute
 
 
 class QuadraticRoute:
-    """The point is corrected and verified. The bound is the solver's own, and the report says so."""
+    """One solve by a named QP solver. Its point is verified, and its bound is an assumption."""
 
     def __init__(self, problem: cp.Problem) -> None:
         self._problem, self._sign = problem, sign_of(problem)

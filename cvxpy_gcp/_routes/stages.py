@@ -7,8 +7,9 @@
 4. The same in the user's own units, since the natural ones can be misled.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf, nan
 from typing import Any, NamedTuple
 
@@ -114,17 +115,19 @@ class Stages:
         self._rule, self._reason = Auto.name, Reason.STALLED
 
     def run(self, is_monotone: bool) -> Ending:
+        """Run the methods in turn until one ends the search, and return how it ended."""
         instance = self._findings.instance
         self._bracket = Bracket(instance.goal, instance.floor, instance.ceiling, is_monotone)
-        for _ in self._stages():
+        for stage in self._stages():
+            stage()
             if self._reason not in _GAVE_UP or len(self._journal.steps) >= self._last_step:
                 break
             if self._oracle and self._oracle.is_cut_short:
                 break
         return Ending(self._findings, self._oracle, self._bracket, self._reason, self._rule)
 
-    def _stages(self) -> Iterator[None]:
-        """Run the methods in the module's list, and yield after each."""
+    def _stages(self) -> Iterator[Callable[[], None]]:
+        """Yield the methods of the module's list that apply, each once the last has run."""
         options, shape = self._options, self._shape
         is_ours = options.solver is None and not options.solver_opts
         is_linear = is_ours and shape.is_linear and not shape.has_integers
@@ -136,25 +139,21 @@ class Stages:
         if not (suits_simplex(None, False, shape) if is_linear else is_auto and refining < 1):
             oracle = self._new_oracle()
             most_solves = refining - SOLVES_AHEAD if is_auto and may_refine else inf
-            yield self._newton(oracle, 1 if may_refine or is_linear else inf, most_solves)
+            yield partial(self._newton, oracle, 1 if may_refine or is_linear else inf, most_solves)
         if is_linear and self._reason in _STUCK:
-            yield self._newton(self._new_oracle(cp.HIGHS), PATIENCE)
+            yield partial(self._newton, self._new_oracle(cp.HIGHS), PATIENCE)
         has_start = is_ours or bool(oracle and oracle.evaluations)  # a named solver is not replaced
         if may_refine and has_start and self._reason in _STUCK:
-            yield self._refine()
+            yield self._refine
         if (may_refine or is_linear) and (self._reason in _STUCK or self._has_refined):
             oracle = oracle or self._new_oracle(cp.CLARABEL if is_linear else None)
-            yield self._newton(
-                oracle, 2 * PATIENCE if self._has_refined and self._bracket.best else inf
-            )
-        if (
-            self._has_refined
-            and self._reason in _STUCK
-            and self._findings.points.no_interior.level > -inf
-        ):
-            yield self._refine()  # the points come from a face, but a certificate needs whole cones
+            patience = 2 * PATIENCE if self._has_refined and self._bracket.best else inf
+            yield partial(self._newton, oracle, patience)
+        has_face = self._findings.points.no_interior.level > -inf
+        if self._has_refined and self._reason in _STUCK and has_face:
+            yield self._refine  # the points come from a face, but a certificate needs whole cones
         if self._may_be_misled():
-            yield self._in_plain_units()
+            yield self._in_plain_units
 
     def _in_plain_units(self) -> None:
         reason, before = self._reason, self._bracket

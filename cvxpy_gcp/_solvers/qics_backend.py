@@ -121,7 +121,7 @@ class Qics:
         if is_stated.any():
             data |= {"A": sp.csr_matrix(left[:, is_used]), "b": right[is_stated, None]}
         cones = [cone for block in blocks for cone in self._cones(block)]
-        model = self._parts.Model(cost[is_used, None], cones=cones, **data)
+        model = self._parts.LeanModel(cost[is_used, None], cones=cones, **data)
         solver = self._parts.Solver(model, **settings)
         found = solver.solve()
         primal, multipliers = np.zeros(len(cost)), np.zeros(len(right))

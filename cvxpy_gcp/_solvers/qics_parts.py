@@ -36,7 +36,7 @@ class Matrices(qics.cones.PosSemidefinite):
         return share
 
 
-class Model(qics.Model):
+class LeanModel(qics.Model):
     """Its own would make G dense from 1% of nonzeros on, at more cost than several steps."""
 
     G: Any

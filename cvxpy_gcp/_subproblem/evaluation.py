@@ -10,7 +10,7 @@ from .._linalg.blocks import depths
 from .._linalg.types import Array
 from .._model.compile.scaling import Scaled
 from .._solvers.program import Program, Reply
-from .._verify import Certificate
+from .._verify import DualCertificate
 from .programs import INTEGER_ZOOM, Formulation, LevelRows
 
 TRUSTED_ERROR = 2e-9  # of a solver that gives no duals: twice the tolerance that it is set
@@ -142,7 +142,7 @@ class Evaluation:
 
 def certificate_of(
     scaled: Scaled, setting: LevelRows, formulation: Formulation, dual: Array
-) -> Certificate:
+) -> DualCertificate:
     """Return the dual of a level program in the user's units, without its normalization's part."""
     pencil = setting.pencil
     stop = pencil.height + pencil.x_height
@@ -150,7 +150,7 @@ def certificate_of(
     v = np.zeros(pencil.height) if formulation.margin is None else rest[: pencil.height]
     y = y * setting.is_live * scaled.rows / setting.divisors
     w, v = w * setting.x_weights * scaled.x_rows, v * scaled.rows / setting.frame.sizes
-    return Certificate(setting.level, y, w, v)
+    return DualCertificate(setting.level, y, w, v)
 
 
 def error_of(program: Program, primal: Array, dual: Array) -> tuple[float, float]:

@@ -71,7 +71,7 @@ class LevelRows:
 
     @cached_property
     def x_weights(self) -> Array:
-        """Row weights that bring the largest entries of X back to one, after the frame's columns."""
+        """The row weights that bring the largest entries of X back to one in this frame."""
         pencil, x = self.pencil, self.pencil.x
         framed = x._replace(values=x.values * self.frame.columns[x.columns])
         return balancing_weights(framed, pencil.constraints, pencil.x_factors)

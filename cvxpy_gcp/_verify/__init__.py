@@ -23,7 +23,7 @@ arithmetic (`box`, `implied`).
 from .bounds import Bound, bound_on_box, bound_within_radius, infeasibility, on_trust
 from .box import Box, Boxes, enclosing_box
 from .implied import Implications
-from .multipliers import Certificate, Residual
+from .multipliers import DualCertificate, Residual
 from .points import (
     TOLERANCE,
     Flaw,
@@ -43,7 +43,7 @@ __all__ = [
     "Bound",
     "Box",
     "Boxes",
-    "Certificate",
+    "DualCertificate",
     "Flaw",
     "Implications",
     "Point",

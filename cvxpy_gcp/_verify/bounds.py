@@ -11,7 +11,7 @@ from .._linalg.types import Array
 from .box import Box
 from .cones import inside_dual
 from .implied import Implications
-from .multipliers import Certificate, Residual, pulled, rates
+from .multipliers import DualCertificate, Residual, pulled, rates
 from .rounding import ROUNDING, TINY, Sums
 
 SHARES = (1.0, 0.5, 0.0)  # of m, which any share from 0 to 1 could be
@@ -28,7 +28,7 @@ class Bound(NamedTuple):
     level: float
     assumptions: tuple[str, ...] = ()
     radius: Callable[..., float] | None = None  # if that holds only so far around a given z
-    certificate: Certificate | None = None
+    certificate: DualCertificate | None = None
 
 
 @np.errstate(all="ignore")
@@ -62,7 +62,7 @@ def bound_within_radius(residual: Residual, box: Box, implications: Implications
     def radius(centre: bytes, share: float) -> float:
         c = np.frombuffer(centre)
         g_c, m = residual.most_of_g(c), residual.m
-        m_c, rounding = m.values @ c, 2 * ROUNDING * m.terms @ np.abs(c)
+        m_c, rounding = float(m.values @ c), float(2 * ROUNDING * m.terms @ np.abs(c))
         mu = max(_least_of_m(residual, implications), share * (m_c - rounding))
         deficit = float(mu - (g_c + m_c + rounding))
         found = [_radius(residual.g, -g_c, c, box), _radius(residual.d, deficit, c, box)]

@@ -24,7 +24,7 @@ from .cones import inside_dual
 from .rounding import ROUNDING, Sums, exactly
 
 
-class Certificate(NamedTuple):
+class DualCertificate(NamedTuple):
     """Multipliers that claim to rule out `level`: y of the pencil, w of X and v of b in K."""
 
     level: float
@@ -38,14 +38,14 @@ class Residual:
     """The lemma's vectors, for multipliers that lie in their cones."""
 
     pencil: Pencil
-    certificate: Certificate  # without weight where the lemma would not hold
+    certificate: DualCertificate  # without weight where the lemma would not hold
     levels: Array  # t, by row
     g: Sums
     m: Sums
 
     @classmethod
     @np.errstate(all="ignore")
-    def of(cls, pencil: Pencil, certificate: Certificate) -> "Residual | None":
+    def of(cls, pencil: Pencil, certificate: DualCertificate) -> "Residual | None":
         """None if a multiplier is outside its cone."""
         level, y, w, v = certificate
         is_live = np.isfinite(levels := pencil.levels(level))
@@ -59,7 +59,7 @@ class Residual:
         sizes = np.concatenate([pencil.x_factors.envelope(w), np.abs(levels) * of_y, of_y])
         g = Sums.of(pencil.stacked.transposed(), duals_of_g, pencil.width, sizes)
         m = pulled(pencil.b, v, pencil.factors, pencil.width)
-        return cls(pencil, Certificate(level, y, w, v), levels, g, m)
+        return cls(pencil, DualCertificate(level, y, w, v), levels, g, m)
 
     @cached_property
     def d(self) -> Sums:

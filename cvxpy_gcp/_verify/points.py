@@ -21,8 +21,8 @@ from .rounding import CANCELLED, ROUNDING, Rows, Sums
 
 TOLERANCE = 1e-9  # of CVXPY's evaluation of the user's own constraints, and of a step function
 SWAMPED = 1e6  # at a level this many times a's terms, a tolerance would begin to hide a
-# Times its usual size: a larger point gets no tolerance in a curved cone, where a violation can fade
-# as the point grows; and no larger tolerance in a linear row.
+# Times its usual size: a larger point gets no tolerance in a curved cone, where a violation can
+# fade as the point grows; and no larger tolerance in a linear row.
 HUGE_FOR_CONES, HUGE_FOR_ROWS = 1e4, 1e8
 _SHARES = (1e-14, CANCELLED, TOLERANCE)  # a violation counts as the least of these that covers it
 

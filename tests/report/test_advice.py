@@ -69,7 +69,7 @@ def test_a_stopped_search_names_the_option_that_stopped_it(option, remedy):
         except cp.SolverError as error:
             assert remedy in str(error)
             raise
-    assert_optimal(problem, -2, **{name: 50 for name in option})
+    assert_optimal(problem, -2, **dict.fromkeys(option, 50))
 
 
 def test_the_eps_that_a_warning_suggests_closes_the_bracket():

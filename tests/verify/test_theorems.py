@@ -17,10 +17,10 @@ from cvxpy_gcp._linalg.blocks import lay_out
 from cvxpy_gcp._linalg.entries import Entries
 from cvxpy_gcp._linalg.geometry import NonnegativeCone, PSDCone
 from cvxpy_gcp._linalg.pencil import LevelMap, Pencil
-from cvxpy_gcp._refine.coverage import Sample, coverage
+from cvxpy_gcp._refine.coverage import Witness, coverage
 from cvxpy_gcp._verify import (
     Boxes,
-    Certificate,
+    DualCertificate,
     Flaw,
     Implications,
     Point,
@@ -66,7 +66,7 @@ def residual_of(problem, level, y, w, v=None):
     y = np.array(y, float)
     return Residual.of(
         problem,
-        Certificate(level, y, np.array(w, float), 0 * y if v is None else np.array(v, float)),
+        DualCertificate(level, y, np.array(w, float), 0 * y if v is None else np.array(v, float)),
     )
 
 
@@ -152,7 +152,7 @@ def test_a_dual_that_does_not_cancel_holds_only_within_its_radius(error):
     assert on_box(problem, *claim) is None
     assert 0.5 / (float(slope) + 1e-14) < radius
     assert Fraction(radius) * slope <= 1
-    box, witness = Boxes(problem).of_x, Sample(None, np.ones(3))
+    box, witness = Boxes(problem).of_x, Witness(None, np.ones(3))
     is_reported = (
         coverage(residual_of(problem, *claim), box, witness, Implications(problem), False)
         is not None
@@ -295,7 +295,7 @@ def test_a_dual_that_weighs_part_of_b_proves_nothing_where_that_part_vanishes():
     problem = pencil([[1, 0, 0], [0, 1, 0]], [[2, -1e-12, 0], [0, 1, 0]], simplex)
     assert isinstance(judged(problem, [0, 1, 1], 1.001), Point)
     vertex, y, w = np.array([1.0, 0, 1]), np.array([1.0, 0]), 1e-12 * np.eye(5)[0]
-    witness = Sample(vertex, np.ones(3), is_best=True)
+    witness = Witness(vertex, np.ones(3), is_best=True)
     assert on_box(problem, 2 - 1e-7, y, w) is None
     residual = residual_of(problem, 2 - 1e-7, y, w)
     assert coverage(residual, Boxes(problem).of_x, witness, Implications(problem), False) is None
@@ -386,8 +386,8 @@ def test_an_exact_dual_of_one_face_says_nothing_of_the_others():
     simplex = [[1, 1, -1], [-1, -1, 1], [1, 0, 0], [0, 1, 0]]
     problem = pencil([[1, 0, 0], [0, 1, 0]], [[2, 0, 0], [0, 1, 0]], simplex)
     level, vertex, y = 2 - 2.0**-23, np.array([1.0, 0, 1]), np.array([1.0, 0])
-    residual = Residual.of(problem, Certificate(level, y, np.zeros(5), (2 - level) * y))
-    witness = Sample(vertex, np.ones(3), is_best=True)
+    residual = Residual.of(problem, DualCertificate(level, y, np.zeros(5), (2 - level) * y))
+    witness = Witness(vertex, np.ones(3), is_best=True)
     assert not residual.d.values.any()
     assert coverage(residual, Boxes(problem).of_x, witness, Implications(problem), True) is None
 

@@ -33,7 +33,7 @@ from ..declare.numbers import with_numbers
 from ..lower.model import Model
 
 
-class Rows(NamedTuple):
+class RowsOfPart(NamedTuple):
     """An expression is `sign` times these rows of the matrix, in column-major order."""
 
     indices: Array
@@ -55,7 +55,9 @@ class Compiled:
         self.variables = program.variables
         self.height, self.width, self._is_fresh = program.height, program.width, True
         own_rows = dict(zip((c.id for c in program.constraints), _row_ranges(program)))
-        self._rows = {key: Rows(own_rows.pop(p.id), sign) for key, (p, sign) in probes.items()}
+        self._rows = {
+            key: RowsOfPart(own_rows.pop(p.id), sign) for key, (p, sign) in probes.items()
+        }
         self._in_x = [k for k, c in enumerate(program.constraints) if c.id in own_rows]
         self._is_in_x = np.zeros(self.height + 1, bool)
         self._is_in_x[np.concatenate([np.zeros(0, int), *own_rows.values()])] = True
@@ -71,9 +73,9 @@ class Compiled:
         if self._turn is not None:
             self.x_map = Entries.of(self._turn @ self.x_map.csr((self.x_height, self.height)))
 
-    def rows(self, part: cp.Expression | None, size: int) -> Rows:
+    def rows(self, part: cp.Expression | None, size: int) -> RowsOfPart:
         """Where an a or b is. None stands for ones."""
-        return Rows(np.full(size, self.height), 1.0) if part is None else self._rows[id(part)]
+        return RowsOfPart(np.full(size, self.height), 1.0) if part is None else self._rows[id(part)]
 
     def matrix(self) -> Sparse | None:
         """The rows at the parameters' present values; None if they no longer fit the layout."""

@@ -58,7 +58,7 @@ class AffineRanges:
         return self._known[key].reshape(expression.shape, order="F")
 
     def learn(self, expression: cp.Expression, side: int, entry: int, least: float) -> None:
-        """Record that one entry of side * expression is at least `least`, to bound other entries."""
+        """Record that one entry of side * expression is at least `least`, to bound the others."""
         rows = side * self._rows(expression)
         fact = rows[[entry]].toarray()
         fact[0, -1] -= least

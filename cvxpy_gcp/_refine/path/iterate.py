@@ -18,7 +18,7 @@ Then p is a scaled slack, and q a scaled dual with G(t)'T'q = 0. So p inside K i
 inside K is a certificate. The split is the same in any units, and q meets its equations to
 rounding. That is why this method needs no preconditioner, no margin and no guess of a rank.
 
-A step (ds, dy) linearizes the condition of the central path, (lam + ds) o (lam + dy) = sigma * mu * e,
+A step (ds, dy) linearizes the central path's condition, (lam + ds) o (lam + dy) = sigma * mu * e,
 where o is the Jordan product, e its identity and mu the mean of lam o lam. That gives
 
     ds + dy = h,    h = lam \\ (sigma * mu * e - second-order term) - lam.
@@ -43,7 +43,7 @@ from ..._linalg.types import Array
 from ..._verify.rounding import EPSILON
 from .factorization import Cholesky, Factorization, Householder
 from .scalings import ProductScaling
-from .system import System
+from .system import ReducedRows
 
 STEP = 0.9  # share of the way to the cones' boundary
 SHORTEST_STEP = 0.01  # a descent that is any shorter has stalled
@@ -60,7 +60,11 @@ class Iterate:
     """
 
     def __init__(
-        self, system: System, level: float, scaling: ProductScaling, for_certificate: bool = False
+        self,
+        system: ReducedRows,
+        level: float,
+        scaling: ProductScaling,
+        for_certificate: bool = False,
     ) -> None:
         self.system, self.level, self.scaling = system, level, scaling
         self._for_certificate, self.lam = for_certificate, scaling.lam
@@ -163,7 +167,7 @@ class Iterate:
         return self._factors.combination(self._factors.coordinates(v))
 
     def _tangent(self, b: Array, dual: Array) -> Array:
-        """Return the change of ds that adds b to the slack and B' g'(t) dual to the dual's residual."""
+        """Return the change of ds that adds b to the slack, and B' g'(t) y to the residual."""
         factors = self._factors
         pull = factors.solve(self.system.B @ (self._rates * dual), transposed=True)
         return b + factors.combination(pull - factors.coordinates(b))

@@ -6,12 +6,12 @@ import scipy.linalg
 from ..._linalg.blocks import Block, Factors, axis_of, lay_out
 from ..._linalg.entries import Entries
 from ..._linalg.geometry import Lorentz, Rotated, ZeroCone
-from ..._linalg.types import Array
+from ..._linalg.types import Array, Sparse
 from ..._model.compile.instance import Instance
-from ..._verify import CANCELLED, Certificate
+from ..._verify import CANCELLED, DualCertificate
 
 
-class System:
+class ReducedRows:
     """G(t) = g(t) * B - A stacks the pencil, X, and b where X does not keep that in its cone.
 
     The equations are eliminated, so G acts on free variables u, and z = basis @ u. Equal cones lie
@@ -72,7 +72,7 @@ class System:
         terms = self.sizes * rows.transposed().terms(sizes, len(self.sizes))
         return terms if self._basis is None else terms @ np.abs(self._basis)
 
-    def certificate(self, level: float, dual: Array) -> Certificate:
+    def certificate(self, level: float, dual: Array) -> DualCertificate:
         """Split a dual of G into the multipliers of the problem's own rows."""
         pencil, whole = self._pencil, np.zeros(self._height)
         whole[self._rows] = self._turned(dual) / self._row_sizes
@@ -84,7 +84,7 @@ class System:
         y, w, kept = np.split(whole, [pencil.height, pencil.height + pencil.x_height])
         v = np.zeros(pencil.height)
         v[self._b_rows] = kept
-        return Certificate(level, y, w, v)
+        return DualCertificate(level, y, w, v)
 
     def _at(self, level: float) -> Entries:
         b = self._b.scaled(self._pencil.levels(level))
@@ -96,7 +96,7 @@ class System:
         terms = (factors := Factors(cones)).largest(rows.terms(self.sizes, height))
         return factors.rows(np.where(terms > 0, terms, 1))[self._rows]
 
-    def _reduced(self, matrix: Array) -> Array:
+    def _reduced(self, matrix: Sparse) -> Array:
         columns = matrix.T.toarray(order="C")
         columns *= self.sizes[:, None]
         columns /= self._row_sizes

@@ -148,7 +148,7 @@ def _equilibrium(system: System, is_given: bool) -> Array:
     for point in points:
         if (drift := _drift(system, point)) is None:
             return point
-    stated, off = drift
+        stated, off = drift
     where = f"{guess} is near no" if is_given else "The origin is not an"
     amount = f"{off}, which moves with the parameters," if off.degree else f"{float(off):.3g}"
     raise ValueError(

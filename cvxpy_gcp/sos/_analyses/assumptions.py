@@ -28,7 +28,7 @@ class Weighted(NamedTuple):
     factor: Terms
 
 
-class Nonnegative(NamedTuple):
+class SignClaim(NamedTuple):
     """A constraint, with the multipliers that were taken from its polynomial."""
 
     constraint: SOS
@@ -95,7 +95,7 @@ class Assumptions:
         support = np.vstack([self._support, *(p._in(self._names) for p in kept)])
         return Multiplier(self._names, symmetry_blocks(basis, support))
 
-    def nonnegative(self, p: Polynomial, vanishes: bool) -> Nonnegative:
+    def nonnegative(self, p: Polynomial, vanishes: bool) -> SignClaim:
         """Wherever the assumptions hold. If p `vanishes` at the origin, so must all multipliers."""
         names, lowest = self._names, 1 if vanishes else 0
         bounds = self._bounds() if self.parameter_degree(p) else []
@@ -119,7 +119,7 @@ class Assumptions:
         if self.equations_of_states:
             rest, quotients = self._on_manifold(rest, lowest, (in_states, in_parameters), support)
             multipliers += quotients
-        return Nonnegative(SOS(rest), multipliers)
+        return SignClaim(SOS(rest), multipliers)
 
     def _on_manifold(
         self, p: Polynomial, lowest: int, degrees: tuple[int, int], support: Array

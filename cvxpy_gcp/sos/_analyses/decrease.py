@@ -20,7 +20,7 @@ from .._constraints.certificate import Certificate, one
 from .._constraints.multipliers import Multiplier
 from .._polynomials.polynomial import Polynomial
 from .._polynomials.rational import Terms, combination, exact_terms
-from .assumptions import Nonnegative, Weighted
+from .assumptions import SignClaim, Weighted
 from .settings import Settings
 from .system import System
 
@@ -53,7 +53,7 @@ class Decrease:
         """For the fall of V, and then for each limit."""
         return [self._of_fall(), *map(self._of_limit, self.system.limits)]
 
-    def claims(self, products: list[Any], V: Polynomial | None = None) -> list[Nonnegative]:
+    def claims(self, products: list[Any], V: Polynomial | None = None) -> list[SignClaim]:
         """`products` stand for each (V - level) * s. Another V may be given for the rate."""
         system, (of_fall, *of_limits) = self.system, products
         fall = of_fall - system.rate(self.V if V is None else V) - self.margin
@@ -121,7 +121,7 @@ class LevelSearch:
         self._problem = GeneralizedConeProblem(cp.Minimize(t), [c.constraint for c in claims])
 
     def solve(self, settings: Settings, **own: Any) -> Report | None:
-        """Minus its value is a positive, finite level whose Gram matrices have passed the verifier."""
+        """Return the report of a verified, positive and finite level, which is minus its value."""
         report = settings.solve(self._problem, is_level=True, b_in_cone=True, **own)
         if self._problem.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
             best = self._problem.solver_stats.extra_stats.upper

@@ -20,7 +20,7 @@ from .decrease import LevelSearch
 from .level_sets import symmetric_monomials
 from .region import Region
 from .settings import Settings
-from .unknowns import Compiled
+from .unknowns import CompilationCache
 
 LOSS = 0.5  # the most by which V may fall in a step, anywhere. So it stays positive definite
 # Shares of the proposed step. The whole of it ends on the edge of what the linearization can prove,
@@ -67,8 +67,11 @@ class Growth:
         count, self._stride = len(self._basis), STRIDE[0]
         self._step, self._trust = cp.Variable(count), TRUST[1]
         self._metric, self._gradient = cp.Parameter((count, count)), cp.Parameter(count)
-        self._proposal, self._size = Compiled(self._proposal_problem), Compiled(self._size_problem)
-        self._search = Compiled(lambda V: LevelSearch(replace(self._decrease, V=V)))
+        self._proposal, self._size = (
+            CompilationCache(self._proposal_problem),
+            CompilationCache(self._size_problem),
+        )
+        self._search = CompilationCache(lambda V: LevelSearch(replace(self._decrease, V=V)))
         self.best, self.last_gain = self._sized(first), 0.0
 
     def advance(self) -> Region | None:

@@ -12,7 +12,7 @@ from .._polynomials.polynomial import Polynomial
 Made = TypeVar("Made")
 
 
-class Compiled(Generic[Made]):
+class CompilationCache(Generic[Made]):
     """Keeps what `build` makes of some polynomials, for as long as they have the same terms.
 
     A parameter that is zero would not do for a missing term: it leaves a Gram matrix no interior.

@@ -33,9 +33,9 @@ from .cliques import chordal_cliques, lies_in
 from .domain import conditions
 from .exact import Claim
 from .gram import GramBlock, GramCone, ZeroCoefficients, kernel
-from .minimizers import Block, proposals
+from .minimizers import SolvedBlock, proposals
 from .moments import Domain, LeastEigenvalue, are_zeros, refined
-from .multipliers import Multipliers
+from .multipliers import DomainMultipliers
 from .parts import Part, block_numbers
 
 Matrix = tuple[tuple[Polynomial, ...], ...]
@@ -82,7 +82,7 @@ class SOS(Equality, ConeConstraint):
         self._domain = on = list(on) if isinstance(on, Iterator) else on
         form, vector = _quadratic_form(self._matrix) if self._matrix else (as_polynomial(p), [_ONE])
         self._polynomial, self._conditions = form, list(conditions(on))
-        maker = Multipliers(form, vector, self._conditions, degree)
+        maker = DomainMultipliers(form, vector, self._conditions, degree)
         self._names = names = maker.names
         groups = [*(form._in(names) > 0), *(c.indeterminates(names) for c in self._conditions)]
         if self._conditions and self._matrix:  # each multiplier is a whole matrix
@@ -193,8 +193,8 @@ class SOS(Equality, ConeConstraint):
             "may not be tight, or the minimizers not isolated. Raise degree=, with a domain in on=."
         )
 
-    def _solved_blocks(self) -> list[Block]:
-        blocks = [Block(block.basis, block.matrix.value, None) for block in self._blocks]
+    def _solved_blocks(self) -> list[SolvedBlock]:
+        blocks = [SolvedBlock(block.basis, block.matrix.value, None) for block in self._blocks]
         if self.dual_value is None:
             return blocks
         moments = self._back.T @ np.ravel(self.dual_value)
@@ -273,7 +273,7 @@ def _aligned(p: Polynomial, others: list[Array]) -> tuple[Array, Coefficients, l
     return terms, p._coefficients.moved(own, len(terms)), of_others
 
 
-def _gap(blocks: list[Block]) -> float | None:
+def _gap(blocks: list[SolvedBlock]) -> float | None:
     """The solve's duality gap, for moments of mass one. None without a dual."""
     if not blocks or blocks[0].moments is None:
         return None

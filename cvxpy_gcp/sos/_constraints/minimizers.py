@@ -15,7 +15,7 @@ AGREE = 1e-2  # of their size: two cliques' figures for one coordinate
 MOST_POINTS = 1000
 
 
-class Block(NamedTuple):
+class SolvedBlock(NamedTuple):
     """One diagonal block of the Gram matrix. Without a dual, it has no moments."""
 
     basis: Array
@@ -23,7 +23,7 @@ class Block(NamedTuple):
     moments: Array | None
 
 
-def proposals(cliques: list[list[Block]]) -> Iterator[Array]:
+def proposals(cliques: list[list[SolvedBlock]]) -> Iterator[Array]:
     """Sets of points. None is checked."""
     if len(cliques) == 1:
         basis, _, moments = _joined(cliques[0])
@@ -40,7 +40,7 @@ def proposals(cliques: list[list[Block]]) -> Iterator[Array]:
     yield np.nan_to_num(points)
 
 
-def _joined(blocks: list[Block]) -> tuple[Array, Array, Array]:
+def _joined(blocks: list[SolvedBlock]) -> tuple[Array, Array, Array]:
     """Along the central path, the moment matrix is a multiple of the Gram matrix's inverse."""
     if not blocks:
         return np.zeros((0, 0), int), np.zeros((0, 0)), np.zeros((0, 0))

@@ -56,7 +56,7 @@ def refined(point: Array, p: Numeric, domain: Domain) -> Array:
 
 
 def are_zeros(points: Array, p: Numeric, domain: Domain, gap: float | None) -> bool:
-    """Whether the points lie in the domain, and p vanishes at each as nearly as the solve allows."""
+    """Whether the points lie in the domain, and p vanishes at each to the solve's accuracy."""
     cleaned = np.where(np.abs(points) > ZERO, points, 0)
     if not (_are_in(domain, points) or _are_in(domain, cleaned)):
         return False

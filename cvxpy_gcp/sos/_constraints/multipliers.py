@@ -87,7 +87,7 @@ class MatrixMultiplier:
         return sum(forms, as_polynomial(0))
 
 
-class Multipliers:
+class DomainMultipliers:
     """For v'Mv. They keep the sign symmetries, which loses nothing."""
 
     def __init__(

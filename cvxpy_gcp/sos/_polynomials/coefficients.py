@@ -43,7 +43,7 @@ class Coefficients:
         return list(found.values())
 
     def substituted(self, image: Callable[[cp.Expression], cp.Expression | None]) -> "Coefficients":
-        """Return the coefficients with subexpressions replaced. What becomes a number is added up."""
+        """Return the coefficients with subexpressions replaced, and the numbers added up."""
         parts = Coefficients.of(np.ones(1))
         for source in self.sources:
             parts = parts.stacked(Coefficients.of(substituted(source, image)))
