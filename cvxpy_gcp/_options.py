@@ -60,7 +60,7 @@ class Options:
 
     @classmethod
     def parse(cls, given: dict[str, Any]) -> "Options":
-        """Names that are not ours go to the solver. None means the default."""
+        """Check the options. Unknown names go to the solver, and None means the default."""
         given = {name: value for name, value in given.items() if name not in ("qcp", "bibtex")}
         for name in _UNSUPPORTED:
             if given.pop(name, False):
@@ -91,7 +91,7 @@ class Options:
         return self.start + self.time_limit
 
     def for_side_solve(self) -> "Options":
-        """The same solver and the same clock, without what steers the search itself."""
+        """Return options with the same solver and deadline, but nothing that steers a search."""
         kept = ("solver", "solver_opts", "compile_opts", "time_limit", "start")
         return Options(**{name: getattr(self, name) for name in kept}, is_side_solve=True)
 
@@ -101,7 +101,7 @@ class Options:
         return Limits(*counts, target, self.deadline, *chosen_gaps(self.solver_opts))
 
     def rule(self, goal: Goal, sign: int, first: float | None = None) -> Rule:
-        """The step rule. `first` is a first level, which overrides the user's."""
+        """Return the step rule. `first` is a first level, which overrides the user's."""
 
         def level(value: float | None) -> float | None:
             found = inf if value is None else goal.level(sign * value)

@@ -24,22 +24,22 @@ class _Cone(ABC):
 
     @abstractmethod
     def _geometry(self, shape: tuple[int, ...]) -> _geometry.Geometry:
-        """One member's numerical cone."""
+        """Return the numerical cone of one member."""
 
     @abstractmethod
     def _fits(self, shape: tuple[int, ...]) -> bool: ...
 
     @abstractmethod
     def _constrain(self, expression: cp.Expression) -> cp.Constraint:
-        """Membership, as a constraint of CVXPY's own."""
+        """Return membership of the cone as a constraint of CVXPY's own."""
 
     def _packing(self, shape: tuple[int, ...]) -> _Entries:
-        """The map from the entries, in column-major order, to the cone's rows."""
+        """Return the map from the entries, in column-major order, to the cone's rows."""
         each = np.arange(np.prod(shape, dtype=int))
         return _Entries(each, each, np.ones(len(each)))
 
     def _pack(self, value: _Array) -> _Array:
-        """A value as a batch of members."""
+        """Return a value as a batch of members, one in each row."""
         packing = self._packing(value.shape)
         rows = packing.times(value.ravel("F"), packing.rows.max() + 1)
         return rows.reshape(-1, self._geometry(value.shape).dim)

@@ -58,7 +58,7 @@ def decomposed(
 
 
 def leaves(problem: cp.Problem) -> list[cp.Expression]:
-    """All that holds a value."""
+    """Return the variables, parameters and dual variables of the problem."""
     duals = [dual for constraint in problem.constraints for dual in constraint.dual_variables]
     return [*problem.variables(), *problem.parameters(), *duals]
 
@@ -74,6 +74,7 @@ def restored_on_error(problem: cp.Problem) -> Iterator[None]:
 
 
 def _record(problem: cp.Problem, result: Result, report: Report, seconds: float) -> None:
+    """Store the status, value, dual values and solver statistics in the problem."""
     solving = sum(step.seconds for step in report.steps)
     stats = {
         "solver_name": min(
@@ -100,7 +101,7 @@ def _size(problem: cp.Problem, result: Result) -> float:
 
 
 def _callers_depth() -> int:
-    """The stack level of the user's own line, which is where a warning should point."""
+    """Return the stack level of the user's own line, where a warning should point."""
     frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
     packages = (frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames)
     return next((k for k, name in enumerate(packages) if name not in ("cvxpy", "cvxpy_gcp")), 1)

@@ -80,6 +80,7 @@ class _Metric(Oracle):
         self._theta = theta
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
+        """Call the user's function, and take the sign of its value for a bound."""
         start = time.perf_counter()
         answer = self._theta(level)
         seconds = time.perf_counter() - start

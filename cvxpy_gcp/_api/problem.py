@@ -103,11 +103,11 @@ class GeneralizedConeProblem(cp.Problem, ConeForm):
             self._route()
 
     def solve(self, *args: Any, **options: Any) -> float:
-        """As `cp.Problem.solve`, with ``method="decomposed"`` as the default."""
+        """Solve the problem, with ``method="decomposed"`` as the default."""
         return super().solve(*args, **options | {"method": options.get("method") or "decomposed"})
 
     def subproblem(self, t: float) -> cp.Problem:
-        """The convex problem: minimize r subject to ``t*b(x) - a(x) + r*xi`` in K, and x in X.
+        """Return the problem: minimize r subject to ``t*b(x) - a(x) + r*xi`` in K, x in X.
 
         Its first constraints are the relaxed ones, in order. Bounds on the level are left out.
 
@@ -121,7 +121,7 @@ class GeneralizedConeProblem(cp.Problem, ConeForm):
         return subproblem(self._route().model, self._level(t))
 
     def theta(self, t: float, solver: Any = None, **solver_options: Any) -> Theta:
-        """The value of ``subproblem(t)``, and its slope from the duals. No variable changes.
+        """Return the value of ``subproblem(t)`` and its slope. No variable changes.
 
         Returns
         -------

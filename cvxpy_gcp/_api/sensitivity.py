@@ -16,7 +16,7 @@ from .state import state_of
 
 
 def sensitivity(problem: cp.Problem, parameter: cp.Parameter) -> Any:
-    """The derivative of the optimal value with respect to a parameter, without another solve.
+    """Return the derivative of the optimal value with respect to a parameter.
 
     It differentiates the Lagrangian at the last solution. Where the optimal value has a kink, the
     result is one of its subgradients.
@@ -61,6 +61,7 @@ def sensitivity(problem: cp.Problem, parameter: cp.Parameter) -> Any:
 
 
 def _prediction(problem: cp.Problem) -> Prediction:
+    """Return the first-order model of the last solve, or raise if it is missing or stale."""
     solved = state_of(problem).solved
     if solved is None or solved.stats is not problem.solver_stats:
         raise ValueError("There is no solution yet. Call solve(method='decomposed') first.")
@@ -79,7 +80,7 @@ def _prediction(problem: cp.Problem) -> Prediction:
 
 
 def _gradient(prediction: Prediction, parameter: cp.Parameter, value: Array) -> Array:
-    """The quick candidate if it explains a generic change; else one difference for each entry."""
+    """Return the analytic gradient if a test direction confirms it, and else differences."""
     centre, gradient = prediction.value(), np.zeros_like(value)
     steps = 1e-5 * np.maximum(np.abs(value), 1e-3 * np.abs(value).max(initial=0) or 1e-2)
     quick = prediction.gradient(parameter)
@@ -102,7 +103,7 @@ def _is_structured(parameter: cp.Parameter) -> bool:
 
 
 def _directions(parameter: cp.Parameter, value: Array) -> Iterator[Array]:
-    """An orthogonal basis of the changes that the parameter's attributes allow."""
+    """Yield an orthogonal basis of the changes that the parameter's attributes allow."""
     has = parameter.attributes
     is_mirrored = has["symmetric"] or has["hermitian"] or has["PSD"] or has["NSD"]
     units = [1j] if has["imag"] else [1, 1j] if parameter.is_complex() else [1]
@@ -121,7 +122,7 @@ def _directions(parameter: cp.Parameter, value: Array) -> Iterator[Array]:
 def _rate(
     prediction: Prediction, centre: float, parameter: cp.Parameter, value: Array, change: Array
 ) -> float:
-    """The prediction's change along `change`: exact where the data are affine in the parameter."""
+    """Return the predicted change along `change`, exact if the data are affine in it."""
     rates = []
     for side in (1, -1):
         moved = value + side * change

@@ -44,6 +44,7 @@ class State:
         self.solved: Solved | None = None
 
     def choice(self, options: Options, journal: Journal | None = None) -> Choice:
+        """Return the route, chosen again only if the options or the proved signs changed."""
         problem, choice = self._problem(), self._choice
         route_options = RouteOptions.of(problem, self._as_cone_form, options)
         self._choice, chosen_for = None, (route_options, _exponents(problem))
@@ -111,7 +112,7 @@ def _values(problem: cp.Problem) -> Hashable:
 
 
 def _exponents(problem: cp.Problem) -> list[Any]:
-    """Those of the power cones. They may be parameters, but are compiled as numbers."""
+    """Return the power cones' exponents, which are compiled as numbers even if parameters."""
     cones = [c for c in problem.constraints if isinstance(c, cp.PowCone3D | cp.PowConeND)]
     return [np.ravel(cone.alpha.value).tolist() for cone in cones]
 
@@ -124,7 +125,7 @@ _STATES: "WeakKeyDictionary[cp.Problem, State]" = WeakKeyDictionary()
 
 
 def state_of(problem: cp.Problem) -> State:
-    """A copied or unpickled problem is a new object, and so starts afresh."""
+    """Return the problem's state. A copied or unpickled problem starts with a new one."""
     if problem not in _STATES:
         _STATES[problem] = State(problem, isinstance(problem, ConeForm))
     return _STATES[problem]

@@ -116,12 +116,13 @@ def sweep(
 
 
 def check_grammar(problem: cp.Problem, parameters: list[cp.Parameter], options: Options) -> None:
-    """A problem that no values make quasiconvex fails here, and once. A sign may depend on them."""
+    """Raise at once if no values of the parameters can make the problem quasiconvex."""
     with without_values(parameters), suppress(MissingValueError):
         state_of(problem).choice(options)
 
 
 def _rows(problem: cp.Problem, values: Mapping[cp.Parameter, Iterable[Any]]) -> list[Any]:
+    """Check the values to sweep, and return them with one tuple for each point."""
     if not isinstance(values, Mapping) or not values:
         raise ValueError("Give the values to sweep as {parameter: values, ...}.")
     columns = []
@@ -147,6 +148,7 @@ def solve_rows(
     options: dict[str, Any],
     keep: Callable[[SweepPoint], None],
 ) -> None:
+    """Solve at each row of values, and pass each point, failed or not, to `keep`."""
     variables = problem.variables()
     for index, row in rows:
         with _ONE_AT_A_TIME, warnings.catch_warnings():
@@ -175,7 +177,7 @@ def _assign(parameter: cp.Parameter, value: Any) -> None:
 def _solve_chunk(
     payload: bytes, rows: list[tuple[int, Any]], options: dict[str, Any]
 ) -> list[SweepPoint]:
-    """Runs in a worker, on a copy of the problem. If Ctrl-C reaches it, it returns what it has."""
+    """Solve some rows on a worker's copy of the problem. At Ctrl-C, return those finished."""
     points: list[SweepPoint] = []
     try:
         problem, parameters = pickle.loads(payload)
@@ -192,6 +194,7 @@ def _distribute(
     options: dict[str, Any],
     keep: Callable[[SweepPoint], None],
 ) -> None:
+    """Send the rows to the executor in contiguous chunks, and pass on their points."""
     # Chunks are long enough to repay their compilation, and many enough to share out evenly.
     numbered, size = list(enumerate(rows)), max(ceil(sqrt(2 * len(rows))), 1)
     pending: dict[Future[list[SweepPoint]], list[tuple[int, Any]]] = {}
@@ -235,7 +238,7 @@ def _check_picklable(options: dict[str, Any]) -> None:
 
 
 def _points_of(future: Future[list[SweepPoint]], chunk: list[tuple[int, Any]]) -> list[SweepPoint]:
-    """A worker that died fails its own points only. A bad option is the caller's error."""
+    """Return a chunk's points, all failed if its worker died. A bad option is raised."""
     error = future.exception()
     if error is None or isinstance(error, TypeError | pickle.PicklingError | KeyboardInterrupt):
         return future.result()

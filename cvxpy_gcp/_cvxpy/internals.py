@@ -33,7 +33,7 @@ class _Recorder(ConicSolver):
         return "clarabel"
 
     def import_solver(self) -> None:
-        """There is nothing to import."""
+        """Do nothing, since this is no real solver."""
 
     def cite(self, data: Any) -> str:
         return ""
@@ -110,14 +110,14 @@ class ConeProgram:
 
 
 def sublevel_constraints(constraints: list[cp.Constraint]) -> list[cp.Constraint]:
-    """CVXPY's own convex form of quasiconvex constraints."""
+    """Return CVXPY's own convex form of quasiconvex constraints."""
     reduction = Dqcp2Dcp()
     lowered = [part for whole in constraints for part in reduction._canonicalize_constraint(whole)]
     return [part() if callable(part) else part for part in lowered]
 
 
 def takes_cones(solver: Any) -> bool:
-    """Does CVXPY give this solver second-order cones?"""
+    """Whether CVXPY gives this solver second-order cones."""
     interface = SOLVER_MAP_CONIC.get(solver) if isinstance(solver, str) else solver
     return solver == "QICS" or cp.SOC in getattr(interface, "SUPPORTED_CONSTRAINTS", ())
 
@@ -143,22 +143,22 @@ def adopt(problem: cp.Problem) -> None:
 
 
 def stored_value(leaf: cp.Expression) -> Any:
-    """A leaf's value as it is stored: reading `value` of a sparse one warns."""
+    """Return a leaf's value as it is stored. Reading `value` of a sparse leaf would warn."""
     return leaf._value
 
 
 def parameter_value(parameter: cp.Parameter) -> Any:
-    """Likewise, but a callback is asked."""
+    """Return a parameter's stored value, or its callback's result."""
     return parameter.value if isinstance(parameter, cp.CallbackParam) else parameter._value
 
 
 def store_value(leaf: cp.Expression, value: Any) -> None:
-    """The inverse of `stored_value`, without validation."""
+    """Set a leaf's value without validation."""
     leaf._value = value
 
 
 def snapshot(leaves: Iterable[cp.Expression]) -> list[tuple[cp.Expression, Any]]:
-    """The leaves, with their values."""
+    """Return the leaves with their values, for `restore`."""
     return [(leaf, leaf._value) for leaf in leaves]
 
 
@@ -169,7 +169,7 @@ def restore(values: list[tuple[cp.Expression, Any]]) -> None:
 
 @contextmanager
 def values_kept(leaves: Iterable[cp.Expression]) -> Iterator[None]:
-    """Whatever the block does to the leaves' values is undone."""
+    """Restore the leaves' values at the end of the block."""
     before = snapshot(leaves)
     try:
         yield
@@ -179,7 +179,7 @@ def values_kept(leaves: Iterable[cp.Expression]) -> Iterator[None]:
 
 @contextmanager
 def without_values(leaves: list[Any]) -> Iterator[None]:
-    """Some of CVXPY's rules compute with a variable's old value, and may crash on it."""
+    """Hide the leaves' values in the block. Some of CVXPY's rules crash on an old value."""
     with values_kept(leaves):
         for leaf in leaves:
             leaf._value = None
@@ -193,7 +193,7 @@ def record(
     duals: dict[int, Any],
     stats: dict[str, Any],
 ) -> None:
-    """Leave in the problem what a solve leaves. The variables already hold their values."""
+    """Store a solve's outcome in the problem. The variables already hold their values."""
     has_point = status in cp.settings.SOLUTION_PRESENT
     for constraint in problem.constraints:
         for dual in constraint.dual_variables:

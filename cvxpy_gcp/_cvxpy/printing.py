@@ -20,7 +20,7 @@ _FUNCTIONS = (  # whose classes print under other names than users call them by
 
 
 def brief(item: Any) -> str:
-    """On one line of bounded length."""
+    """Return an expression or a constraint as one line of bounded length."""
     if isinstance(item, cp.Expression) or type(item).__module__.startswith("cvxpy.constraints"):
         item = substituted(item, _readable)
     text = " ".join(str(item).split()).replace("PowerApprox", "power")
@@ -54,7 +54,10 @@ class _Named(Marked):
 
 
 def _readable(node: cp.Expression) -> cp.Expression | None:
-    """CVXPY prints (a / b)[0] as a / b[0], a scalar as Promote(...), and a matrix in full."""
+    """Return a stand-in that prints as the user wrote the node, or None.
+
+    CVXPY prints (a / b)[0] as a / b[0], a scalar as Promote(...), and a matrix in full.
+    """
     if (written := vars(node).get("_as_written")) is not None:
         return _Named(node, _text(written))
     if fixed_exponent(node) == 0.5 and is_atom(node):

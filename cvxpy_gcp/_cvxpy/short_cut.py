@@ -73,7 +73,7 @@ class PlainProgram:
         return self._entries
 
     def gradient(self, left: Array, right: Array, parameter: cp.Parameter) -> None:
-        """No row holds a parameter."""
+        """Return None, since no row holds a parameter."""
 
     def invert(self, x: Array, duals: dict[int, Any]) -> Solution:
         values = {
@@ -140,6 +140,7 @@ class _Graph:
         return self._done[key]
 
     def _operator(self, node: cp.Expression) -> Any:
+        """Return the node's linear operator, or raise if it needs CVXPY's whole chain."""
         if isinstance(node, cp.Variable):
             given = {name for name, v in node.attributes.items() if not (v is None or v is False)}
             _require(given <= _ATTRIBUTES)
@@ -164,7 +165,7 @@ class _Graph:
 
 
 def _places(variables: list[cp.Variable]) -> tuple[list[tuple[cp.Variable, Array]], int]:
-    """The column of each entry, which mirrored entries share; and the width, with the constant."""
+    """Return the column of each entry, which mirrored entries share, and the total width."""
     found, start = [], 0
     for variable in variables:
         places = np.arange(variable.size).reshape(variable.shape, order="F")

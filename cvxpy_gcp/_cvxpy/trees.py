@@ -94,7 +94,7 @@ def known_sign(expression: cp.Expression) -> int:
 
 
 def trend(atom: cp.Expression, index: int) -> int:
-    """1 if the atom rises with that argument, -1 if it falls, and 0 if neither is known."""
+    """Return 1 if the atom rises with that argument, -1 if it falls, and else 0."""
     is_denominator = isinstance(atom, atoms.Quotient) and index == 1
     if is_denominator and not known_sign(atom.args[1]):
         return 0  # CVXPY overlooks the pole
@@ -104,14 +104,14 @@ def trend(atom: cp.Expression, index: int) -> int:
 
 
 def fixed_exponent(node: cp.Expression) -> float | None:
-    """That of a power, unless it is a parameter, whose value may change."""
+    """Return a power's exponent. None for other nodes, and for an exponent that may change."""
     if isinstance(node, atoms.Power) and not node.p.parameters():
         return float(node.p.value)
     return None
 
 
 def own_domain(atom: cp.Expression) -> list[cp.Constraint]:
-    """What the atom itself demands of its arguments, unless their signs already meet that."""
+    """Return the atom's demands on its arguments, unless their signs already meet them."""
     if atom.args[0].is_nonneg() and isinstance(atom, atoms.Elementwise) and len(atom.args) == 1:
         return []
     if (power := fixed_exponent(atom)) and power >= 1 and log2(power).is_integer():
@@ -130,12 +130,12 @@ def unmarked(expression: cp.Expression) -> cp.Expression:
 
 
 def unpromoted(expression: cp.Expression) -> cp.Expression:
-    """The scalar that was spread over a shape, or else the expression."""
+    """Return the scalar that was broadcast to a shape, or else the expression itself."""
     return expression.args[0] if isinstance(expression, atoms.Promote) else expression
 
 
 def is_atom(node: Any) -> bool:
-    """Can it be taken apart? A perspective holds a function, and not its value."""
+    """Whether the node can be taken apart. A perspective cannot, as it holds a function."""
     return isinstance(node, Atom) and not isinstance(node, atoms.Perspective)
 
 
@@ -148,12 +148,12 @@ def only_holds(item: Any, variable: cp.Variable | None) -> bool:
 
 
 def varying(atom: cp.Expression) -> list[int]:
-    """Which arguments hold a variable."""
+    """Return the indices of the arguments that hold a variable."""
     return [k for k, argument in enumerate(atom.args) if not argument.is_constant()]
 
 
 def nodes(*roots: Any) -> Iterator[cp.Expression]:
-    """Every subexpression of the expressions or constraints, once."""
+    """Yield every subexpression of the expressions or constraints, once."""
     seen, pending = set(), list(roots)
     while pending:
         if id(node := pending.pop()) not in seen:
@@ -164,13 +164,13 @@ def nodes(*roots: Any) -> Iterator[cp.Expression]:
 
 
 def with_arguments(item: Any, arguments: list[cp.Expression]) -> Any:
-    """The atom or constraint on other arguments. A constraint keeps its id."""
+    """Return a copy of the atom or constraint on other arguments. A constraint keeps its id."""
     is_same = all(new is old for new, old in zip(arguments, item.args))
     return item if is_same else item.copy(arguments)
 
 
 def substituted(item: Any, image: Callable[[cp.Expression], cp.Expression | None]) -> Any:
-    """A copy in which each outermost node that has an image is replaced by it."""
+    """Return a copy in which each outermost node that has an image is replaced by it."""
     done: dict[int, cp.Expression] = {}
 
     def visit(node: cp.Expression) -> cp.Expression:
@@ -186,7 +186,7 @@ def substituted(item: Any, image: Callable[[cp.Expression], cp.Expression | None
 
 
 def fingerprint(item: Any) -> Hashable:
-    """Equal for expressions that are written alike."""
+    """Return a key that is equal for expressions that are written alike."""
     if isinstance(item, atoms.Wrap):
         return fingerprint(item.args[0])
     if isinstance(item, cp.Variable | cp.Parameter):

@@ -23,7 +23,7 @@ class Block(NamedTuple):
         return slice(self.start, self.start + self.number * self.geometry.dim)
 
     def of(self, vector: Array) -> Array:
-        """The block's part of a vector, with one cone per row."""
+        """Return a view of the block's part of a vector, with one cone in each row."""
         geometry, number, start = self
         return vector[start : start + number * geometry.dim].reshape(number, geometry.dim)
 
@@ -58,7 +58,7 @@ class Factors:
         self._blocks, self._is_by_row = blocks, self.count == len(self.first)
 
     def largest(self, rows: Array) -> Array:
-        """For each factor, the largest value on the rows that it alone scales."""
+        """Return, for each factor, the largest value on the rows that it alone scales."""
         if self._is_by_row:
             return np.maximum(rows, 0.0)
         largest = np.zeros(self.count)
@@ -72,7 +72,7 @@ class Factors:
         return roots[self.first] * roots[self.second]
 
     def envelope(self, vector: Array) -> Array:
-        """For a member of the cones: the size that each entry could have, given the diagonal."""
+        """Return how large each entry of a member of the cones can be, given its diagonal."""
         sizes = np.abs(vector)
         if self._is_by_row:
             return sizes
@@ -88,13 +88,13 @@ def axis_of(blocks: list[Block]) -> Array:
 
 
 def by_row(blocks: list[Block], read: Callable[[Geometry], Any]) -> Array:
-    """A property of each cone, on all its rows."""
+    """Return a property of each cone, repeated on its rows."""
     heights = [block.number * block.geometry.dim for block in blocks]
     return np.array([read(block.geometry) for block in blocks]).repeat(heights)
 
 
 def depths(blocks: list[Block], vector: Array) -> Array:
-    """How deep each cone's part of the vector lies inside it, repeated on the cone's rows."""
+    """Return how deep each cone's part of the vector lies inside it, repeated on its rows."""
     found = np.empty(len(vector))
     for block in blocks:
         block.of(found)[:] = block.geometry.depth(block.of(vector))[:, None]
@@ -102,7 +102,7 @@ def depths(blocks: list[Block], vector: Array) -> Array:
 
 
 def cone_maxima(blocks: list[Block], vector: Array) -> Array:
-    """The largest entry of each cone, repeated on its rows."""
+    """Return the largest entry of each cone, repeated on its rows."""
     found = np.array(vector, float)
     for block in blocks:
         if block.geometry.dim > 1:
@@ -111,7 +111,7 @@ def cone_maxima(blocks: list[Block], vector: Array) -> Array:
 
 
 def is_of_kind(blocks: list[Block], kind: Any) -> Array:
-    """By row, is its cone of this class?"""
+    """Return a mask of the rows whose cone is of this class."""
     return by_row(blocks, lambda geometry: isinstance(geometry, kind))
 
 

@@ -18,7 +18,7 @@ class Entries(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Sparse) -> "Entries":
-        """The nonzeros of a CSR matrix."""
+        """Return the nonzeros of a CSR matrix."""
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         kept = matrix.data != 0
         return cls(rows[kept], matrix.indices[kept].astype(np.intp), matrix.data[kept])
@@ -52,19 +52,19 @@ class Entries(NamedTuple):
         return matrix
 
     def compressed(self, height: int) -> tuple[Array, Array, Array]:
-        """The values and columns row by row, and where each row starts. A place may be repeated."""
+        """Return the values, columns and row starts of CSR format. A place may be repeated."""
         order = self.rows.astype(np.min_scalar_type(height)).argsort(kind="stable")
         starts = np.zeros(height + 1, np.int32)
         np.bincount(self.rows, minlength=height).cumsum(out=starts[1:])
         return self.values[order], self.columns[order].astype(np.int32), starts
 
     def pull(self, dual: Array, width: int) -> Array:
-        """The transposed matrix times a vector."""
+        """Return the transposed matrix times a vector."""
         rows, columns, values = self
         return np.bincount(columns, values * dual[rows], width) if len(rows) else np.zeros(width)
 
     def terms(self, vector: Array, height: int) -> Array:
-        """By row, the sum of the sizes of what `times` adds up."""
+        """Return, for each row, the sum of the absolute values of what `times` adds up."""
         return np.bincount(self.rows, np.abs(self.values * vector[self.columns]), height) + 0.0
 
     def where(self, is_kept: Array | slice) -> "Entries":

@@ -30,18 +30,18 @@ class Geometry(ABC):
 
     @abstractmethod
     def depth(self, v: Array) -> Array:
-        """Nonnegative inside the cone. Outside, about minus the distance to it."""
+        """Return a number that is nonnegative inside, and about minus the distance outside."""
 
     def normal(self, v: Array) -> Array:
-        """A vector of the dual cone that touches the cone near v. It is negative on a v outside."""
+        """Return a supporting normal of the cone near v. Its product with an outside v is < 0."""
         return np.ones(v.shape)
 
     def factors(self) -> tuple[Array, Array]:
-        """Scaling entry k by sqrt(d[first[k]] * d[second[k]]) maps the cone onto itself."""
+        """Return `first`, `second` so that scaling by sqrt(d[first] * d[second]) keeps the cone."""
         return np.zeros(self.dim, int), np.zeros(self.dim, int)
 
     def least_level(self, b: Array, a: Array, start: Array) -> Array:
-        """The least t with t*b - a in the cone, searched for around `start`; inf if none."""
+        """Return the least t with t*b - a in the cone, searched around `start`; inf if none."""
         size = np.abs(a).max(1) / np.maximum(np.abs(b).max(1), _TINY) + np.abs(start)
         grid = start[:, None] + np.clip(size, _TINY, 1e100)[:, None] * _OFFSETS
         inside = self._contains(grid, b, a)
@@ -136,7 +136,7 @@ class Rotated(Geometry):
 
     @staticmethod
     def turned(v: Array) -> Array:
-        """To a Lorentz cone's coordinates, or back."""
+        """Convert to a second-order cone's coordinates, or back."""
         return np.column_stack([v[:, :2] @ [[1, 1], [1, -1]] / np.sqrt(2), v[:, 2:]])
 
 
@@ -250,7 +250,7 @@ def _triangle(order: int) -> tuple[Array, Array, Array]:
 
 @cache
 def _places(order: int) -> Array:
-    """Of each entry of a matrix, in its triangle."""
+    """Return the position of each entry of a symmetric matrix in its packed triangle."""
     rows, columns, _ = _triangle(order)
     places = np.empty((order, order), int)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows))
@@ -258,7 +258,7 @@ def _places(order: int) -> Array:
 
 
 def _leftmost_root(B: Array, A: Array, level: float) -> float:
-    """Newton's method on the least eigenvalue of t*B - A, which is concave in t, for any B."""
+    """Return the least t with t*B - A semidefinite, by Newton on the concave least eigenvalue."""
     size_a, size_b = np.abs(A).max(), np.abs(B).max()
     if size_b == 0:
         return -np.inf if np.linalg.eigvalsh(A)[-1] <= 0 else np.inf

@@ -43,7 +43,7 @@ class ShortestStep:
             self._factors = None
 
     def __call__(self, target: Array) -> Array:
-        """NaN if the system is singular."""
+        """Return the step for this target, or NaN if the system is singular."""
         if self._factors is None:
             return np.full(self._width, np.nan)
         right = np.append(np.zeros(self._width), target)
@@ -57,7 +57,7 @@ class ShortestStep:
 def least_norm(
     matrix: Entries, moves: Entries, shape: tuple[int, int], damping: float, is_hard: bool
 ) -> Callable[[Array], Array]:
-    """From a target to moves @ s, for the shortest s with matrix @ moves @ s near that target.
+    """Return a map from a target to moves @ s, for the least s with matrix @ moves @ s near it.
 
     `shape` is the matrix's. The normal equations are the quickest, and will do unless `is_hard`.
     """

@@ -10,7 +10,7 @@ ORDINARY = 1e3  # beside its row: a larger constant may be a loose bound, and is
 
 
 def is_rounding_noise(rows: Entries, height: int, width: int) -> Array:
-    """By entry: is it a constant that is tiny beside its row, and beside other constants?"""
+    """Return a mask of the constants that are tiny beside their row and other constants."""
     is_constant, largest = rows.columns == width - 1, np.zeros(height)
     np.maximum.at(largest, rows.rows[~is_constant], np.abs(rows.values[~is_constant]))
     is_constant &= largest[rows.rows] > 0
@@ -21,6 +21,6 @@ def is_rounding_noise(rows: Entries, height: int, width: int) -> Array:
 
 
 def has_cancelled(values: Array) -> Array:
-    """A difference of nearly equal floats has few bits left. A margin such as 1e-13 has all 53."""
+    """Return a mask of values with few significant bits, as a difference of near equals has."""
     mantissas = np.frexp(values)[0]
     return mantissas.astype(np.float32) == mantissas

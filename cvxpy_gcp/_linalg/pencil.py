@@ -63,7 +63,7 @@ class Pencil:
 
     @cached_property
     def is_strict(self) -> bool:
-        """Must every b be in its cone's interior?"""
+        """Whether every b must lie in its cone's interior."""
         return bool(self.is_ratio.all())
 
     @property
@@ -72,7 +72,7 @@ class Pencil:
 
     @cached_property
     def is_step(self) -> Array:
-        """By row."""
+        """A mask of the rows whose level passes through a step function."""
         found = np.zeros(self.height, bool)
         for rows, chain in self.level_maps:
             found[rows] = chain.is_stepwise
@@ -97,7 +97,7 @@ class Pencil:
 
     @cached_property
     def noise_of_x(self) -> Array:
-        """By row of X: the size of a constant of rounding noise, in a row that is no cone's."""
+        """The size of the constant in each linear row of X, if it is rounding noise; else 0."""
         is_tiny = is_rounding_noise(self.x, self.x_height, self.width)
         noise = self.x.where(is_tiny & has_cancelled(self.x.values))
         sizes = np.bincount(noise.rows, np.abs(noise.values), self.x_height)
@@ -105,7 +105,7 @@ class Pencil:
 
     @cached_property
     def is_exact(self) -> Array:
-        """By row: a point must meet it with no tolerance, as that would be one on its level.
+        """A mask of the rows that get no tolerance, since it would be one on the level.
 
         A step's value is CVXPY's own evaluation, which rounds far more than any tolerance.
         """
@@ -113,12 +113,12 @@ class Pencil:
 
     @cached_property
     def is_filled(self) -> Array:
-        """By row: b has an entry there."""
+        """A mask of the rows in which b has an entry."""
         return np.bincount(self.b.rows, minlength=self.height) > 0
 
     @cached_property
     def is_rigid(self) -> Array:
-        """By row: the level is nowhere in its cone."""
+        """A mask of the rows whose cone does not hold the level."""
         return cone_maxima(self.cones, self.is_filled) == 0
 
     @cached_property
@@ -128,7 +128,7 @@ class Pencil:
 
     @cached_property
     def is_touched(self) -> Array:
-        """By factor: b has an entry in a row that it scales."""
+        """A mask of the scaling factors that act on a row in which b has an entry."""
         ends = np.append(self.factors.first[self.b.rows], self.factors.second[self.b.rows])
         return np.bincount(ends, minlength=self.factors.count) > 0
 
@@ -138,7 +138,7 @@ class Pencil:
 
     @cached_property
     def has_free_b(self) -> bool:
-        """There is a b, and it may leave its cone wherever it is."""
+        """Whether there is a b, and it may leave its cone in every row."""
         return not (self.holds_b & ~self.is_rigid).any() and not self.is_rigid.all()
 
     @property
@@ -146,18 +146,18 @@ class Pencil:
         return unit_vector(-1, self.width)
 
     def levels(self, level: float) -> Array:
-        """g(t), by row. It is infinite where a row holds whatever x is, or for no x."""
+        """Return g(t) for each row. It is infinite where the row holds for every x, or for none."""
         levels = np.full(self.height, float(level))
         for rows, chain in self.level_maps:
             levels[rows] = chain.inverse(levels[rows])
         return levels
 
     def next_step(self, level: float) -> float:
-        """If every branch is a step function, nothing changes before one of them steps."""
+        """Return the next level at which a step function changes, or `level` if one is smooth."""
         return min(c.next_value(level) for _, c in self.level_maps) if self.is_step.all() else level
 
     def rates(self, levels: Array) -> Array:
-        """g'(t) by row, from g(t); zero where there is none. Steps alone follow their envelopes."""
+        """Return g'(t) for each row, given g(t), or zero. Steps alone follow their envelopes."""
         rates = np.ones(self.height)
         for rows, chain in self.level_maps:
             slopes = chain.slope(levels[rows]) * (self.is_step.all() or not chain.is_stepwise)

@@ -145,6 +145,7 @@ class ConicOracle(PencilOracle):
         return evidence
 
     def _theta(self, level: float, lower: float, upper: float) -> Evidence:
+        """Solve the subproblem at `level`, and return theta with any point and bound."""
         setting = LevelRows.at(level, self._pencil, self._poser.frame)
         formulation, worth = self._poser.formulation(setting, self._gap(level, lower))
         program = level_program(setting, formulation)

@@ -23,7 +23,7 @@ def with_best_continuous_part(
     goal: Goal,
     deadline: float,
 ) -> Point:
-    """The best point with the integers of `point`, which the evaluation gave."""
+    """Return the best point that has the same integers as `point`."""
     pencil, frame = evaluation.setting.pencil, evaluation.setting.frame
     if evaluation.program.is_linear or pencil.has_constant_b or pencil.is_stepwise:
         return point

@@ -83,6 +83,7 @@ class FixedLevelOracle(Oracle):
 
     @np.errstate(all="ignore")
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
+        """Solve at one level, and return theta with a verified point or certificate, if any."""
         try:
             instance = self._rows_at(level)
         except FloatingPointError:

@@ -71,6 +71,7 @@ class Refinement(PencilOracle):
 
     @np.errstate(all="ignore")
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
+        """Take the steps of one row of the log, and return the best point and bound so far."""
         start, before, is_last = time.monotonic(), self._count, True
         for _ in self._steps:
             if self._count - before >= STEPS_PER_ROW or time.monotonic() >= self._deadline:
@@ -88,6 +89,7 @@ class Refinement(PencilOracle):
         return self._with(self._with(evidence, self._points.best), self._proof)
 
     def _run(self) -> Iterator[None]:
+        """Follow the path to ever lower levels, then close the bracket. Yield after each step."""
         floor, widening = self._instance.floor, 1.0
         iterate = yield from self._first_point()
         while self._count < MAX_STEPS:
@@ -139,7 +141,7 @@ class Refinement(PencilOracle):
         return self._anchor
 
     def _settled(self, make: Callable[[], Iterate | None], claimed: float = inf) -> _Steps:
-        """Hold the level of a new iterate. Return it once it is a point, and else None."""
+        """Take steps at the level of a new iterate. Return it once it is a point, or None."""
         try:
             iterate = make()
             for _ in range(MAX_HOLDS):

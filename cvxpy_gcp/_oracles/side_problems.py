@@ -83,7 +83,7 @@ class SideProblems:
         self._flat_above = self._flat_below = SIGNS
 
     def next_question(self, lower: float, upper: float) -> Question | None:
-        """`lower` bounds the objective, which a ray cannot take below a wrapper's range."""
+        """Return the side solve that is due, if any. `lower` is a bound on the objective."""
         pencil = self._pencil
         is_flat_above = self._flat_above >= SIGNS and self._infeasible_level == inf
         is_flat_below = self._flat_below >= SIGNS and self._infeasible_level < inf

@@ -104,7 +104,7 @@ class Certificates:
         return not (radius and best) or radius(best.z) >= FAR * np.abs(best.z[:-1]).max(initial=0)
 
     def _residual(self, certificate: DualCertificate) -> Residual | None:
-        """Rounding can take a large singular matrix outside its cone, so that is lifted back."""
+        """Return the certificate's residual, after undoing rounding that left its cones."""
         pencil, (level, y, w, v) = self._pencil, certificate
         w = np.append(w[:-1], 0)
         if found := Residual.of(pencil, DualCertificate(level, y, w, v)):

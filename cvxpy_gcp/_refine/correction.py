@@ -18,7 +18,7 @@ SINGULAR = 1e-12  # of the largest singular value or, for a sparse system, of it
 
 
 def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
-    """Each cone of X that z is outside becomes an equation: its tangent plane, just inside."""
+    """Return z projected onto the equations, and just inside each cone of X that it misses."""
     x, tau = pencil.x, pencil.width - 1
     depths = np.where(is_of_kind(pencil.constraints, NonnegativeCone), JUST_INSIDE, INSIDE)
     for count in range(ROUNDS):
@@ -44,7 +44,7 @@ def moved_inside(pencil: Pencil, equations: Entries, z: Array) -> Array:
 
 
 def projected(pencil: Pencil, equations: Entries, z: Array) -> Array:
-    """The nearest z that meets the equations. Each entry moves in proportion to its size."""
+    """Return the nearest z that meets the equations. Entries move in proportion to their size."""
     if not len(equations.rows):
         return z
     is_used = np.bincount(equations.rows) > 0
@@ -63,7 +63,7 @@ def projected(pencil: Pencil, equations: Entries, z: Array) -> Array:
 
 
 def implied_zeros(pencil: Pencil, equations: Entries) -> Entries:
-    """The equations, and the rows of X that they force to zero, as u = 0 does w in u * v >= w^2."""
+    """Return the equations and the rows that they force to zero, as u = 0 in u * v >= w^2 does."""
     x, height = pencil.x, pencil.x_height
     is_zero, is_forced = np.zeros(pencil.width, bool), np.zeros(height, bool)
     for _ in range(DEPTH):

@@ -111,7 +111,7 @@ class BalancedRows(NamedTuple):
 
     @classmethod
     def at(cls, level: float, pencil: Pencil, sizes: Array, with_b: bool = False) -> "BalancedRows":
-        """Rows that hold at this level whatever z is are left empty."""
+        """Return the rows at `level`. Those that hold there for every z are left empty."""
         is_live = np.isfinite(levels := pencil.levels(level))
         parts = [pencil.b.scaled(np.where(is_live, levels, 0)), pencil.a.scaled(-1.0 * is_live)]
         parts.append(pencil.x.shifted(pencil.height))

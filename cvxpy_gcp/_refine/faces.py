@@ -20,7 +20,7 @@ _NO_RANK = 1e-13  # an eigenvalue this far below the largest is the eigensolver'
 
 
 def onto_face(block: Block, dual: Array, least: float, share: float) -> tuple[Array, Entries, int]:
-    """The block's dual moved into its cone; the directions open to it there; and their number.
+    """Return the dual moved into its cone, the directions open to it there, and their number.
 
     A direction is as long as the square root of the part that it moves, so a small part stays
     small and a zero stays zero. Parts below `least` become zero, as do a matrix's eigenvalues
@@ -52,7 +52,7 @@ def onto_face(block: Block, dual: Array, least: float, share: float) -> tuple[Ar
 
 
 def _boundary(geometry: Geometry, own: Array) -> tuple[Array, Array, Array]:
-    """The dual cone as the epigraph of a function: its coordinate, its value and its gradient.
+    """Return the dual cone as an epigraph: the coordinate, the function's value, its gradient.
 
     `own` is first moved into the function's domain.
     """
@@ -85,7 +85,7 @@ def _boundary(geometry: Geometry, own: Array) -> tuple[Array, Array, Array]:
 def _matrices(
     geometry: PSDCone, own: Array, least: float, share: float
 ) -> tuple[Array, Entries, int]:
-    """Each matrix is R R', and moves by R D' + D R'."""
+    """Return `onto_face` for matrices. Each is R R', and moves by R D' + D R'."""
     (first, second), order = geometry.factors(), geometry.order
     roots = _roots(geometry.matrices(own), least, share)
     cones, rank = np.arange(len(own))[:, None, None], roots.shape[2]
@@ -98,7 +98,7 @@ def _matrices(
 
 
 def _roots(matrices: Array, least: float, share: float) -> Array:
-    """Each row of a root comes from that row of its matrix, and so keeps its digits if tiny.
+    """Return factors R of the matrices, computed row by row so that tiny rows keep their digits.
 
     Those of lower rank are padded with zeros.
     """

@@ -56,6 +56,7 @@ def polished(equations: Equations, vector: Array, effort: Effort) -> Iterator[Ar
 
 
 def _descend(equations: Equations, vector: Array, moves: Entries, effort: Effort) -> Array:
+    """Take Gauss-Newton steps until the equations hold to rounding, and return the best vector."""
     misfit = equations.misfit(vector)
     descent, is_coarse = _Descent(misfit.weights(COARSE)), True
     for taken in range(effort.steps):

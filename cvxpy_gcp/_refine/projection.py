@@ -38,7 +38,7 @@ def projections(
 
 
 def _from_dual_cones(cones: list[Block], count: int) -> Entries:
-    """A linear map, one entry to each row, that takes the duals of the cones onto the cones."""
+    """Return a linear map, with one entry in each row, from the dual cones onto the cones."""
     rows, values = [], []
     for block in cones:
         geometry = block.geometry

@@ -26,7 +26,7 @@ class Versions:
         self._is_stepwise = instance.is_stepwise
 
     def corrected(self, z: Array, units: Array, face: Entries | None) -> Iterator[Array]:
-        """Of z, in natural units. `units` are its entries', and `face` are rows that are zero."""
+        """Yield corrections of z, the mildest first. `face` holds rows that must be zero."""
         columns, z = self._scaled.columns, self.shrunk(z)
         if not z[-1] > 0:
             return
@@ -70,7 +70,7 @@ class Versions:
         return None if has_constants or is_outside or len(pencil.integers) else floors
 
     def mixed(self, z: Array, units: Array, point: Array) -> Iterator[Array]:
-        """With a little of a point that has passed."""
+        """Yield z mixed with ever more of a point that has passed."""
         columns = self._scaled.columns
         other = point / columns * np.abs(z / units).max() / np.abs(point / columns / units).max()
         for share in () if len(self._pencil.integers) else MIXES:
@@ -81,7 +81,7 @@ class Versions:
         return self.clipped(self._scaled.columns * z / z[-1])
 
     def limits(self, z: Array, is_point: bool, zeros: Entries) -> Iterator[Array]:
-        """Of a point or a ray, on which some rows must be exactly zero."""
+        """Yield corrections of a point or a ray on which the rows `zeros` vanish exactly."""
         pencil, columns = self._scaled.pencil, self._scaled.columns
         equations = implied_zeros(
             pencil, Entries.join([zeros, self._equations.shifted(pencil.height)])
@@ -99,7 +99,7 @@ class Versions:
                 yield columns * np.append(snapped[:-1], 0)
 
     def snapped(self, x: Array, noise: Array, face: Entries | None) -> Array:
-        """Onto the bounds that it nearly meets; then onto its equations, and into its cones."""
+        """Move x onto the bounds that it nearly meets, onto its equations and into its cones."""
         pencil, columns = self._scaled.pencil, self._scaled.columns
         for target in (*self._bounds, 0.0):
             x = np.where(np.abs(x - target) <= noise, target, x)
@@ -124,7 +124,7 @@ class Versions:
 
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:
-        """From the rows of X that hold one variable."""
+        """The lower and upper bounds from the rows of X that hold one variable."""
         pencil, height = self._pencil, self._pencil.x_height
         is_variable = pencil.x.columns < pencil.width - 1
         counts = np.bincount(pencil.x.rows, is_variable, height)
@@ -144,5 +144,5 @@ class Versions:
 
 
 def _without_leftovers(moved: Array, before: Array) -> Array:
-    """What equations take to zero must be exactly zero."""
+    """Return `moved` with exact zeros in the entries that a projection has cancelled."""
     return np.where(np.abs(moved) > NOISE[0] * np.abs(before), moved, 0)

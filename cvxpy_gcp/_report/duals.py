@@ -23,7 +23,7 @@ KINK = 1e-2  # of that difference: a second one this large shows that there is n
 
 
 def dual_values(optimum: Optimum) -> dict[int, Any]:
-    """By constraint id. A constraint without a multiplier is left out, or has None."""
+    """Return the dual values by constraint id. A constraint without one is absent or None."""
     instance, multipliers, rate = optimum.instance, optimum.multipliers, optimum.rate
     if multipliers is None or not np.isfinite(rate):
         return {}
@@ -44,7 +44,7 @@ def dual_values(optimum: Optimum) -> dict[int, Any]:
 
 
 def farkas_duals(instance: Instance, w: Array) -> dict[int, Any]:
-    """The certificate that a convex problem is infeasible, scaled so that its constant is -1."""
+    """Return the certificate that a convex problem is infeasible, with the constant -1."""
     pencil = instance.pencil
     w = w / (abs(pencil.x.pull(w, pencil.width)[-1]) or 1)
     return instance.assembler.compiled.duals(np.zeros(pencil.width), w)
@@ -61,7 +61,7 @@ def as_written(duals: dict[int, Any], statement: Statement) -> dict[int, Any]:
 
 
 def _of_alias(alias: Alias, duals: dict[int, Any], statement: Statement) -> Any:
-    """The multiplier that makes the Lagrangian stationary in a scalar that was eliminated."""
+    """Return the multiplier that makes the Lagrangian stationary in an eliminated scalar."""
     variable, equation = alias.variable, alias.equation
     assert equation is not None
     holders = [c for c in [*statement.written, *alias.bounds] if holds(c, variable)]
@@ -89,7 +89,7 @@ def _in_own_shape(branch: Branch, rows: Array) -> Array:
 
 
 def _of_sublevels(optimum: Optimum, x: Array, y: Array) -> dict[int, Any]:
-    """Raising a quasiconvex constraint's bound adds g' * b to its rows."""
+    """Return the duals of quasiconvex constraints. Raising a bound adds g' * b to its rows."""
     assembler = optimum.instance.assembler
     duals: dict[int, Any] = {}
     sublevels = [
@@ -121,7 +121,7 @@ def _of_sublevels(optimum: Optimum, x: Array, y: Array) -> dict[int, Any]:
 
 
 def _of_limits(optimum: Optimum, multipliers: Multipliers, rate: float) -> dict[int, Array]:
-    """Only the bound that the level rests on has a multiplier. A cone's is not determined here."""
+    """Return the duals of the bounds on the level. Only an active linear one is not zero."""
     duals, is_unassigned = {}, multipliers.is_on_floor
     for limit in reversed(optimum.instance.model.limits):
         branch = limit.branch

@@ -35,7 +35,7 @@ class Journal:
         )
 
     def add(self, step: Step) -> bool:
-        """Returns True if the callback asks to stop."""
+        """Record and show a step. Return whether the callback asks to stop."""
         self.steps.append(step)
         if self._options.verbose:
             if len(self.steps) == 1:
@@ -50,13 +50,13 @@ class Journal:
         return bracket.goal.value(bracket.upper) if bracket.best else bracket.upper
 
     def bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        """Bounds on sign * objective, as bounds on the objective."""
+        """Convert bounds on sign * objective to bounds on the objective."""
         lower = 0.0 if lower == ulp(0) else lower  # "just above zero" would print as 5e-324
         lower, upper = float(min(lower, upper)), float(upper)
         return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
 
     def report(self, result: Result, objective: str, size: float = 0.0) -> Report:
-        """`size` is that of the point's largest entry."""
+        """Return the report of a result. `size` is that of the point's largest entry."""
         radius = min([result.radius.length, *(own.around(size) for own in result.side_radii)])
         radius = radius if result.lower > -inf else inf
         of_radius = (text.about_radius(radius),) if radius < inf else ()

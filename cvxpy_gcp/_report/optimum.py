@@ -42,7 +42,7 @@ class Optimum:
     def find(
         cls, instance: Instance, z: Array, level: float, dual: DualCertificate | None
     ) -> "Optimum":
-        """`dual` is that of a level next to the optimum, if there is one."""
+        """Return the optimum with its multipliers, from a `dual` at a level next to it."""
         pencil, multipliers = instance.pencil, None
         if not (instance.is_stepwise or len(pencil.integers)):
             multipliers = dual and _multipliers(pencil, dual, z, level)
@@ -56,7 +56,7 @@ class Optimum:
         return len(shapes) == 1
 
     def predict(self, pencil: Pencil, floor: float) -> float:
-        """The optimal level for other data of the same shape, to first order."""
+        """Return the optimal level for other data of the same shape, to first order."""
         multipliers, z = self.multipliers, self.z
         if multipliers is None or not self.fits(pencil):
             return self.level
@@ -67,7 +67,7 @@ class Optimum:
         return float(self.level - self._b_weights(pencil) @ b + multipliers.pencil @ a - slack)
 
     def value(self) -> float:
-        """The optimal value for the parameters' present values, to first order."""
+        """Return the optimal value at the parameters' present values, to first order."""
         assembler, model = self.instance.assembler, self.instance.model
         if (matrix := assembler.compiled.matrix()) is None:
             return nan
@@ -77,7 +77,7 @@ class Optimum:
         return np.asarray(Chain(model.outer).value(np.float64(level))).item()
 
     def gradient(self, parameter: Any) -> Array | None:
-        """The part of the gradient of `value` that comes through the compiled rows, if known."""
+        """Return the part of `value`'s gradient that comes through the compiled rows, or None."""
         assert self.multipliers is not None
         instance, multipliers = self.instance, self.multipliers
         maps, compiled = instance.assembler.maps(instance.symmetry), instance.assembler.compiled
@@ -92,7 +92,7 @@ class Optimum:
 
     @property
     def rate(self) -> float:
-        """Of the objective with the level."""
+        """The derivative of the objective with respect to the level."""
         return np.asarray(self.instance.outer.slope(np.float64(self.level))).item()
 
     def _b_weights(self, pencil: Pencil) -> Array:
@@ -103,7 +103,7 @@ class Optimum:
         )
 
     def warm_start(self, instance: Instance) -> tuple[Array, Array | None] | None:
-        """For other data. No bound carries over."""
+        """Return the point and dual in another instance's units, or None if they do not fit."""
         if not self.fits(instance.pencil):
             return None
         scaled, multipliers = instance.scaled, self.multipliers
@@ -111,7 +111,7 @@ class Optimum:
         return self.z / scaled.columns, dual
 
     def predicted_level(self, instance: Instance) -> float:
-        """A first level for other data."""
+        """Return a first level for other data, just short of the predicted optimum."""
         old = self.predict(self.instance.pencil, self.instance.floor)
         change = self.predict(instance.pencil, instance.floor) - old
         size = max(abs(self.level), instance.goal.unit)

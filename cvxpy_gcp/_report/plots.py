@@ -47,6 +47,7 @@ def plot_line_search(
 
 
 def _plot_theta(report: Any, ax: Any) -> None:
+    """Plot theta against the level, with its tangents."""
     table = [(step.level, step.theta, step.slope) for step in report.steps]
     levels, thetas, slopes = np.array(table, float).reshape(-1, 3).T
     is_placed, is_finite = np.isfinite(levels), np.isfinite(levels + thetas)
@@ -79,7 +80,7 @@ def _plot_theta(report: Any, ax: Any) -> None:
 
 
 def _spread(set_scale: Any, axis: Any, values: Array) -> None:
-    """Logarithmic on both sides of zero, down to all but the smallest few of the values."""
+    """Make an axis logarithmic on both sides of zero, down to all but the smallest values."""
     if (sizes := np.abs(values[values != 0])).size:
         low, high = np.floor(np.log10(np.quantile(sizes, [0.1, 1])))
         set_scale("symlog", linthresh=10**low)
@@ -97,6 +98,7 @@ def _plot_tangents(levels: Array, thetas: Array, slopes: Array, ax: Any) -> None
 
 
 def _plot_width(report: Any, ax: Any) -> None:
+    """Plot the bracket's width against the number of solves."""
     count = len(report.steps)
     widths = np.array([step.upper - step.lower for step in report.steps], float)
     numbers, is_shown = np.arange(1, count + 1), np.isfinite(widths) & (widths > 0)

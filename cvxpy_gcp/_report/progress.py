@@ -10,7 +10,7 @@ QUIET_SECONDS = 2.0  # a short run shows nothing
 
 
 def bar(**options: Any) -> Any:
-    """A bar of plain text. One inside another, such as a search's in a sweep, leaves no trace."""
+    """Return a text progress bar. One inside another, as in a sweep, leaves no trace."""
     is_notebook = "ipykernel" in sys.modules
     stream = sys.stdout if is_notebook else sys.stderr  # which a notebook shows in red
     is_watched = stream is not None and (is_notebook or getattr(stream, "isatty", bool)())

@@ -23,10 +23,10 @@ class Prediction(Protocol):
     """The optimal value near a solution, to first order in the parameters."""
 
     def value(self) -> float:
-        """For the parameters' present values."""
+        """Return the optimal value at the parameters' present values, to first order."""
 
     def gradient(self, parameter: cp.Parameter) -> Any:
-        """A quick gradient, which may miss some of the parameter's uses; or None."""
+        """Return a quick gradient, which may miss some uses of the parameter, or None."""
 
 
 class Radius(NamedTuple):
@@ -40,7 +40,7 @@ class Radius(NamedTuple):
         return self.length < FAR_ENOUGH * self.size
 
     def around(self, size: float) -> float:
-        """For any other point, of that size."""
+        """Return the radius that holds around any other point of that size."""
         return max(self.length - self.size - size, 0.0)
 
 
@@ -83,11 +83,11 @@ class Result:
 
     @property
     def radii(self) -> tuple[Radius, ...]:
-        """All, for a problem that rests on this one."""
+        """The result's own radius and those of its side solves."""
         return (self.radius, *self.side_radii)
 
     def as_bound(self, level: float) -> SideBound:
-        """For a problem of which this one was the subproblem at that level."""
+        """Return the result as a bound for a problem whose subproblem at `level` it solved."""
         return SideBound(level, self.assumptions, self.radii)
 
     def raise_if_interrupted(self) -> None:
@@ -96,7 +96,7 @@ class Result:
 
 
 def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None) -> Result:
-    """`value` is that of the best point, if there is one."""
+    """Return the result of a search. `value` is that of the best point, if there is one."""
     result = _status(reason, bracket, search, value)
     records = bracket.proof and bracket.proof.bound, bracket.best and bracket.best.point
     result.assumptions = tuple(note for record in records if record for note in record.assumptions)
@@ -107,6 +107,7 @@ def conclude(reason: Reason, bracket: Bracket, search: str, value: float | None)
 
 
 def _status(reason: Reason, bracket: Bracket, search: str, value: float | None) -> Result:
+    """Return the status and the bounds that the search has earned."""
     goal = bracket.goal
     lower = goal.value(bracket.proved)
     if reason in _PROOFS:

@@ -11,7 +11,7 @@ _ROW = "{:>5}  {:<11}{:>15}{:>12}{:>12}{:>15}{:>15}  {:<30.30}{:>8}"
 
 
 def cells(number: int, step: Any) -> tuple[str, ...]:
-    """One step, in the order of `COLUMNS`."""
+    """Return one step's cells, in the order of `COLUMNS`."""
     level, lower, upper = (_number(value, 8) for value in (step.level, step.lower, step.upper))
     theta, slope = _number(step.theta, 3), _number(step.slope, 3)
     return (
@@ -58,7 +58,7 @@ def show(item: Any) -> None:
 
 
 def outcome(report: Any) -> tuple[str, str]:
-    """The bracket, and how the search ended."""
+    """Return a line with the bracket, and a line on how the search ended."""
     residual = "" if isnan(report.residual) else f" Residual: {report.residual:.1g}."
     count, solving = len(report.steps), sum(step.seconds for step in report.steps)
     solves = "1 solve" if count == 1 else f"{count} solves"
@@ -84,7 +84,7 @@ def _rounded_down(number: float) -> float:
 
 
 def label(problem: cp.Problem) -> str:
-    """The objective's name if the user gave one. Printing a large expression would be slow."""
+    """Return the objective's name, if the user gave one. Printing it in full would be slow."""
     objective = problem.objective.expr
     is_named = isinstance(objective, cp.Variable) and objective.name() != f"var{objective.id}"
     return getattr(objective, "label", None) or (objective.name() if is_named else "optimal value")

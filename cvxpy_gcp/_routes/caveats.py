@@ -29,7 +29,7 @@ _ENTRYWISE = (
 
 
 def holders(instance: Instance, rows: set[int]) -> str:
-    """The constraints on these rows of the pencil; without rows, all that hold the level."""
+    """Return the names of the constraints on these rows, or of all that hold the level."""
     placed = instance.assembler.branches
     own = [p.branch for p in placed if not rows or rows & set(range(p.rows.start, p.rows.stop))]
     found = (constraint for branch in own if (constraint := _source(instance, branch)) is not None)
@@ -37,7 +37,7 @@ def holders(instance: Instance, rows: set[int]) -> str:
 
 
 def about_entrywise_matrices(instance: Instance) -> list[str]:
-    """In MATLAB's tools, <= between matrices is the semidefinite order."""
+    """Return a warning if <= compares symmetric matrices, which in MATLAB's tools means <<."""
     found, pencil = [], instance.pencil
     for placed in instance.assembler.branches:
         shape = placed.branch.a.shape

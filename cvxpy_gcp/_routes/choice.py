@@ -71,7 +71,7 @@ class _Reading(NamedTuple):
 def choose(
     problem: cp.Problem, route_options: RouteOptions, options: Options, journal: Journal | None
 ) -> Choice:
-    """Raises an error that explains why, if there is none."""
+    """Return the route for the problem, or raise an error that explains why it has none."""
     level = _level(problem, route_options)
     errors: list[tuple[_Reading, Exception]] = []
     shared = cache(lambda: SignProver(_statement(problem, None), options, journal))
@@ -126,7 +126,7 @@ def _statement(problem: cp.Problem, level: cp.Variable | None) -> Statement:
 
 
 def _level(problem: cp.Problem, route_options: RouteOptions) -> cp.Variable | None:
-    """The variable that could be the level of a cone form."""
+    """Return the variable that could be the level of a cone form, or None."""
     level, *others = problem.objective.variables() or [cp.Variable()]
     if route_options.is_declared:
         return level
@@ -137,7 +137,7 @@ def _level(problem: cp.Problem, route_options: RouteOptions) -> cp.Variable | No
 def _readings(
     problem: cp.Problem, level: cp.Variable | None, route_options: RouteOptions
 ) -> list[_Reading]:
-    """In the order to try them."""
+    """Return the ways to read the problem, in the order to try them."""
     dqcp = [_Reading(is_rewritten=False), _Reading()]
     cone_form = [] if level is None else [_Reading(level, is_rewritten=False), _Reading(level)]
     if route_options.is_declared:
@@ -154,7 +154,7 @@ def _last_reading(problem: cp.Problem, route_options: RouteOptions) -> Iterator[
 
 
 def _is_held(problem: cp.Problem, level: cp.Variable | None) -> bool:
-    """Does it stand once in the objective, and in a constraint that DQCP does not take?"""
+    """Whether the level stands once in the objective, and in a constraint outside DQCP."""
     holders = [c for c in problem.constraints if holds(c, level)]
     if not any(not c.is_dqcp() or _may_be_alias(c) for c in holders):
         return False
@@ -174,13 +174,13 @@ def _may_be_alias(constraint: cp.Constraint) -> bool:
 
 
 def _most_telling(errors: list[tuple[_Reading, Exception]]) -> Exception:
-    """That of the first reading that was rewritten, as the user is likeliest to have meant it."""
+    """Return the error of the first rewritten reading, which the user likeliest meant."""
     known = [(reading, e) for reading, e in errors if not isinstance(e, UnknownAtomError)]
     return next((error for reading, error in known if reading.is_rewritten), known[0][1])
 
 
 def _with_points(error: Exception, prover: SignProver) -> Exception:
-    """Adds where a denominator takes which sign."""
+    """Return the error, with the points at which a denominator takes each sign."""
     if not isinstance(error, SignError):
         return error
     denominator = unpromoted(error.expression)

@@ -22,7 +22,7 @@ HARMLESS = 1e-9  # of the value
 
 
 def vanishing_denominators(model: Model) -> list[cp.Expression]:
-    """Of the constraints' ratios: all of them, if one is zero at the variables' values."""
+    """Return the denominators in the constraints, if one is zero at the variables' values."""
     branches = (sublevel.branch for sublevel in model.sublevels)
     found = [
         own.b
@@ -35,7 +35,7 @@ def vanishing_denominators(model: Model) -> list[cp.Expression]:
 
 
 def widest(model: Model, denominators: list[cp.Expression]) -> cp.Problem:
-    """The most by which they can all be positive, up to one."""
+    """Return the problem of making all the denominators as positive as possible, up to one."""
     least, statement = cp.Variable(bounds=[None, 1]), model.statement
     fixed = [c for c in statement.constraints if not holds(c, model.level)]
     return cp.Problem(cp.Minimize(-least), [*fixed, *(b >= least for b in denominators)])
@@ -50,7 +50,7 @@ def refusal(denominators: list[cp.Expression]) -> Exception:
 
 
 def step_inside(model: Model, solution: list, result: Result) -> None:
-    """From the solution, toward the point that the variables hold, if that costs nothing."""
+    """Move from the solution toward the point that the variables hold, if that costs nothing."""
     statement, inside = model.statement, snapshot(model.statement.variables)
     is_convex = not any(v.attributes["integer"] or v.attributes["boolean"] for v, _ in solution)
     for share in SHARES if is_convex else ():

@@ -34,6 +34,7 @@ _BY_THE_PAPER = "The value rests on the paper's two stopping tests, and not on t
 
 
 def concluded(ending: Ending) -> tuple[Result, Optimum | None]:
+    """Return the result, and the optimum for a later warm start."""
     findings, oracle, bracket, reason, _ = ending
     instance = findings.instance
     if (
@@ -91,6 +92,7 @@ def _with_point(ending: Ending, z: Array, level: float, noise: float) -> Result:
 
 
 def _without_point(ending: Ending) -> Result:
+    """Return the result of a search that has verified no point."""
     findings, oracle, bracket, reason, _ = ending
     instance = findings.instance
     result = conclude(reason, bracket, _name(ending), None)

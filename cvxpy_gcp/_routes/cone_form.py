@@ -37,6 +37,7 @@ class ConeFormRoute(PencilRoute):
         self._is_declared, self._prover = is_declared, SignProver(as_written, Options(), None)
 
     def _solve(self, instance: Instance, options: Options, journal: Journal) -> Result:
+        """Search with or without b in K, as `b_in_cone` and the proofs of it decide."""
         self._prover.restart(options, journal)
         doubtful = self._rows_in_doubt(instance, may_solve=options.b_in_cone is None)
         as_written = _AsWritten(self, instance.with_free_b(), options, journal)
@@ -57,7 +58,7 @@ class ConeFormRoute(PencilRoute):
         return result
 
     def _rows_in_doubt(self, instance: Instance, may_solve: bool) -> set[int]:
-        """Those whose b is not proved to stay in its cone."""
+        """Return the rows whose b is not proved to stay in its cone."""
         is_kept = instance.implications.keeps_b_in_cone(feasible_range(self.model)[0])
         unsettled = [
             (branch.b, isinstance(branch.cone, Nonnegative), placed.rows)
@@ -76,7 +77,7 @@ class ConeFormRoute(PencilRoute):
         return doubtful
 
     def _imposed(self, instance: Instance, doubtful: set[int], as_written: "_AsWritten") -> Result:
-        """With b in K. Unless the user has asked for that, look at what it cuts off."""
+        """Search with b in K. Unless the user asked for that, check what it cuts off."""
         options, holders = as_written.options, caveats.holders(instance, doubtful)
         result, oracle = self.search(instance, options, as_written.journal)
         if result.lower > instance.goal.value(instance.floor):
@@ -115,7 +116,7 @@ class ConeFormRoute(PencilRoute):
     def _better_level(
         self, instance: Instance, result: Result, as_written: "_AsWritten"
     ) -> float | None:
-        """One at which the problem as written has a point that beats the result's bound."""
+        """Return a level at which the problem as written beats the result's bound, or None."""
         goal, floor = instance.goal, instance.floor
         level = goal.level(result.lower if result.lower > -inf else result.upper)
         if not isfinite(level) or -inf < result.lower <= goal.value(floor):
@@ -130,7 +131,7 @@ class ConeFormRoute(PencilRoute):
         return None
 
     def _has_negative_b(self) -> bool:
-        """Has a point of X been seen at which an entry of b is negative?"""
+        """Whether a point of X has been seen at which an entry of b is negative."""
         coefficients = (branch.b for branch in self.model.branches if branch.membership)
         return any(1 in self._prover.points.get(fingerprint(b), ()) for b in coefficients)
 

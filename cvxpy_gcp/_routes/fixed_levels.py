@@ -77,6 +77,7 @@ class _FixedLevelSearch(IntervalSearch):
         return FixedLevelOracle(rows_at, solvers_for, self._settle, self._assign, self._goal)
 
     def search(self, first: float | None) -> Result:
+        """Search from the level `first`, and give the variables the best point."""
         options, sign, bracket = self.remaining_options(), self._model.sign, self.bracket()
         if first is None and options.warm_start and options.t0 is None:
             first = self._route.last_level

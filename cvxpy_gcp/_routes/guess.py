@@ -21,7 +21,7 @@ def guessed_level(pencil: Pencil) -> float | None:
 
 
 def _between_eigenvalues(pencil: Pencil) -> float | None:
-    """The mean and the largest, where b is about the identity. The optimum evens them out."""
+    """Return a level between the mean and the largest eigenvalue where b is about the identity."""
     z = np.sign(pencil.b.pull(pencil.axis, pencil.width))
     b, a = (part.times(z, pencil.height) for part in (pencil.b, pencil.a))
     if not depths(pencil.cones, b).min() > 0:
@@ -33,7 +33,7 @@ def _between_eigenvalues(pencil: Pencil) -> float | None:
 
 
 def _mean_ratio(pencil: Pencil) -> float | None:
-    """Of a to b, with all variables of their natural size, if a is positive as a rule."""
+    """Return the ratio of a to b with all variables at their natural size, if a is positive."""
     of_a, of_b = (part.values * pencil.axis[part.rows] for part in (pencil.a, pencil.b))
     is_telling = all(terms.sum() > ONE_SIGNED * np.abs(terms).sum() for terms in (of_a, of_b))
     return float(of_a.sum() / of_b.sum()) if is_telling else None

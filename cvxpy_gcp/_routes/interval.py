@@ -33,17 +33,18 @@ class IntervalSearch(ABC):
 
     @abstractmethod
     def bracket(self) -> Bracket:
-        """A new one, without evidence."""
+        """Return a new, empty bracket."""
 
     @abstractmethod
     def oracle(self) -> Oracle:
-        """A new one, to look for a point."""
+        """Return a new oracle, to look for a point."""
 
     @abstractmethod
     def search(self, first: float | None) -> Result:
-        """From a level that is known to be feasible, if one is given."""
+        """Search the levels, from one that is known to be feasible if it is given."""
 
     def solve(self, first: float | None = None) -> Result:
+        """Search, and if no level was feasible, look for one on both sides and search again."""
         result = self.search(first)
         is_open = result.upper == inf and result.status != cp.INFEASIBLE
         if is_open and result.reason not in STOPPED:
@@ -68,7 +69,7 @@ class IntervalSearch(ABC):
         return replace(self.options, b_in_cone=False, max_iters=solves_left)
 
     def try_level(self, level: float) -> Evidence:
-        """Its `upper` is finite only for a point that has passed every check."""
+        """Return the evidence at one level. Its `upper` is finite only for a verified point."""
         oracle = self.oracle()
         for _ in range(TRIES):
             try:

@@ -48,7 +48,7 @@ class PencilRoute:
         return search_name(instance, options.rule(instance.goal, self.model.sign).name)
 
     def oracle(self, instance: Instance, options: Options, needs_bound: bool = True) -> ConicOracle:
-        """For a few solves at one level."""
+        """Return an oracle for a few solves at one level."""
         return make_oracle(
             Findings(instance),
             replace(options, warm_start=False),
@@ -57,6 +57,7 @@ class PencilRoute:
         )
 
     def solve(self, options: Options, journal: Journal) -> Result:
+        """Solve the model, or raise if its optimum lies where it is not quasiconvex."""
         instance = self.instance(options)
         with blas_threads_for(instance.pencil.width):
             result = self._solve(instance, options, journal)
@@ -75,6 +76,7 @@ class PencilRoute:
         return result
 
     def _leave_zero_denominators(self, result: Result, options: Options, journal: Journal) -> None:
+        """Move the solution off a zero denominator, or raise if every point has one."""
         if options.is_side_solve or not (
             denominators := closure.vanishing_denominators(self.model)
         ):
@@ -92,7 +94,7 @@ class PencilRoute:
             restore(solution)
 
     def _has_points(self, options: Options, journal: Journal) -> bool:
-        """Do the convex constraints alone, as far as can be shown?"""
+        """Whether the convex constraints alone may be feasible."""
         convex = [c for c in self.model.statement.constraints if c.is_dcp()]
         return (
             PencilRoute.to_find_a_point(convex).solve_aside(options, journal).status
@@ -100,7 +102,7 @@ class PencilRoute:
         )
 
     def solve_quietly(self, options: Options) -> tuple[Result, list[Step]]:
-        """For a convex problem of our own, until the sign of its optimum is known."""
+        """Solve a convex side problem without output, until its optimum's sign is known."""
         options = replace(
             options.for_side_solve(), callback=lambda step: step.lower > 0 or step.upper < 0
         )
@@ -110,7 +112,7 @@ class PencilRoute:
         return result, own.steps
 
     def solve_aside(self, options: Options, journal: Journal | None) -> Result:
-        """Likewise, but its solves count in the journal, as side solves."""
+        """Solve a side problem as `solve_quietly` does, and count its solves in the journal."""
         result, steps = self.solve_quietly(options)
         if journal is not None:
             for step in steps:
@@ -129,7 +131,7 @@ class PencilRoute:
         is_monotone: bool = True,
         first: float | None = None,
     ) -> tuple[Result, ConicOracle | None]:
-        """`first` is a level to start from, whatever the options say."""
+        """Search the levels. `first` is a level to start from, whatever the options say."""
         ending = Stages(instance, options, journal, self._memory, first).run(is_monotone)
         result, optimum = concluded(ending)
         self._memory.optimum = optimum or self._memory.optimum

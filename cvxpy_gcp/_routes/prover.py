@@ -84,6 +84,7 @@ class SignProver:
         return found
 
     def sign(self, expression: cp.Expression, may_solve: bool) -> tuple[int, str]:
+        """Return the sign of every entry, or 0 if it is not proved, and how it was shown."""
         if not _are_set([*expression.parameters(), *self._parameters]):
             raise MissingValueError(
                 f"The sign of {brief(expression)} needs the parameters' values."
@@ -102,12 +103,12 @@ class SignProver:
         return found
 
     def is_nonneg(self, expression: cp.Expression, most_solves: int) -> bool:
-        """Is it proved to be? If a solve shows that it is not, `points` says where."""
+        """Whether it is proved nonnegative. If a solve shows otherwise, `points` says where."""
         self._solves_left = most_solves
         return any(np.all(self._least(expression, 1, effort) >= 0) for effort in range(3))
 
     def still_holds(self, options: Options, journal: Journal | None) -> bool:
-        """Do the parameters' present values give the same signs?"""
+        """Whether the parameters' present values give the same signs."""
         self.restart(options, journal)
         return all(
             self._sign(e, may_solve)[0] == sign for e, may_solve, sign in self._asked.values()
@@ -122,7 +123,7 @@ class SignProver:
         return 0, ""
 
     def _least(self, expression: cp.Expression, side: int, effort: int) -> Array:
-        """A lower bound on side * expression, by entry."""
+        """Return a lower bound on each entry of side * expression."""
         if expression.is_constant():
             return side * np.real(dense(expression.value))
         is_signed = expression.is_nonneg() if side > 0 else expression.is_nonpos()
@@ -162,7 +163,7 @@ class SignProver:
         return least
 
     def _at_worst_corner(self, atom: cp.Expression, side: int, effort: int) -> Array:
-        """Of a monotone atom. Outside its domain, its value there would mean nothing."""
+        """Return a bound on a monotone atom, from bounds on its arguments within its domain."""
         unknown, corners = np.full(atom.shape, -inf), []
         is_even = isinstance(atom, atoms.Abs) or fixed_exponent(atom) in (2, 4)
         for k, argument in enumerate(atom.args):
@@ -181,7 +182,7 @@ class SignProver:
         return np.where(np.isfinite(value), value, -inf)
 
     def _by_solving(self, expression: cp.Expression, side: int, least: Array) -> Array:
-        """One solve for each entry that the earlier ones have not settled."""
+        """Raise the negative bounds in `least`, by one solve for each entry that is still open."""
         if side in self.points.get(fingerprint(expression), ()):
             return least
         route, weights = self._route(expression, side)
@@ -203,7 +204,7 @@ class SignProver:
         return least.reshape(expression.shape, order="F")
 
     def _accepts(self, result: Result, expression: cp.Expression, side: int) -> bool:
-        """Does the least of side * expression prove its sign? Notes what that rests on."""
+        """Whether minimizing side * expression has proved its sign. Records the assumptions."""
         is_touching = result.upper >= 0 and -ZERO * max(result.upper, 1) <= result.lower < 0
         if result.lower >= 0 or is_touching:
             self.assumptions += result.assumptions
@@ -246,7 +247,7 @@ class SignProver:
 
 
 def _are_set(parameters: list[cp.Parameter]) -> bool:
-    """A callback follows others, which are asked about in their turn."""
+    """Whether all the parameters have values. Callbacks follow others, and are skipped."""
     return all(isinstance(p, cp.CallbackParam) or stored_value(p) is not None for p in parameters)
 
 
@@ -266,7 +267,7 @@ def _is_in_domain(atom: cp.Expression, values: list[Array]) -> bool:
 
 
 def _inequalities(constraint: cp.Constraint) -> list[tuple[int, cp.Expression, cp.Expression]]:
-    """What it states, each as side * expression >= side * bound for a constant bound."""
+    """Return what the constraint states, each as side * expression >= side * constant bound."""
     if type(constraint) is cp.NonNeg:
         return [(1, constraint.args[0], cp.Constant(0.0))]
     if type(constraint) not in (cp.constraints.Inequality, cp.constraints.Equality):

@@ -37,6 +37,7 @@ class QuadraticRoute:
         return problem.is_qp() and not problem.objective.expr.is_pwl()
 
     def solve(self, options: Options, journal: Journal) -> Result:
+        """Solve once through CVXPY, then correct and verify the point."""
         objective, constraints = self._problem.objective.expr, self._problem.constraints
         twin, start = (
             cp.Problem(cp.Minimize(signed(objective, self._sign)), constraints),

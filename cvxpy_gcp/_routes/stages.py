@@ -201,6 +201,7 @@ class Stages:
         self._reason = search(oracle, rule, self._bracket, limits, self._journal)
 
     def _first_level(self, oracle: ConicOracle) -> float | None:
+        """Return a stage's first level: from the bracket, a warm start or the data. Else None."""
         instance, options, upper = self._findings.instance, self._options, self._bracket.upper
         root = self._oracle.root if self._oracle and not self._has_refined else nan
         if -inf < self._bracket.lower <= root < upper:

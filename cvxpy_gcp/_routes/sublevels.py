@@ -58,6 +58,7 @@ class SublevelRoute(Oracle):
         return replace(result, residual=self._statement.residual())
 
     def probe(self, level: float, lower: float, upper: float) -> Evidence:
+        """Look for a point of the sublevel set at `level`, or for a proof that it has none."""
         objective, value = self._objective, self._sign * level
         # CVXPY's rules expect a parameter, and read its sign.
         limit = cp.Parameter(value=value, nonneg=value >= 0, nonpos=value < 0)

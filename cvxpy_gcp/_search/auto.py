@@ -25,6 +25,7 @@ class Auto(Rule):
         self._challenged = nan
 
     def step(self, progress: Progress) -> tuple[float, str]:
+        """Return Newton's step if its tangent is plausible, and else a safeguard's step."""
         bracket = progress.bracket
         tangents = [evidence for evidence in progress.history if not isnan(evidence.root)]
         self._closing_steps = self._closing_steps + 1 if _is_closing(progress) else 0
@@ -52,7 +53,7 @@ class Auto(Rule):
         return self._bracketed_steps > GRACE + 2 * log2(self._first_width / width)
 
     def _is_plausible(self, tangents: list[Evidence], bracket: Bracket) -> bool:
-        """Does the tangent point at the bracket? To overrule a hint, two must agree."""
+        """Whether the tangent points at the bracket. To overrule a hint, two must agree."""
         last = tangents[-1]
         if not last.is_linear and not last.stride < 100 * self.reach(last.level, bracket.goal.unit):
             return False  # the slope of a flat stretch is noise
@@ -73,7 +74,7 @@ class Auto(Rule):
         return len(self._strides) < 4 or self._strides[-1] <= 0.3 * self._strides[-4]
 
     def _should_challenge(self, progress: Progress) -> bool:
-        """Is Dinkelbach's step, to just below the best point, the likeliest to gain?"""
+        """Whether Dinkelbach's step, to just below the best point, is the likeliest to gain."""
         bracket, best, last = progress.bracket, progress.bracket.best, progress.history[-1]
         if best is None or best.upper == self._challenged or bracket.believed == -inf:
             return False
@@ -100,14 +101,14 @@ class Auto(Rule):
 
 
 def _is_closing(progress: Progress) -> bool:
-    """The last solve found the best point, and its tangent leads to within a closed width of it."""
+    """Whether the last solve found the best point, with its tangent's root next to it."""
     bracket, last = progress.bracket, progress.history[-1]
     width = bracket.width(bracket.upper)
     return abs(last.upper - bracket.upper) < width and abs(last.root - bracket.upper) < width
 
 
 def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
-    """Close the bracket if one end is at the root. Else land just short of the root.
+    """Return a level that closes the bracket if one end is at the root, or else just short of it.
 
     Below the root theta is finite, and one solve gives both a dual bound and a point.
     """
@@ -131,7 +132,7 @@ def _aim(tangents: list[Evidence], progress: Progress) -> tuple[float, str]:
 
 
 def _expected_overshoot(tangents: list[Evidence]) -> float:
-    """Newton's error is quadratic in the stride, and the last two roots give its constant."""
+    """Return the expected error of Newton's step, from the last two roots. It is quadratic."""
     last = tangents[-1]
     if len(tangents) < 2 or not (before := abs(last.root - tangents[-2].level)) > 2 * last.stride:
         return 0.02 * last.stride if last.theta > 0 else 0.0

@@ -28,7 +28,7 @@ class Bracket:
 
     @property
     def is_one_sided(self) -> bool:
-        """Is it known that the feasible levels lie above those that were ruled out?"""
+        """Whether the feasible levels are known to lie above those that were ruled out."""
         return self.is_monotone or self.best is not None or self.lower == inf
 
     @property
@@ -54,17 +54,17 @@ class Bracket:
 
     @property
     def is_narrow(self) -> bool:
-        """As narrow as a solver can make it, which an infinitely steep objective finds too wide."""
+        """Whether no solver could narrow it, though a very steep objective may find it wide."""
         return self.upper - self.lower <= ZERO * self.goal.unit
 
     def width(self, level: float) -> float:
-        """How far apart the ends may be at `level`, for the bracket to be closed."""
+        """Return how far apart the ends of a closed bracket at `level` may be."""
         goal = self.goal
         is_tiny = abs(goal.value(level)) < ABSOLUTE
         return goal.width(level, is_tiny and goal.value(self.lower) <= 0 <= goal.value(self.upper))
 
     def with_goal(self, goal: Goal) -> "Bracket":
-        """With the same evidence, and no beliefs."""
+        """Return a bracket with the same proofs and points, and none of the unproved beliefs."""
         bracket = Bracket(goal, self.floor, self.ceiling, self.is_monotone)
         bracket._proofs, bracket._points = list(self._proofs), list(self._points)
         bracket._settle()
@@ -103,7 +103,7 @@ class Bracket:
         self.upper = self.best.upper if self.best else inf
 
     def _settle(self) -> None:
-        """The two ends. If a point contradicts a bound, the bound's assumption was false."""
+        """Compute both ends. A bound that a point contradicts had a false assumption, and goes."""
         self._find_best()
         if self.best:
             self._proofs = [p for p in self._proofs if not self._contradict(p.lower, self.upper)]

@@ -72,6 +72,7 @@ class _Search:
                 return reason
 
     def _learn(self, evidence: Evidence) -> None:
+        """Move the bracket by the evidence, and count the solve if it taught nothing."""
         bracket, progress = self.bracket, self.progress
         lower, upper = bracket.believed, bracket.upper
         bracket.absorb(self.rule.read(evidence, bracket))
@@ -92,7 +93,7 @@ class _Search:
         progress.history.append(evidence)
 
     def _taught(self, evidence: Evidence, lower: float, upper: float) -> bool:
-        """Did the solve move the bracket as far as its level, or point clearly somewhere else?"""
+        """Whether the solve moved the bracket as far as its level, or points clearly elsewhere."""
         bracket, level, history = self.bracket, evidence.level, self.progress.history
         is_repeat = any(seen.level == level for seen in history[-3:])
         if not self.rule.needs_closed_bracket:
@@ -107,7 +108,7 @@ class _Search:
         return raised or lowered or ((points_down or points_up) and not is_repeat)
 
     def _verdict(self, evidence: Evidence) -> Reason | None:
-        """An answer, proved or not."""
+        """Return the reason to stop if the search has an answer, proved or not."""
         if reason := self._no_level(evidence):
             return reason
         if self._is_bottomless and self.bracket.upper == -inf:
@@ -127,14 +128,14 @@ class _Search:
         return Reason.ALL_INFEASIBLE if is_exhausted or points_back else None  # on this side
 
     def _is_closed(self) -> bool:
-        """A rule with its own stopping test goes on, unless there is no lower level to try."""
+        """Whether the closed bracket ends the search. A rule with its own test may go on."""
         bracket = self.bracket
         return bracket.is_closed and (
             self.rule.needs_closed_bracket or bracket.upper == bracket.floor
         )
 
     def _takes_a_closer_look(self) -> bool:
-        """A bracket may be closed only for being near zero. More solves may then find digits."""
+        """Whether to go on for more digits, as the bracket is closed only for being near zero."""
         bracket = self.bracket
         may_be_zero = bracket.goal.value(bracket.lower) <= 0 <= self._value()
         if self.closer_looks >= (1 if may_be_zero else CLOSER_LOOKS):
@@ -145,7 +146,7 @@ class _Search:
         return True
 
     def _beyond_horizon(self) -> Reason | None:
-        """The search has left the data's scale, and the oracle has no side solve left to try."""
+        """Return a reason if the search has left the data's scale, and no side solve remains."""
         bracket = self.bracket
         is_far_out = bracket.believed == -inf and bracket.upper < -FAR * bracket.goal.unit
         is_stuck = is_far_out and self.progress.misses > 0 and self.misses >= 3
@@ -159,6 +160,7 @@ class _Search:
         return None if self.oracle.has_question(bracket.lower, bracket.upper) else reason
 
     def _users_limit(self, stop: bool) -> Reason | None:
+        """Return the reason if one of the user's limits ends the search."""
         bracket, limits = self.bracket, self.limits
         if self._reached_target():
             return Reason.TARGET
@@ -179,7 +181,7 @@ class _Search:
         return None
 
     def _defeat(self, evidence: Evidence) -> Reason | None:
-        """The solves teach nothing any more."""
+        """Return a reason to give up if the solves teach nothing any more."""
         if evidence.is_last and self.bracket.is_closed:
             return Reason.CONVERGED
         if self.bracket.best is None and self.bracket.believed > HORIZON * self._horizon:

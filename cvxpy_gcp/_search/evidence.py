@@ -49,12 +49,12 @@ class Evidence(NamedTuple):
 
     @property
     def is_below(self) -> bool:
-        """Is theta clearly positive?"""
+        """Whether theta is clearly positive."""
         return self.theta > 2 * self.error and not (self.failed or self.is_auxiliary)
 
     @property
     def root(self) -> float:
-        """Where the tangent crosses zero, or NaN if there is no descending tangent."""
+        """The level at which the tangent crosses zero, or NaN if it does not descend."""
         usable = isfinite(self.theta) and -inf < self.slope < 0
         return self.level - self.theta / self.slope if usable else nan
 
@@ -72,13 +72,13 @@ class Oracle(ABC):
         """Solve once, at `level`. The bracket so far says how much accuracy is needed."""
 
     def confirm(self, evidence: Evidence) -> float:
-        """The level of the evidence's point after the final, dearer check; inf if it is void."""
+        """Return the point's level after the final, costlier check, or inf if it fails."""
         return evidence.upper
 
     def upholds(self, proof: Evidence, best: Evidence) -> bool:
-        """Does the proof of a lower bound cover points as large as the best one?"""
+        """Whether the proof of a lower bound covers points as large as the best one."""
         return True
 
     def has_question(self, lower: float, upper: float) -> bool:
-        """The search is about to give up. Is there a side solve left that may find a proof?"""
+        """Whether a side solve is left that may find a proof, before the search gives up."""
         return False

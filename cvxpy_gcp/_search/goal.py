@@ -24,7 +24,7 @@ class Goal:
     stepwise: bool = False
 
     def tolerance(self, low: float, high: float) -> float:
-        """The widest closed bracket around the objective values from `low` to `high`."""
+        """Return the widest closed bracket around the objective values from `low` to `high`."""
         size = min(abs(low), abs(high))
         if self.eps is not None:
             return max(self.eps, 1e-15 * size)
@@ -37,7 +37,7 @@ class Goal:
         return upper < inf and isfinite(high - low) and high - low <= self.tolerance(low, high)
 
     def may_hide_digits(self, lower: float, upper: float) -> bool:
-        """Is the bracket closed only for being near zero, while a sharper solve may find digits?"""
+        """Whether the bracket is closed only for being near zero, where more digits may exist."""
         low, high = self.value(lower), self.value(upper)
         if self.eps is not None or not high - low > FIVE_DIGITS * min(abs(low), abs(high)):
             return False
@@ -45,7 +45,7 @@ class Goal:
 
     @lru_cache(maxsize=16)  # noqa: B019 (a few entries, and each step asks several times)
     def width(self, level: float, may_be_zero: bool = True) -> float:
-        """How far apart the ends of a closed bracket at `level` may be."""
+        """Return how far apart the ends of a closed bracket at `level` may be."""
         value, size = self.value(level), max(abs(level), self.unit)
         if self.stepwise or not isfinite(value):
             return RELATIVE * size

@@ -40,7 +40,7 @@ class Rule(ABC):
         self._expansions = 0
 
     def propose(self, progress: Progress) -> tuple[float, str]:
-        """The next level, and the kind of step that leads to it."""
+        """Return the next level, and the kind of step that leads to it."""
         if not progress.history:
             return self.first_level(), "start"
         if progress.misses:
@@ -49,7 +49,7 @@ class Rule(ABC):
 
     @abstractmethod
     def step(self, progress: Progress) -> tuple[float, str]:
-        """As `propose`, after a solve that taught something."""
+        """Return the next level and its kind, after a solve that taught something."""
 
     def first_level(self) -> float:
         hints = self.hints
@@ -60,15 +60,15 @@ class Rule(ABC):
         return min(max(0.0, hints.low), hints.high)
 
     def read(self, evidence: Evidence, bracket: Bracket) -> Evidence:
-        """The part of the evidence that this rule makes use of."""
+        """Return the part of the evidence that this rule uses."""
         return evidence
 
     def is_done(self, progress: Progress) -> bool:
-        """A stopping test of the rule's own."""
+        """Whether the rule's own stopping test holds."""
         return False
 
     def interval(self, bracket: Bracket) -> tuple[float, float]:
-        """The bracket, cut by the hints that evidence has not yet run up against."""
+        """Return the bracket, cut by the hints that the evidence has not contradicted."""
         lower, upper = bracket.believed, min(bracket.upper, bracket.ceiling)
         low, high, width = self.hints.low, self.hints.high, bracket.width
         return (
@@ -77,11 +77,11 @@ class Rule(ABC):
         )
 
     def reach(self, level: float, unit: float) -> float:
-        """How far to go into an open end. The growth crosses 15 decades in six steps."""
+        """Return how far to go into an open end. The growth crosses 15 decades in six steps."""
         return max(abs(level), unit) * 2.0 ** min(2**self._expansions // 2, 32)
 
     def divide(self, lower: float, upper: float, progress: Progress) -> tuple[float, str]:
-        """A step that needs no slope: the midpoint, or a stride into the open end."""
+        """Return a step that needs no slope: the midpoint, or a stride into the open end."""
         if isfinite(upper - lower):
             return (lower + upper) / 2, "bisection"
         last = progress.history[-1]
@@ -97,7 +97,7 @@ class Rule(ABC):
 
 
 def _nearby(progress: Progress) -> float:
-    """A level beside the one that taught nothing, and farther off each time."""
+    """Return a level beside the one that taught nothing, and farther off each time."""
     bracket, last = progress.bracket, progress.history[-1]
     lower, upper = bracket.believed, min(bracket.upper, bracket.ceiling)
     if last.is_below and last.root + LOST * bracket.width(last.root) < upper < inf:

@@ -12,7 +12,7 @@ DECADES = (0, 1, -1, 2, -2, 3, -3, 5, 8, 12)  # around the level's unit, the lik
 
 
 def scout(floor: float, ceiling: float, unit: float) -> Generator[float, Evidence, None]:
-    """Yields levels to try, and is sent what each gave. It follows tangents in both directions."""
+    """Yield levels to try, and receive their evidence. Tangents are followed in both directions."""
     tried: list[float] = []
     for level in _starts(floor, ceiling, unit):
         near = 0.0

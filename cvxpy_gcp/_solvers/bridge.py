@@ -41,6 +41,7 @@ class Bridge:
         self._solver, self._options = solver, options
 
     def solve(self, program: Program, request: Request) -> Reply:
+        """Restate the program in CVXPY, solve it, and return the reply."""
         # A tree over cones stalls at fine tolerances. It begins roughly, and the digits come after.
         is_rough = (request.variant % 2 == 0) == (
             len(program.integers) > 0 and not program.is_linear
@@ -79,6 +80,7 @@ class _Part:
         self.constraints = self._constrain(matrix, offset, x) if len(offset) else []
 
     def _constrain(self, matrix: Sparse, offset: Array, x: cp.Variable) -> list[cp.Constraint]:
+        """Return CVXPY's constraints for one block of cones."""
         geometry, number = self._block.geometry, self._block.number
         if isinstance(geometry, PSDCone):
             places = geometry.matrices(np.arange(geometry.dim)[None] * geometry.weights)

@@ -40,7 +40,7 @@ class Shape(NamedTuple):
 
     @property
     def dims(self) -> list[tuple[int, int]]:
-        """Of the matrix inequalities, with their numbers."""
+        """The number of rows of each kind of matrix inequality, and how many there are."""
         return [(g.dim, number) for g, number, _ in self.blocks if isinstance(g, PSDCone)]
 
     @property
@@ -49,7 +49,7 @@ class Shape(NamedTuple):
 
     @property
     def squares(self) -> float:
-        """Clarabel keeps a dense block of dim**2 numbers for each matrix inequality."""
+        """The numbers that Clarabel stores: a dense block of dim**2 for each matrix inequality."""
         return sum(number * float(dim) ** 2 for dim, number in self.dims)
 
     @property
@@ -91,7 +91,7 @@ def choose(solver: Any, has_options: bool, shape: Shape) -> list[Any]:
 
 
 def suits_simplex(solver: Any, has_options: bool, shape: Shape) -> bool:
-    """Is it to have the first try? Options without a solver's name are Clarabel's."""
+    """Whether the simplex method gets the first try. Options without a solver are Clarabel's."""
     if shape.has_integers or not shape.is_linear:
         return False
     if solver is None:
@@ -117,6 +117,7 @@ def _for_large_matrices(shape: Shape) -> list[Any] | None:
 
 
 def _check(solver: Any, shape: Shape) -> None:
+    """Raise a `SolverError` with a remedy if the named solver cannot take the problem."""
     if solver == cp.CLARABEL and shape.squares > CLARABEL_MEMORY_LIMIT:
         order = max(g.order for g, _, _ in shape.blocks if isinstance(g, PSDCone))
         raise cp.SolverError(

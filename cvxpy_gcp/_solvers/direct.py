@@ -66,6 +66,7 @@ class Clarabel:
         self._is_rough = False  # a solve without refinement fell short
 
     def solve(self, program: Program, request: Request) -> Reply:
+        """Solve the program. A Rust panic counts as a failed solve."""
         equations = sum(block.number for block in program.blocks if block.geometry == ZeroCone())
         self._is_rough |= equations >= MANY_EQUATIONS or _has_sparse_norm(program)
         request = request._replace(variant=max(request.variant, self._is_rough))
@@ -93,6 +94,7 @@ class Clarabel:
         return Reply(outcome, status, np.array(solution.x), np.array(solution.z))
 
     def _settings(self, request: Request, program: Program) -> Any:
+        """Return Clarabel's settings for the request, with the user's options on top."""
         accuracy, variant, seconds = request.accuracy, request.variant, request.seconds
         chosen: dict[str, Any] = {"verbose": False, "tol_infeas_rel": 1e-10, "time_limit": seconds}
         is_small = len(program.offset) < ONE_THREAD
@@ -122,7 +124,7 @@ def _comes_from_python(error: BaseException) -> bool:
 
 
 def _has_sparse_norm(program: Program) -> bool:
-    """Clarabel's factors of it lose digits. With dense rows, refining costs more than it saves."""
+    """Whether the program has a norm of sparse rows, on which Clarabel's factors lose digits."""
     return _has_norm(program) and len(program.entries.rows) < SPARSE_ROW * len(program.offset)
 
 
@@ -131,7 +133,7 @@ def _has_norm(program: Program) -> bool:
 
 
 def _viewed(entries: Entries, shape: tuple[int, int]) -> SimpleNamespace:
-    """What Clarabel reads of a SciPy matrix. It does so one by one, and faster from a view."""
+    """Return the attributes that Clarabel reads of a SciPy matrix. Views are faster to read."""
     data, indices, indptr = (part.data for part in entries.transposed().compressed(shape[1]))
     return SimpleNamespace(
         data=data, indices=indices, indptr=indptr, shape=shape, has_canonical_format=False
@@ -176,6 +178,7 @@ class Scs:
         self._start: dict[str, Array] = {}
 
     def solve(self, program: Program, request: Request) -> Reply:
+        """Solve the program, from the last solution if that had the same shape."""
         accuracy, careful = request.accuracy, request.variant % 2 == 1
         order, cones = _scs_layout(program.blocks)
         matrix = program.csc(-1, order)
@@ -211,7 +214,7 @@ class Scs:
 
 
 def _scs_layout(blocks: list[Block]) -> tuple[Array, dict[str, Any]]:
-    """SCS wants the cones sorted by kind, and the lower triangle of a matrix."""
+    """Return the row order and cone sizes for SCS, which sorts cones and takes lower triangles."""
     kinds = (ZeroCone, NonnegativeCone, Lorentz, PSDCone, ExponentialCone, PowerCone)
     cones: dict[str, Any] = {"z": 0, "l": 0, "q": [], "s": [], "ep": 0, "p": []}
     order = []

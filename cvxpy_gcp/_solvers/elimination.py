@@ -28,7 +28,7 @@ class Elimination:
 
     @classmethod
     def of(cls, matrix: Sparse, is_open: Array) -> "Elimination":
-        """Only the equations of open columns are solved."""
+        """Choose and factor the equations to eliminate, among those of the open columns."""
         matrix = sp.csc_array(matrix)
         matrix.eliminate_zeros()
         ties = _forest(matrix, is_open)
@@ -46,18 +46,18 @@ class Elimination:
         return cls(sp.csc_array(basis), rows, columns, pivots)
 
     def particular(self, cost: Array) -> Array:
-        """A y that meets the solved equations, with `cost` as their right side."""
+        """Return a y that meets the solved equations, with `cost` as their right side."""
         dual = np.zeros(self.basis.shape[0])
         dual[self.rows] = self.pivots.solve(cost[self.columns], "T")
         return dual
 
     def variables(self, values: Array) -> Array:
-        """The variables of `columns` that give `rows` their values."""
+        """Return the variables of `columns` that give `rows` their values."""
         return self.pivots.solve(values[self.rows])
 
 
 def _forest(matrix: Sparse, is_open: Array) -> Array:
-    """As many columns of two entries as join their rows without a cycle."""
+    """Return as many columns of two entries as join their rows without a cycle."""
     (pairs,) = np.nonzero(is_open & (np.diff(matrix.indptr) == 2))
     ends = np.sort(matrix.indices[matrix.indptr[pairs, None] + [0, 1]])
     ends, first = np.unique(ends, axis=0, return_index=True)
@@ -66,7 +66,7 @@ def _forest(matrix: Sparse, is_open: Array) -> Array:
 
 
 def _tied(ties: Sparse) -> tuple[Sparse, Array]:
-    """One column for each tree of rows, which meets its ties; and one row of each tree."""
+    """Return one basis column for each tree of tied rows, and one row of each tree."""
     height = ties.shape[0]
     count, trees = connected_components(abs(ties) @ abs(ties).T, directed=False)
     roots = np.unique(trees, return_index=True)[1]
@@ -77,7 +77,7 @@ def _tied(ties: Sparse) -> tuple[Sparse, Array]:
 
 
 def _own_rows(equations: Sparse, is_single: Array) -> tuple[Array, Array]:
-    """Rows that one column alone meets, at most one for each column; and those columns."""
+    """Return rows that only one column meets, at most one for each column, and those columns."""
     (rows,) = np.nonzero(is_single & (np.diff(equations.indptr) == 1))
     columns, sizes = (part[equations.indptr[rows]] for part in (equations.indices, equations.data))
     largest = abs(equations).max(0).toarray().ravel()

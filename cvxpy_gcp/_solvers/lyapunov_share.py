@@ -33,7 +33,7 @@ class LyapunovShare:
 
     @classmethod
     def of(cls, rows: Sparse | Array, order: int) -> "LyapunovShare | None":
-        """None if the matrices are not of this kind."""
+        """Return the share for these matrices, or None if they are not of this kind."""
         filled = np.count_nonzero(rows) if isinstance(rows, np.ndarray) else rows.nnz
         if filled > rows.shape[0] * (2 * MOST_TERMS * order + MOST_OTHERS * order**2):
             return None
@@ -55,7 +55,7 @@ class LyapunovShare:
         return cls(rows, indices, vectors, others) if len(others) <= MOST_OTHERS * count else None
 
     def __call__(self, root: Array) -> Array:
-        """For W = root @ root.T. Only the upper triangle is sure to be filled."""
+        """Return the share for W = root @ root.T. Only its upper triangle is sure to be filled."""
         W, (count, _, order) = root @ root.T, self._vectors.shape
         left = W[self._indices]
         right = (self._vectors.reshape(-1, order) @ W).reshape(left.shape)

@@ -40,7 +40,7 @@ class Program:
         return are_linear(self.blocks)
 
     def with_integers_at(self, primal: Array) -> "Program":
-        """The continuous program that is left. Only an equation of its own holds each integer."""
+        """Return the continuous program that is left when equations fix the integers."""
         entries, whole = self.entries, np.zeros(self.width)
         whole[self.integers] = np.round(primal[self.integers])
         entries = entries.where(~np.isin(entries.columns, self.integers))
@@ -51,7 +51,7 @@ class Program:
         return replace(self, entries=entries, offset=offset, blocks=blocks, integers=each[:0])
 
     def csc(self, sign: float = 1.0, order: Array | None = None) -> Sparse:
-        """The matrix times `sign`, with its rows in `order`."""
+        """Return the matrix times `sign`, with its rows in `order`."""
         rows, columns, values = self.entries
         rows = rows if order is None else np.argsort(order)[rows]
         transposed = Entries(columns, rows, sign * values).csr(self.shape[::-1])
@@ -61,11 +61,11 @@ class Program:
         return self.entries.times(primal, len(self.offset)) + self.offset
 
     def pull(self, dual: Array) -> Array:
-        """The transposed matrix times a dual."""
+        """Return the transposed matrix times a dual."""
         return self.entries.pull(dual, self.width)
 
     def turned(self, vector: Array) -> Array:
-        """A vector with its rotated cones in a Lorentz cone's coordinates, or back."""
+        """Convert a vector's rotated cones to second-order coordinates, or back."""
         vector = vector.copy()
         for block in self.blocks:
             if isinstance(block.geometry, Rotated):
@@ -73,7 +73,7 @@ class Program:
         return vector
 
     def without_rotated_cones(self) -> "Program":
-        """The same program, in the cones that every solver knows."""
+        """Return the same program, in the cones that every solver knows."""
         rotated = [block for block in self.blocks if isinstance(block.geometry, Rotated)]
         if not rotated:
             return self
@@ -92,7 +92,7 @@ class Program:
 
 
 def is_slight(blocks: list[Block], entries: int) -> bool:
-    """Does an interior-point iteration on so many entries cost less than a few calls to NumPy?"""
+    """Whether an interior-point iteration on so many entries costs less than a few NumPy calls."""
     return entries < SLIGHT and not any(isinstance(block.geometry, PSDCone) for block in blocks)
 
 

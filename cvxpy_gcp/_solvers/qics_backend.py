@@ -51,6 +51,7 @@ class Qics:
             )
 
     def solve(self, program: Program, request: Request) -> Reply:
+        """Solve the program or its dual, whichever has the fewer unknowns."""
         accuracy = max(request.accuracy, FINEST)
         settings = {"verbose": 0, "max_iter": MAX_ITERATIONS, "max_time": request.seconds}
         settings |= {"tol_gap": accuracy, "tol_feas": accuracy, "tol_infeas": 1e-10}
@@ -111,7 +112,7 @@ class Qics:
         equations: tuple[Sparse, Array],
         settings: dict[str, Any],
     ) -> tuple[Reply, Array]:
-        """Rows of zero cones are left out. Also returns the equations' multipliers."""
+        """Run QICS without the zero cones. Return its reply and the equations' multipliers."""
         unpack = _unpacking(blocks)
         rows, (left, right) = unpack @ matrix, equations
         is_stated = np.diff(sp.csr_array(left).indptr) > 0
@@ -144,7 +145,7 @@ class Qics:
 
 
 def _elimination(program: Program, matrix: Sparse) -> Elimination | None:
-    """If it leaves fewer unknowns than the program has. The dual needs self-dual cones."""
+    """Return an elimination if it leaves the dual fewer unknowns than the program has."""
     height, width = program.shape
     has_exponentials = any(isinstance(b.geometry, ExponentialCone) for b in program.blocks)
     if has_exponentials or height >= 2 * width:
@@ -158,7 +159,7 @@ def _largest(matrix: Sparse) -> Array:
 
 
 def _unpacking(blocks: list[Block]) -> Sparse:
-    """From our rows to those of QICS, which holds a matrix in full. It keeps inner products."""
+    """Return the map from our rows to those of QICS, which holds a matrix in full."""
     parts, height = [], 0
     for block in blocks:
         geometry = block.geometry

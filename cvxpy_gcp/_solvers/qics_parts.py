@@ -66,7 +66,10 @@ class Solver(qics.Solver):
     """Stops once it is at the limit of its accuracy, where it would go on for a dozen steps."""
 
     def retrieve_best_data(self) -> None:
-        """Its own rebinds `point.vec`, which leaves x, y and z, its views, at the last iterate."""
+        """Restore the best iterate in place.
+
+        Its own rebinds `point.vec`, which leaves x, y and z, its views, at the last iterate.
+        """
         iterate = self.point.vec
         super().retrieve_best_data()
         iterate[:] = self.point.vec

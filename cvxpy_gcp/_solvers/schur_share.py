@@ -32,11 +32,11 @@ class SchurShare:
         ]
 
     def __call__(self, root: Array) -> Array:
-        """For W = root @ root.T. Only the upper triangle is sure to be filled."""
+        """Return the share for W = root @ root.T. Only its upper triangle is sure to be filled."""
         return self._sparse(root @ root.T) if self._is_sparse else self._dense(root)
 
     def _dense(self, root: Array) -> Array:
-        """As the Gram matrix of the root' A_i root, which rounding leaves semidefinite."""
+        """Return the Gram matrix of the root' A_i root, which rounding leaves semidefinite."""
         order, images = len(root), np.zeros((self._count, len(self._upper)))
         for own, matrices in self._chunks:
             halves = (matrices.reshape(-1, order) @ root).reshape(matrices.shape)
@@ -56,7 +56,7 @@ class SchurShare:
         return share
 
     def _prepared(self, rows: Sparse | Array, own: Array) -> tuple[Array, ...]:
-        """The matrices in full, or their entries, padded to one length."""
+        """Return the matrices in full, or their entries padded to one length."""
         order, part = self._triangle.order, rows[own]
         if isinstance(part, np.ndarray):
             return own, part.reshape(-1, order, order)

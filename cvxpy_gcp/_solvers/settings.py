@@ -74,7 +74,7 @@ _FIXED: dict[str, dict[str, Any]] = {
 def flat_settings(
     solver: str, accuracy: float, seconds: float, options: dict[str, Any]
 ) -> dict[str, Any]:
-    """Ours, and over them the user's options."""
+    """Return our settings for the solver, overridden by the user's options."""
     dialect = _DIALECTS.get(solver, _Dialect())
     settings: dict[str, Any] = dict.fromkeys(dialect.tolerances, max(accuracy, dialect.finest))
     settings |= dict.fromkeys(dialect.gaps, 0.0) | _FIXED.get(solver, {})
@@ -88,7 +88,7 @@ def flat_settings(
 def settings_for(
     solver: str, accuracy: float, seconds: float, options: dict[str, Any]
 ) -> dict[str, Any]:
-    """The same, as CVXPY takes them."""
+    """Return `flat_settings`, nested as CVXPY takes them."""
     dialect = _DIALECTS.get(solver, _Dialect())
     settings = flat_settings(solver, accuracy, seconds, options)
     outer = {
@@ -98,7 +98,7 @@ def settings_for(
 
 
 def gap_that_was_set(solver: str, settings: dict[str, Any], value: float) -> float:
-    """By how much an integer solver's optimum may miss; inf if we cannot set that."""
+    """Return by how much an integer solver's optimum may miss, or inf if we cannot set that."""
     dialect = _DIALECTS.get(solver, _Dialect())
     if len(dialect.gaps) < 2:
         return inf
@@ -107,7 +107,7 @@ def gap_that_was_set(solver: str, settings: dict[str, Any], value: float) -> flo
 
 
 def chosen_gaps(options: dict[str, Any]) -> tuple[float, float]:
-    """The relative and the absolute gap at which the user lets a mixed-integer solver stop."""
+    """Return the relative and the absolute gap at which the user lets an integer solver stop."""
     gaps = [0.0, 0.0]
     for dialect in _DIALECTS.values() if options else ():
         for k, name in enumerate(dialect.gaps):

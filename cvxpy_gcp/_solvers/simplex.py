@@ -111,7 +111,7 @@ class _Linear:
         return self._dual(ray, np.zeros(len(self.cost)), True)
 
     def _dual(self, of_rows: Array, cost: Array, is_on_a_bound: Array | bool) -> Array:
-        """Of all the program's rows. The reduced costs are computed anew, so that they cancel."""
+        """Return the dual of all rows. The reduced costs are computed anew, so that they cancel."""
         dual = np.zeros(len(self.is_general))
         dual[self.is_general] = of_rows
         dual = np.where(self._is_equation, dual, np.maximum(dual, 0))
@@ -135,7 +135,7 @@ class _Linear:
 
 
 def _multipliers_of_cost(program: Program, is_equation: Array) -> Array:
-    """By row: zero, but for an inequality that alone bounds r from below."""
+    """Return multipliers that are zero, but for an inequality that alone bounds r from below."""
     multipliers = np.zeros(len(is_equation))
     rows, _, slopes = program.entries.where(program.entries.columns == 0)
     if len(rows) == 1 and slopes[0] > 0 and not is_equation[rows[0]] and not len(program.integers):
@@ -153,6 +153,7 @@ class Simplex:
         self._options, self._bases, self._highs = options, bases, highspy.Highs()
 
     def solve(self, program: Program, request: Request) -> Reply:
+        """Solve the program with HiGHS, from the last basis of the same shape if there is one."""
         highs, linear, has_integers = self._highs, _Linear(program), len(program.integers) > 0
         is_plain = not (has_integers or request.variant)
         basis = self._bases.get(linear.shape) if is_plain else None
@@ -208,7 +209,7 @@ class Simplex:
 
 
 def _method(linear: _Linear, is_wide: bool, is_cold: bool) -> dict[str, Any]:
-    """In a wide program each pivot looks at every variable, so their number must stay small."""
+    """Return HiGHS's settings. A wide program gets few pivots, as each looks at every variable."""
     if not is_wide:
         is_r_dense = np.count_nonzero(linear.general.columns == 0) > DENSE * linear.shape[0]
         return _USUAL | {_PRICING: _DEVEX} if is_r_dense else _USUAL

@@ -49,14 +49,14 @@ class Solvers:
         return isinstance(self._backend, Simplex)
 
     def accuracy(self, needed: float) -> float:
-        """What to ask for. An interior-point method gains digits cheaply, so it gets at least 8."""
+        """Return the accuracy to ask for. An interior-point method gets at least 8 digits."""
         if self._backend.first_order:
             return max(min(needed, 1e-5), 1e-11, self._chosen_accuracy)
         return max(min(needed, 1e-8), 1e-13, self._chosen_accuracy)
 
     @property
     def is_costly(self) -> bool:
-        """Is each iteration so dear that digits which a step does not need are worth saving?"""
+        """Whether iterations cost so much that digits which a step does not need are saved."""
         return self._backend.name == QICS
 
     def solve(self, program: Program, accuracy: float) -> Reply:
@@ -80,6 +80,7 @@ class Solvers:
             self._move_on()
 
     def _reply(self, program: Program, request: Request) -> Reply:
+        """Solve with the present solver, or with the next if that one cannot run."""
         if shorter := shortened(program):
             return shorter.back(self._reply(shorter.program, request))
         try:
@@ -112,7 +113,7 @@ class Solvers:
             return self._backend
 
     def _move_on(self) -> None:
-        """Go to the next solver. The user's options were for the first."""
+        """Switch to the next solver. The user's options were for the first, and are dropped."""
         self._names, self._options, self._variant, self._failures = self._names[1:], {}, 0, 0
         vars(self).pop("_backend", None)
 
@@ -140,19 +141,19 @@ def _backend(solver: Any, options: dict[str, Any], bases: Bases) -> Backend:
 
 
 def solve_continuous(program: Program, request: Request) -> Reply:
-    """For its point, where the integers have been fixed."""
+    """Solve a program whose integers have been fixed."""
     return Clarabel({}).solve(program.without_rotated_cones(), request._replace(variant=1))
 
 
 def _with_digits(reply: Reply, program: Program, request: Request) -> Reply:
-    """A tree chooses the integers at its own tolerances. The rest comes from a continuous solve."""
+    """Return the reply with its continuous variables solved again, to more digits than a tree's."""
     assert reply.primal is not None
     fine = solve_continuous(program.with_integers_at(reply.primal), request)
     return reply._replace(primal=fine.primal) if fine.outcome is Outcome.SOLVED else reply
 
 
 def _checked(reply: Reply, program: Program) -> Reply:
-    """Without what is not finite, and with the dual in the program's own cones."""
+    """Return the reply without what is not finite, and with the dual in the program's own cones."""
 
     def is_finite(vector: Array | None) -> bool:
         return vector is not None and bool(np.abs(vector).max() < DIVERGED)

@@ -34,7 +34,7 @@ class Shortened(NamedTuple):
 
 
 def shortened(program: Program) -> Shortened | None:
-    """With one cone shorter, if there is a tall one."""
+    """Return the program with one tall cone shortened, or None if it has none."""
     for index, (geometry, number, start) in enumerate(program.blocks):
         is_long = isinstance(geometry, Lorentz) and geometry.dim > MANY_ROWS
         if is_long and number == 1 and (found := _shortened(program, index, start + 1)):
@@ -43,6 +43,7 @@ def shortened(program: Program) -> Shortened | None:
 
 
 def _shortened(program: Program, index: int, start: int) -> Shortened | None:
+    """Return the program with the cone at `index` shortened, or None if that gains little."""
     entries, offset, stop = program.entries, program.offset, program.blocks[index].rows.stop
     own = entries.where((start <= entries.rows) & (entries.rows < stop))
     (used,) = np.nonzero(np.bincount(own.columns))

@@ -21,7 +21,7 @@ class Watch:
         self._interruption: BaseException | None = None
 
     def callback(self) -> Callable[[Any], bool]:
-        """A generator, as only that can be entered inside a `try`.
+        """Return Clarabel's callback. It is a generator, as only that is entered inside a `try`.
 
         Python raises a waiting signal as it enters a function, and Clarabel would ignore that.
         """

@@ -18,7 +18,7 @@ _CPLEX_INTERRUPTED = (13, 113, 114)  # of a continuous problem; with an integer 
 
 
 def solve_whole(problem: cp.Problem, solver: Any, settings: dict[str, Any]) -> tuple[str, float]:
-    """The status, and the solver's own lower bound on a minimum."""
+    """Solve through CVXPY. Return the status, and the solver's own lower bound on the minimum."""
     verbose = settings.pop("verbose", False)
     with warnings.catch_warnings(action="ignore"):
         # A solver that cannot take the problem is the user's error, and not a failed solve.
@@ -43,7 +43,7 @@ def solve_whole(problem: cp.Problem, solver: Any, settings: dict[str, Any]) -> t
 
 
 def _was_interrupted(solver: str, raw: Any) -> bool:
-    """These solvers catch Ctrl-C themselves."""
+    """Whether a solver that catches Ctrl-C itself has done so."""
     if solver == cp.SCIP:
         return bool(raw["scip_status"] == "userinterrupt")
     if solver == cp.GUROBI:
@@ -52,7 +52,7 @@ def _was_interrupted(solver: str, raw: Any) -> bool:
 
 
 def _reported_gap(solver: str, raw: Any, has_integers: bool) -> float | None:
-    """By how much the solver's point may miss the optimum, where the solver tells."""
+    """Return by how much the solver's point may miss the optimum, if the solver tells."""
     if solver == cp.SCIP:
         return raw["model"].getPrimalbound() - raw["model"].getDualbound()
     if not has_integers:
@@ -71,7 +71,7 @@ def _reported_gap(solver: str, raw: Any, has_integers: bool) -> float | None:
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """SCIP's linear solver writes to the process's streams, whatever SCIP is told."""
+    """Silence the process's streams, to which SCIP's linear solver writes whatever it is told."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         stream.flush()
     with ExitStack() as stack, open(os.devnull, "w") as nowhere:

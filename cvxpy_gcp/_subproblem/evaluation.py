@@ -44,6 +44,7 @@ class Evaluation:
         reply: Reply,
         bias: float = 0.0,
     ) -> "Evaluation":
+        """Read theta, its error and the iterate from a solver's reply."""
         assert reply.primal is not None
         pencil, primal, theta = setting.pencil, reply.primal, float(reply.primal[0])
         z = setting.point(primal)
@@ -128,12 +129,12 @@ class Evaluation:
 
     @property
     def is_outside(self) -> bool:
-        """Has b clearly left its cone?"""
+        """Whether b has clearly left its cone."""
         return bool(self.b_depths.min() < -SINGULAR)
 
     @cached_property
     def b_depths(self) -> Array:
-        """By row, against b's size. One where b need not be in its cone."""
+        """The depth of b in its cone, as a share of b's size; one where it may leave."""
         pencil = self.setting.pencil
         touched = pencil.factors.rows(1.0 * pencil.is_touched)
         filled = self.b / (np.abs(self.b).max() or 1) + pencil.axis * (touched == 0)

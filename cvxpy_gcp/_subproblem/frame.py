@@ -34,7 +34,7 @@ class Frame:
 
     @classmethod
     def initial(cls, pencil: Pencil) -> "Frame":
-        """Before any point is known: b as large as its terms."""
+        """Return the frame before any point is known, in which b is as large as its terms."""
         b = pencil.b
         terms = np.sqrt(np.bincount(b.rows, b.values**2, pencil.height).astype(float))
         sizes = pencil.factors.largest(terms)
@@ -44,7 +44,7 @@ class Frame:
 
     @classmethod
     def fixed(cls, pencil: Pencil, xi: Array) -> "Frame":
-        """The paper's frame, with a given xi."""
+        """Return the paper's frame, with a given xi."""
         return cls(np.ones(len(xi)), xi, xi, np.ones(pencil.width))
 
     def centred(
@@ -55,7 +55,7 @@ class Frame:
         caution: float,
         units: Array,
     ) -> "Frame":
-        """The frame at a point, with this dual in the present frame's units.
+        """Return the frame at a point, given its dual in the present frame's units.
 
         `caution` is the share of eta that stays uniform, so that no part of b goes unweighted.
         """
@@ -83,7 +83,7 @@ class Frame:
 
 
 def _columns(pencil: Pencil, z: Array, sizes: Array) -> tuple[Array, float]:
-    """Each entry's size at the point, or a tenth of the size at which it would matter; and zoom."""
+    """Return the zoom and each entry's size: its own, or a tenth of where it would matter."""
     a, b, size, weights = pencil.a, pencil.b, np.abs(z), np.zeros(pencil.width)
     typical = max(size[b.columns].max(), size[-1])
     np.maximum.at(weights, b.columns, np.abs(b.values) / sizes[b.rows])

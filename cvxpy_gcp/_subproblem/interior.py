@@ -24,7 +24,7 @@ VANISHED = 1e-6  # a diagonal entry this small, in natural units, and below its 
 def interior_question(
     pencil: Pencil, level: float, unit: float, is_exact: Array
 ) -> tuple[LevelRows, Formulation]:
-    """The most by which all matrices can be inside their cones, somewhat above the level."""
+    """Return the side problem of going deepest inside all cones, somewhat above the level."""
     above = level + (1 / GENERIC if pencil.has_constant_b else GENERIC) * (abs(level) or unit)
     setting = LevelRows.at(above, pencil, Frame.initial(pencil))
     is_used = np.bincount(np.append(pencil.a.rows, pencil.b.rows), minlength=pencil.height) > 0
@@ -33,7 +33,7 @@ def interior_question(
 
 
 def vanished_rows(program: Program, reply: Reply, height: int) -> Array:
-    """Among the first `height` rows, those of each matrix that cross a zero on its diagonal."""
+    """Return a mask of the first `height` rows that cross a zero on their matrix's diagonal."""
     assert reply.primal is not None and reply.dual is not None
     factors = Factors(program.blocks)
     slack, dual = (factors.largest(np.abs(v)) for v in (program.rows(reply.primal), reply.dual))
@@ -50,6 +50,7 @@ class Face(NamedTuple):
 
     @classmethod
     def of(cls, program: Program, is_zero: Array) -> "Face":
+        """Return the program with the rows `is_zero` as equations, and its cones made smaller."""
         is_zero = np.append(is_zero, np.zeros(len(program.offset) - len(is_zero), bool))
         cones: list[tuple[Geometry, int]] = []
         for block in program.blocks:

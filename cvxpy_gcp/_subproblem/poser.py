@@ -118,6 +118,7 @@ class Poser:
     def _centred(
         self, old: Frame, z: Array, dual: Array | None, caution: float, units: Array
     ) -> Frame:
+        """Return the frame at z, with the changes that the solver and the normalization need."""
         pencil = self._pencil
         z = z / np.abs(z).max() if self.is_normalized else z
         frame = old.centred(pencil, z, dual, caution, units)

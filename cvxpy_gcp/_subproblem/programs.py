@@ -58,7 +58,7 @@ class LevelRows:
         return cls(pencil, frame, level, levels, units / zoom, is_live)
 
     def point(self, primal: Array) -> Array:
-        """The z of a program's variables, which may leave tau out."""
+        """Return the z for a program's variables, which may leave tau out."""
         z, free = np.ones(self.pencil.width), len(primal) - 1
         z[:free] = primal[1:] * self.frame.columns[:free]
         if len(integers := self.pencil.integers):
@@ -120,7 +120,7 @@ class _Builder:
         self.add([Block(NonnegativeCone(), 1, 0)], r, depth)
 
     def program(self, tau: float | None, integers: Array, copies: int = 1) -> Program:
-        """If `tau` is given, the last variable is fixed at it and left out."""
+        """Return the program. If `tau` is given, the last variable is fixed at it and left out."""
         rows, columns, values = Entries.join(self._parts)
         scales = np.concatenate([[1.0], *[self._setting.frame.columns] * copies])
         offset, width = np.concatenate(self._offsets), len(scales)
@@ -135,7 +135,7 @@ class _Builder:
 
 
 def level_program(setting: LevelRows, formulation: Formulation) -> Program:
-    """Theta at one level."""
+    """Return the program whose value is theta at one level."""
     pencil, (xi, normal, floor, margin, frees_tau, relaxes_x) = setting.pencil, formulation
     builder = _Builder(setting, setting.rows, xi)
     if relaxes_x:
@@ -156,7 +156,7 @@ def level_program(setting: LevelRows, formulation: Formulation) -> Program:
 
 
 def feasibility_program(program: Program) -> Program:
-    """The least r that, added to every row of a program, lets all of them hold.
+    """Return the program for the least r that, added to every row, lets all of them hold.
 
     An equation becomes two inequalities: its own row, and a negated copy at the end.
     """
@@ -181,7 +181,7 @@ def feasibility_program(program: Program) -> Program:
 
 
 def farkas_dual(program: Program, dual: Array) -> Array:
-    """From the dual of `feasibility_program(program)`."""
+    """Return the program's Farkas certificate, from the dual of its `feasibility_program`."""
     is_equation = is_of_kind(program.blocks, ZeroCone)
     own = dual[: len(is_equation)].copy()
     own[is_equation] -= dual[len(is_equation) : -1]
@@ -189,7 +189,7 @@ def farkas_dual(program: Program, dual: Array) -> Array:
 
 
 def vanishing_program(setting: LevelRows, is_direction: bool) -> Program:
-    """Least r with b = 0 and -a + r*xi in K.
+    """Return the program for the least r with b = 0 and -a + r*xi in K.
 
     A point with r = 0 meets every level. Along a direction with r < 0, the level falls without
     bound. With integers, a direction is one of the relaxation, and leaves tau alone.
@@ -207,7 +207,7 @@ def vanishing_program(setting: LevelRows, is_direction: bool) -> Program:
 
 
 def horizon_program(setting: LevelRows) -> Program:
-    """Relaxes all higher levels at once, by adding the b of any second point of the cone over X.
+    """Return a program that relaxes all higher levels at once, by adding a second point's b.
 
     Its value is positive only if none of them is feasible.
     """

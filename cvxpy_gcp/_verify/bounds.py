@@ -33,8 +33,9 @@ class Bound(NamedTuple):
 
 @np.errstate(all="ignore")
 def bound_on_box(residual: Residual, box: Box) -> Bound | None:
-    """If (d - s*m)'z < 0 on a box that holds all points that meet t, there are none.
+    """Return the bound that the certificate proves on the box, or None.
 
+    If (d - s*m)'z < 0 on a box that holds all points that meet t, there are none.
     For s from 0 to 1, such a point has (d - s*m)'z >= (1 - s) * <v, b> >= 0, by the lemma. If b
     must be inside K, v is not zero and s < 1, that is strict, and a maximum of zero will do.
     """
@@ -47,8 +48,9 @@ def bound_on_box(residual: Residual, box: Box) -> Bound | None:
 
 
 def bound_within_radius(residual: Residual, box: Box, implications: Implications) -> Bound:
-    """No point that meets t has all its entries within R of those of a given point c.
+    """Return the bound that the certificate proves within a radius.
 
+    No point that meets t has all its entries within R of those of a given point c.
     Such a point has g'z >= 0, and d'z >= mu for any mu that X keeps below <v, b>. But for h = g or
     h = d, h'z <= h'c + R * sum(|h|), which is too little if R is small enough. An entry that the
     box stops may be charged for its whole way there, in place of R. R may be zero.
@@ -78,8 +80,9 @@ def bound_within_radius(residual: Residual, box: Box, implications: Implications
 def infeasibility(
     bound: Bound, residual: Residual, w: Array, box_of_x: Box, sizes: Array
 ) -> Bound | None:
-    """If a bound on the box of X rules out t, and <y, b> <= 0 on X, it rules out every level.
+    """Return the bound extended to every level, or None.
 
+    If a bound on the box of X rules out t, and <y, b> <= 0 on X, it rules out every level.
     A level t + s adds s * <y, b> to g'z, which is then negative still. To show the sign, e = B'y +
     X'w must have e'z <= 0 on the box, since <y, b> = e'z - w'Xz.
 
@@ -111,25 +114,25 @@ def infeasibility(
 
 
 def on_trust(level: float, solver: str) -> Bound:
-    """A solver's own bound, where no certificate exists: a search tree is not checked."""
+    """Return a solver's own bound, with the assumption that it is right."""
     return Bound(level, (f"{solver}'s own bound is trusted, as it gives no certificate.",))
 
 
 def _next_level(residual: Residual) -> float:
-    """The least that is not ruled out."""
+    """Return the least level that the certificate does not rule out."""
     level = residual.certificate.level
     return max(nextafter(level, inf), residual.pencil.next_step(level))
 
 
 def _most(h: Sums, box: Box) -> float:
-    """An upper bound on h'z over the box."""
+    """Return an upper bound on h'z over the box."""
     slopes = np.array([h.values - 2 * ROUNDING * h.terms, h.values + 2 * ROUNDING * h.terms])
     corners = np.where(slopes == 0, 0, slopes * np.array(box)[:, None]).max((0, 1))
     return float(corners.sum() + len(corners) * ROUNDING * np.abs(corners).sum())
 
 
 def _radius(h: Sums, deficit: float, c: Array, box: Box) -> float:
-    """The largest R at which h'(z - c) stays below `deficit`; NaN or negative if there is none."""
+    """Return the largest R at which h'(z - c) < `deficit`. NaN or negative if there is none."""
     (low, high), rounding = box, 2 * ROUNDING * h.terms
     up, down = np.maximum(h.values + rounding, 0)[:-1], np.maximum(rounding - h.values, 0)[:-1]
     way_up = np.where(up > 0, up * np.maximum(high - c, 0)[:-1], 0)
@@ -141,6 +144,6 @@ def _radius(h: Sums, deficit: float, c: Array, box: Box) -> float:
 
 
 def _least_of_m(residual: Residual, implications: Implications) -> float:
-    """If b - depth * axis is in K, then <v, b> >= depth * <v, axis>."""
+    """Return a lower bound on <v, b>. If b - depth * axis is in K, it is depth * <v, axis>."""
     v, axis = residual.certificate.v, residual.pencil.axis
     return float(np.maximum(implications.depth_of_b, 0) @ (v * axis)) if v.any() else 0.0

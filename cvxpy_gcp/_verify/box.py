@@ -29,7 +29,7 @@ class Boxes:
         return enclosing_box(self._pencil.x, self._pencil.constraints, self._pencil.width)
 
     def at(self, level: float, ahead: float = inf) -> Box:
-        """For the points that meet `level`. `ahead` is the highest that will be asked for next.
+        """Return a box around the points that meet `level`. `ahead` is the next to be asked for.
 
         With b in K, such a point meets every higher level too, so the box of one of those serves.
         """
@@ -131,7 +131,7 @@ class _Floors:
         self._rounding = (EPSILON * (np.bincount(rows) + 4))[rows]
 
     def tighten(self, most: Array, floors: Array | float) -> Array:
-        """Each part is at least its row's floor, less the most that the other parts can be.
+        """Tighten `most`: each part is at least its row's floor, less the most of the others.
 
         Lowers `most`, the upper bounds on (z, -z). Returns upper bounds on the rows.
         """
@@ -147,7 +147,7 @@ class _Floors:
 
 
 def _floors(blocks: list[Block], tops: Array) -> Array:
-    """Of the rows off the cones' axes, and of their negatives, from upper bounds on the others."""
+    """Return floors of the rows off the cones' axes and of their negatives, given `tops`."""
     floors, ceilings = np.full(len(tops), -inf), np.full(len(tops), inf)
     for block in (block for block in blocks if block.geometry.dim > 1):
         geometry, top, ceiling = block.geometry, np.maximum(block.of(tops), 0), block.of(ceilings)

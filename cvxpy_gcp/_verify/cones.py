@@ -18,7 +18,7 @@ from .rounding import EPSILON, ROUNDING, TINY, Sums
 
 
 def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
-    """By row, is its cone met? With a positive share of the terms as help; despite a negative."""
+    """Return a mask of the rows whose cone is met to `share` of the terms, or despite -share."""
     (values, terms), found = rows, np.zeros(len(rows.values), bool)
     play = share * terms
     for block in blocks:
@@ -35,13 +35,13 @@ def inside(blocks: list[Block], rows: Sums, share: Array | float) -> Array:
 
 
 def interior(blocks: list[Block], rows: Sums) -> Array:
-    """By row, is its cone's interior met, whatever the rounding? Zero must not pass."""
+    """Return a mask of the rows whose cone's interior is met, whatever the rounding."""
     inset = rows.values - TINY * axis_of(blocks)
     return inside(blocks, Sums(inset, rows.terms), -ROUNDING)
 
 
 def inside_dual(blocks: list[Block], dual: Array) -> bool:
-    """Up to rounding, which the caller must add to the dual's residual."""
+    """Whether the dual is in the dual cones up to rounding, which the caller must account for."""
     return all(_is_in_dual(b.geometry, b.of(dual)) for b in blocks) and bool(
         np.isfinite(dual).all()
     )
@@ -59,7 +59,7 @@ def _is_in_dual(geometry: Geometry, own: Array) -> bool:
 
 
 def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
-    """Of a batch of curved cones."""
+    """Return a mask of the curved cones in a batch that are met with the given `play`."""
     if isinstance(geometry, PSDCone):
         return _is_semidefinite(*geometry.matrices(np.array([v, terms, play])))
     high, size = v + play, np.maximum(np.abs(v) - play, 0)
@@ -78,7 +78,7 @@ def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
 
 
 def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:
-    """Scaled by its diagonal, S keeps its small eigenvalues. Gershgorin's discs hold the play."""
+    """Return a mask of the matrices that are semidefinite, after scaling, with `play` to spare."""
     is_helped = play.min((1, 2))[:, None] >= 0
     diagonal = np.where(is_helped, terms.diagonal(0, 1, 2), S.diagonal(0, 1, 2))
     is_used = diagonal > 0

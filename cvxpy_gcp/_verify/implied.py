@@ -36,7 +36,7 @@ class Implications:
         return self.depth(self._pencil.b)
 
     def keeps_b_in_cone(self, floor: float) -> Array:
-        """By row: is b in K at every point whose level t is at least `floor`?
+        """Return a mask of the rows whose b is in K at every point of level `floor` or more.
 
         X may see to that. Or g(t) >= 0 and a is in K: then so is g(t) * b, and so is b if g(t)
         cannot be zero, which an interior a rules out.
@@ -49,7 +49,7 @@ class Implications:
         return is_kept | ((least >= 0) & (of_a > 0)) | ((least > 0) & (of_a >= 0))
 
     def depth(self, part: Entries) -> Array:
-        """By row, at least how deep a or b lies in the pencil's cone."""
+        """Return, for each row, a lower bound on how deep a or b lies in the pencil's cone."""
         pencil = self._pencil
         low = self.least(part, pencil.height)
         high = -self.least(part._replace(values=-part.values), pencil.height)
@@ -68,7 +68,7 @@ class Implications:
         return least_over(self.boxes.of_x, matrix, height)
 
     def without_semidefinite_terms(self, row: Array) -> Array:
-        """A row that is nowhere larger. It has lost each <W, S>, for W and a matrix S of X in K."""
+        """Return a row that is nowhere larger: less each <W, S>, for a matrix S of X and W PSD."""
         for triangle, stated in self._stated:
             varying = stated.where(stated.columns < len(row) - 1)
             squares = np.bincount(varying.columns, varying.values**2, len(row))
@@ -79,7 +79,7 @@ class Implications:
         return row
 
     def least_eigenvalue(self, matrix: Entries, triangle: PSDCone) -> float:
-        """`matrix` holds a triangle's rows. Each of its diagonal blocks is bounded by itself."""
+        """Return a lower bound on the least eigenvalue of a matrix, given as a triangle's rows."""
         if (least := self._from_a_stated_matrix(matrix, triangle)) >= 0:
             return least
         (first, second), of_blocks = triangle.factors(), inf
@@ -99,7 +99,7 @@ class Implications:
         return max(least, of_blocks)
 
     def _from_a_stated_matrix(self, matrix: Entries, triangle: PSDCone) -> float:
-        """If it is a positive multiple of a matrix of X, plus a constant: that of the constant."""
+        """Return the least eigenvalue of C if the matrix is C plus a multiple of a matrix of X."""
         origin, best = self._pencil.origin, -inf
         rows, columns, values = _varying(matrix, len(origin))
         for stated in (stated for geometry, stated in self._stated if geometry == triangle):
@@ -115,7 +115,7 @@ class Implications:
         return best
 
     def _from_its_terms(self, matrix: Entries, triangle: PSDCone) -> float:
-        """A variable whose matrix is semidefinite is worst at one end of its interval.
+        """Return a bound from the box: a semidefinite term is worst at an end of its interval.
 
         Any other is put in the middle, and can lower the least eigenvalue only by its matrix's norm
         times half of the interval.
@@ -151,7 +151,7 @@ class Implications:
 
 
 def _members(block: Block, matrix: Entries) -> list[Entries]:
-    """The rows of each of its cones."""
+    """Return the rows of each cone of the block."""
     order, dim = np.argsort(matrix.rows, kind="stable"), block.geometry.dim
     starts = np.arange(block.start, block.rows.stop + 1, dim)
     cuts = np.searchsorted(matrix.rows[order], starts)
@@ -159,7 +159,7 @@ def _members(block: Block, matrix: Entries) -> list[Entries]:
 
 
 def _varying(matrix: Entries, width: int) -> Entries:
-    """Without its constants, and in a fixed order."""
+    """Return the matrix without its constants, and in a fixed order."""
     matrix = matrix.where((matrix.columns < width - 1) & (matrix.values != 0))
     return matrix.where(np.lexsort((matrix.columns, matrix.rows)))
 
@@ -172,7 +172,7 @@ def _least_eigenvalue(packed: Array, triangle: PSDCone) -> float:
 
 @np.errstate(all="ignore")
 def _least_depths(block: Block, low: Array, high: Array) -> Array:
-    """Of cones of vectors, whose entries lie in intervals: the depth of the worst corner."""
+    """Return the depth of the worst corner, for cones of vectors whose entries lie in intervals."""
     geometry = block.geometry
     worst = np.where(
         geometry.axis > 0, low, np.where(geometry.axis < 0, high, np.maximum(-low, high))

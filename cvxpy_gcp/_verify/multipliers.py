@@ -46,7 +46,7 @@ class Residual:
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, pencil: Pencil, certificate: DualCertificate) -> "Residual | None":
-        """None if a multiplier is outside its cone."""
+        """Return the certificate's residual, or None if a multiplier is outside its cone."""
         level, y, w, v = certificate
         is_live = np.isfinite(levels := pencil.levels(level))
         levels = np.where(is_live, levels, 0)
@@ -67,7 +67,7 @@ class Residual:
 
     @np.errstate(all="ignore")
     def most_of_g(self, z: Array) -> float:
-        """An upper bound on g'z, from z's own rows: far from the origin, g'z cancels to noise."""
+        """Return an upper bound on g'z from z's own rows, as far out g'z cancels to noise."""
         pencil, (_, y, w, _) = self.pencil, self.certificate
         rows = exactly(pencil.stacked, z, len(w) + 2 * len(y))
         rows[len(w) : len(w) + len(y)] *= self.levels
@@ -79,12 +79,12 @@ class Residual:
 
 
 def pulled(matrix: Entries, dual: Array, factors: Factors, width: int) -> Sums:
-    """M'dual. A dual is in its cone only up to the rounding of its diagonal, which counts too."""
+    """Return M'dual. Its terms allow for a dual that is in its cone only up to rounding."""
     return Sums.of(matrix.transposed(), dual, width, factors.envelope(dual))
 
 
 def rates(vector: Sums, box: Box) -> Array:
-    """By entry of z, the most that a unit of its size adds to vector'z. Its sign may be known."""
+    """Return, for each entry of z, the most that a unit of its size adds to vector'z."""
     (low, high), rounding = box, ROUNDING * vector.terms
     upward = np.where(high > 0, vector.values + rounding, 0)
     downward = np.where(low < 0, rounding - vector.values, 0)

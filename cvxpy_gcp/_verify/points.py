@@ -59,7 +59,7 @@ class Point(NamedTuple):
 
 
 def strict_point(pencil: Pencil, z: Array, levels: Iterable[float], prices: Prices) -> Point | Flaw:
-    """z meets the first of `levels` that passes, and meets X up to rounding.
+    """Return z with the first of `levels` that it meets, if it meets X up to rounding.
 
     Each row of t*b - a is summed with an error below ROUNDING times its terms. If every vector
     that close to the sums lies in K, so does the true one. That holds for each cone with the level
@@ -72,7 +72,7 @@ def strict_point(pencil: Pencil, z: Array, levels: Iterable[float], prices: Pric
 def point_despite_noise(
     pencil: Pencil, z: Array, levels: Iterable[float], prices: Prices
 ) -> Point | Flaw:
-    """z is a strict point, for constants of rounding noise that differ by twice their size.
+    """Return z as a strict point, for constants of rounding noise changed by twice their size.
 
     With all its variables at zero, a row such as x - y == 1e-17 misses by the whole of its terms.
     """
@@ -87,7 +87,7 @@ def point_despite_noise(
 def point_without_interior(
     pencil: Pencil, z: Array, levels: Iterable[float], prices: Prices, is_definite: Array
 ) -> Point | Flaw:
-    """z meets the first of `levels` that passes, for data that differ in their last digits.
+    """Return z with the first of `levels` that it meets, for data changed in their last digits.
 
     On the boundary of a cone no point can pass exactly. So its rows may miss by CANCELLED times
     their terms, which such a change of the data would mend. Where b `is_definite`, as a ratio's

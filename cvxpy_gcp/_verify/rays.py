@@ -20,7 +20,7 @@ class Ray(NamedTuple):
 
 @np.errstate(all="ignore")
 def is_ray(pencil: Pencil, z: Array, direction: Array, speed: float) -> bool:
-    """If z meets t, then z + k*r meets t - k*speed for every k > 0, so the problem is unbounded.
+    """Whether z + k*r meets t - k*speed for all k > 0 if z meets t, so that t is unbounded.
 
     Let the direction r have Xr in C, Br = 0 and -Ar - speed*Bz in K. The slack of z + k*r at that
     level is the slack of z at t, plus k times the last of these. A positive last entry of r only
@@ -36,7 +36,7 @@ def is_ray(pencil: Pencil, z: Array, direction: Array, speed: float) -> bool:
 
 @np.errstate(all="ignore")
 def approaches(pencil: Pencil, end: Array, level: float) -> bool:
-    """On the way from any point to `end`, a point or a ray, the level tends to `level` or less.
+    """Whether the level tends to `level` or less, from any point toward `end`, a point or a ray.
 
     The end meets that level, and its b is inside K. So it meets any higher level with room to
     spare, and so do the points near it. With integers, there is no such way.
@@ -50,7 +50,7 @@ def approaches(pencil: Pencil, end: Array, level: float) -> bool:
 
 
 def meets_lower_levels(pencil: Pencil, rows: Rows) -> bool:
-    """If -b is in K, a point that meets t meets every lower level, which adds a multiple of -b.
+    """Whether -b is in K. A point that meets t then meets every lower level, which adds -b.
 
     That is of use only where b is free to leave K, and the level enters as it is.
     """

@@ -21,7 +21,7 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Entries, vector: Array, height: int, sizes: Array | None = None) -> "Sums":
-        """The products' leading bits add up exactly (Rump, Ogita and Oishi, 2008).
+        """Return sums whose leading bits add up exactly (Rump, Ogita and Oishi, 2008).
 
         `sizes` are what the vector's entries count for in the terms, if that is more.
         """
@@ -41,7 +41,7 @@ class Sums(NamedTuple):
 
     @property
     def is_zero(self) -> Array:
-        """By row, up to rounding."""
+        """A mask of the rows that are zero up to rounding."""
         return np.abs(self.values) <= ROUNDING * self.terms
 
     def plus(self, other: "Sums", factor: float = 1.0) -> "Sums":
@@ -49,7 +49,7 @@ class Sums(NamedTuple):
 
 
 def exactly(matrix: Entries, vector: Array, height: int) -> Array:
-    """The rows without rounding in their products: halves of floats multiply exactly (Dekker)."""
+    """Return matrix @ vector with exact products. Halves of floats multiply exactly (Dekker)."""
 
     def halves(v: Array) -> tuple[Array, Array]:
         high = (scaled := v * (2**27 + 1)) - (scaled - v)
@@ -78,6 +78,6 @@ class Rows(NamedTuple):
         return cls(*(Sums(values[part], terms[part]) for part in parts))
 
     def slack(self, levels: Array) -> Sums:
-        """g(t) * b - a, given g(t) by row. Where that is infinite, b is left out."""
+        """Return g(t) * b - a, given g(t) for each row. Where that is infinite, b is left out."""
         (b, a), levels = (self.b, self.a), np.where(np.isfinite(levels), levels, 0)
         return Sums(levels * b.values - a.values, np.abs(levels) * b.terms + a.terms)

@@ -63,7 +63,7 @@ class Assembler:
         )
 
     def maps(self, symmetry: Entries) -> Maps:
-        """How the pencil and X are made from the compiled rows."""
+        """Return the linear maps that make B, A and X from the compiled rows."""
         b, a, level_maps, last_keys = [], [], list[LevelMap](), None
         for placed in self.branches:
             b.append(placed.b)
@@ -89,6 +89,7 @@ class Assembler:
         return Maps(Entries.join(b), Entries.join(a), Entries.join(x), level_maps)
 
     def pencil(self, matrix: Sparse, symmetry: Entries) -> Pencil:
+        """Return the pencil for the compiled rows `matrix`, with the `symmetry` equations."""
         compiled, maps = self.compiled, self.maps(symmetry)
         booleans, equations = compiled.program.booleans, len(symmetry.rows) // 2
         heights = [placed.height for placed in self.branches]
@@ -121,7 +122,7 @@ class Assembler:
         return self.sublevels[-1].rows.stop if self.sublevels else self.compiled.x_height
 
     def symmetry(self, matrix: Sparse) -> Entries:
-        """Equations between mirrored entries, for those that differ by more than rounding."""
+        """Return equations between the mirrored entries that differ by more than rounding."""
         branches = [placed.branch for placed in self.branches + self.sublevels]
         parts = [(own, part) for own in branches if own.symmetric for part in (own.b, own.a)]
         above, below = [np.zeros(0, int)], [np.zeros(0, int)]
@@ -146,6 +147,7 @@ class Assembler:
         return Entries.join([Entries(each, first, ones), Entries(each, second, -ones)])
 
     def _place(self, branches: list[Branch], start: int) -> list[Placed]:
+        """Lay the branches out on consecutive rows, from `start`."""
         placed = []
         for branch in branches:
             shape = branch.a.shape
@@ -164,7 +166,7 @@ class Assembler:
         return placed
 
     def _at_fixed_level(self, sublevel: Sublevel, placed: Placed) -> list[Entries]:
-        """An infinite level holds always or never, like plus or minus the cone's axis."""
+        """Return the rows of a quasiconvex constraint. An infinite level holds always or never."""
         levels = np.zeros(placed.rows.stop)
         levels[placed.rows] = fixed_levels(sublevel)
         is_finite, rows = np.isfinite(levels), np.arange(placed.rows.start, placed.rows.stop)
@@ -178,7 +180,7 @@ class Assembler:
 
 
 def fixed_levels(sublevel: Sublevel) -> Array:
-    """The level of each of a sublevel's cones, inside its wrappers."""
+    """Return the level of each cone of a quasiconvex constraint, inside its wrappers."""
     bound = dense(sublevel.bound.value)
     bounds = bound.ravel() if bound.size == 1 else np.broadcast_to(bound, sublevel.source.shape)
     owned = bounds.ravel("F")[sublevel.owners if bound.size > 1 else 0 * sublevel.owners]
@@ -196,7 +198,7 @@ def _times(entries: Entries, factor: float) -> Entries:
 
 
 def _bounds(booleans: Array, tau: int) -> Entries:
-    """The rows x >= 0 and tau - x >= 0 for each boolean x, and then tau >= 0."""
+    """Return the rows x >= 0 and tau - x >= 0 for each boolean x, and then tau >= 0."""
     count = len(booleans)
     return Entries(
         np.concatenate([np.arange(2 * count), np.arange(count, 2 * count + 1)]),
@@ -208,7 +210,7 @@ def _bounds(booleans: Array, tau: int) -> Entries:
 def _without_rounding_noise(
     x: Entries, rows: Entries, cones: list[tuple[Geometry, int]]
 ) -> Entries:
-    """X, less the equations such as A == A.T that only rounding keeps from reading 0 == 0.
+    """Return X without equations such as A == A.T, which only rounding keeps from 0 == 0.
 
     Such an equation has no constant, and each of its entries is noise beside others in its column.
     """

@@ -74,11 +74,11 @@ class Compiled:
             self.x_map = Entries.of(self._turn @ self.x_map.csr((self.x_height, self.height)))
 
     def rows(self, part: cp.Expression | None, size: int) -> RowsOfPart:
-        """Where an a or b is. None stands for ones."""
+        """Return the rows that hold an a or a b. None stands for ones."""
         return RowsOfPart(np.full(size, self.height), 1.0) if part is None else self._rows[id(part)]
 
     def matrix(self) -> Sparse | None:
-        """The rows at the parameters' present values; None if they no longer fit the layout."""
+        """Return the rows at the parameters' present values; None if their layout changed."""
         program = self.program
         is_fresh, self._is_fresh = self._is_fresh, False
         if not is_fresh and isinstance(program, ConeProgram) and not program.follows_parameters:
@@ -101,11 +101,11 @@ class Compiled:
         )
 
     def values(self, z: Array) -> dict[int, Any]:
-        """Of the variables, by id."""
+        """Return the values of the user's variables at z, by id."""
         return self.program.invert(z[:-1], {}).primal_vars
 
     def duals(self, z: Array, x_dual: Array) -> dict[int, Any]:
-        """Of the constraints, by id."""
+        """Return the dual values of the user's constraints, by id."""
         constraints = self.program.constraints
         duals: dict[int, Any] = {}
         if self._turn is not None:
@@ -123,8 +123,9 @@ class Compiled:
         return found
 
     def _find_rotated_cones(self) -> Sparse | None:
-        """CVXPY writes u * v >= |w|^2 as (u + v, u - v, 2w), in which a large u swallows v.
+        """Relabel the second-order cones that are rotated ones, and return the rotation.
 
+        CVXPY writes u * v >= |w|^2 as (u + v, u - v, 2w), in which a large u swallows v.
         Updates `cones`, and returns the map to the rows (u, v, sqrt(2) * w).
         """
         starts = np.cumsum([0, *(cone.dim * number for cone, number in self.cones)])
@@ -146,7 +147,7 @@ class Compiled:
         return Entries.join(parts).csr((self.x_height, self.x_height))
 
     def _saved_by_turning(self, heads: Array) -> Array:
-        """By cone: how many fewer entries its first two rows have as their sum and difference."""
+        """Return the entries that each cone saves if its first rows become sum and difference."""
         sources, pairs = np.zeros(self.x_height, int), np.full(self.height, -1)
         sources[self.x_map.rows] = self.x_map.columns
         pairs[sources[np.column_stack([heads, heads + 1]).ravel()]] = np.arange(2 * len(heads))
@@ -165,7 +166,7 @@ class Compiled:
 def _program(
     constraints: list[cp.Constraint], options: dict[str, Any]
 ) -> ConeProgram | PlainProgram:
-    """Options for CVXPY's compiler are for its whole chain."""
+    """Compile the constraints: by the short cut if it applies, and else by CVXPY's chain."""
     if not options:
         with suppress(NeedsChainError, AttributeError, TypeError):  # or a private name has changed
             return PlainProgram(constraints)
@@ -184,7 +185,7 @@ def _row_ranges(program: ConeProgram | PlainProgram) -> list[Array]:
 
 
 def _as_cones(constraint: cp.Constraint) -> tuple[list[tuple[Geometry, int]], Entries]:
-    """A compiled constraint's cones, and the map from its rows to theirs."""
+    """Return a compiled constraint's cones, and the map from its rows to theirs."""
     first, size = constraint.args[0], sum(argument.size for argument in constraint.args)
     order: Array = np.arange(size)
     cones: list[tuple[Geometry, int]]

@@ -40,7 +40,7 @@ class Compilation:
 
 
 def goal_for(outer: Chain, eps: float | None, unit: float) -> Goal:
-    """For the objective outer(level)."""
+    """Return the search's goal for the objective outer(level)."""
     if outer.is_identity:
         return Goal(eps, unit)
     return Goal(
@@ -103,7 +103,7 @@ class Instance:
         return pencil.holds_b & ~pencil.is_rigid & ~is_implied
 
     def with_free_b(self) -> "Instance":
-        """The problem as it was written, in which only a ratio keeps b in its cone."""
+        """Return the instance as it was written, in which only a ratio keeps b in its cone."""
         free, pencil = copy.copy(self), self.pencil
         holds_b = (pencil.is_rigid | pencil.is_ratio) & pencil.holds_b
         free.pencil = replace(pencil, holds_b=holds_b)
@@ -111,13 +111,13 @@ class Instance:
         return free
 
     def in_plain_units(self) -> "Instance":
-        """With no scaling of ours, as a plain solve would see it."""
+        """Return the instance without our scaling, as a plain solve would see it."""
         plain = copy.copy(self)
         plain.scaled, plain.goal = unscaled(self.pencil), replace(self.goal, unit=1.0)
         return plain
 
     def check(self, point: Point) -> float:
-        """The point's level by the user's own constraints and objective; inf if it has none."""
+        """Return the point's level by the user's own expressions, or inf if it fails them."""
         level = point.level
         if self.is_checked_later:
             return level
@@ -174,7 +174,7 @@ class Instance:
             variable.save_value(values.get(variable.id))
 
     def given_xi(self) -> Array:
-        """The paper's, in natural units."""
+        """Return the paper's fixed xi, in natural units."""
         xi = self.pencil.axis.copy()
         for placed in self.assembler.branches:
             if (member := placed.branch.membership) is not None:

@@ -12,13 +12,13 @@ from ..lower.wrappers import Chain, keys_of, mirrored
 
 
 def level_range(model: Model) -> tuple[float, float]:
-    """The levels to search."""
+    """Return the least and the greatest level to search."""
     (floor, ceiling), (low, high) = feasible_range(model), covered_range(model)
     return max(floor, low), min(ceiling, high)
 
 
 def feasible_range(model: Model) -> tuple[float, float]:
-    """No point has a level outside it."""
+    """Return a range of levels outside of which no point lies."""
     floors = [np.max(Chain(b.wrappers).value(b.lowest)) for b in _unlike(model.branches)]
     if model.level is None:  # a level's own domain is among its limits, and it may go on falling
         floors.append(Chain(model.outer).domain_start())
@@ -32,7 +32,7 @@ def feasible_range(model: Model) -> tuple[float, float]:
 
 
 def _unlike(branches: list[Branch]) -> list[Branch]:
-    """One of each run that has the same wrappers, and the same least value inside them."""
+    """Return one branch of each run that has the same wrappers and the same least value."""
     kept: list[Branch] = []
     last = None
     for branch in branches:
@@ -44,7 +44,7 @@ def _unlike(branches: list[Branch]) -> list[Branch]:
 
 
 def interval(limit: Branch) -> tuple[Array, Array]:
-    """For each cone of a constant pencil, its least and its greatest feasible level."""
+    """Return the least and the greatest feasible level of each cone of a constant pencil."""
     assert limit.b is not None
     geometry = limit.cone._geometry(limit.a.shape)
     b, a = (limit.cone._pack(dense(part.value)) for part in (limit.b, limit.a))
@@ -56,7 +56,7 @@ def interval(limit: Branch) -> tuple[Array, Array]:
 
 
 def covered_range(model: Model) -> tuple[float, float]:
-    """The levels at which every branch is convex."""
+    """Return the range of levels at which every branch is convex."""
     low, high = -inf, inf
     for branch in model.branches:
         if branch.covered != (-inf, inf):

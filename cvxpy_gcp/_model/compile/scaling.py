@@ -57,7 +57,7 @@ def _rescaled(pencil: Pencil, columns: Array, rows: Array, x_rows: Array) -> Sca
 
 
 def _without_big_m(pencil: Pencil) -> Entries:
-    """X, with each boolean's coefficient cut to what lets its row go slack.
+    """Return X with each boolean's coefficient cut to what lets its row go slack.
 
     A solver takes 1e-9 for a whole number, which would let x <= 1e9 * z hold at z = 0.
     """

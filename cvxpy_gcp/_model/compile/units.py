@@ -26,7 +26,7 @@ _NEAR = 2.0  # e-folds: a bound that is farther off than this is taken to be loo
 
 
 def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, Array, Array]:
-    """The scales of the rows of a and X, those of the columns, and the level's unit by row."""
+    """Return the scales of the rows of a and X, those of the columns, and the level's units."""
     fit = _Fit(pencil, x, factors)
     rows, columns, logs = fit.entries
     solution, count = np.zeros(fit.size), len(factors.first)
@@ -67,7 +67,7 @@ def natural_units(pencil: Pencil, x: Entries, factors: Factors) -> tuple[Array, 
 
 
 def _first_trust(pencil: Pencil) -> Array:
-    """A matrix of a real plant has many entries that are zero but for rounding, or nearly so."""
+    """Return first weights for the entries of a, which are low for a matrix's tiny entries."""
     a, tops = pencil.a, np.zeros(pencil.height)
     is_matrix = is_of_kind(pencil.cones, PSDCone)[a.rows]
     sizes = np.abs(a.values) * (is_doubted := is_matrix & (a.columns < pencil.width - 1))
@@ -83,7 +83,7 @@ def _trust(excess: Array) -> Array:
 
 
 def _limits(pencil: Pencil, x: Entries) -> Array:
-    """Which entries are the constant of an inequality that zero meets, as in x <= 1e9."""
+    """Return a mask of the constants of inequalities that zero meets, as in x <= 1e9."""
     is_inequality = is_of_kind(pencil.constraints, NonnegativeCone)
     has_variables = np.bincount(x.rows, x.columns < pencil.width - 1, pencil.x_height) > 0
     return (
@@ -114,18 +114,19 @@ class _Fit:
         self._halves = [np.append(k, k[: pencil.height]) for k in (factors.first, factors.second)]
 
     def spread(self, unknowns: Array) -> tuple[Array, Array]:
-        """What the unknowns add to the logarithms in each row, and in each column."""
+        """Return what the unknowns add to the logarithms in each row, and in each column."""
         by_row = (unknowns[self._halves[0]] + unknowns[self._halves[1]]) / 2
         by_row[self._height :] += unknowns[self.starts[1] + self.groups]
         return by_row, unknowns[self.starts[0] : self.starts[1]]
 
     def gather(self, by_row: Array, by_column: Array) -> Array:
-        """The transpose of `spread`."""
+        """Apply the transpose of `spread`."""
         first, second = (np.bincount(half, by_row, self.starts[0]) for half in self._halves)
         of_groups = np.bincount(self.groups, by_row[self._height :], self.size - self.starts[1])
         return np.concatenate([(first + second) / 2, by_column, of_groups])
 
     def solve(self, weights: Array, start: Array) -> Array:
+        """Return the weighted least-squares fit: directly if it is small, and else iteratively."""
         rows, columns, logs = self.entries
         height, width = self._shape
 
@@ -154,7 +155,7 @@ class _Fit:
         )
 
     def _directly(self, weights: Array, row_sums: Array, column_sums: Array, right: Array) -> Array:
-        """The columns' block of the normal equations is diagonal, and is eliminated first."""
+        """Solve the normal equations, after eliminating the diagonal block of the columns."""
         spread, (start, stop) = self._spreading, self.starts
         mixed, diagonal = spread.T @ weights, column_sums + _RIDGE
         gram = spread.T @ (row_sums[:, None] * spread) - (mixed / diagonal) @ mixed.T

@@ -11,7 +11,7 @@ _TINY = 1e-300  # keeps a quotient defined on the cone's boundary
 
 
 def violation(constraint: cp.Constraint) -> Array:
-    """Not positive where the constraint holds."""
+    """Return the constraint's violation, which is not positive where it holds."""
     if isinstance(constraint, cp.PowConeND):
         return _of_power_cone(constraint)
     if isinstance(constraint, RelEntrConeQuad):
@@ -30,7 +30,7 @@ def _of_power_cone(cone: cp.PowConeND) -> Array:
 
 
 def _of_operator_entropy(cone: cp.Constraint) -> Array:
-    """Z + X^(1/2) log(X^(-1/2) Y X^(-1/2)) X^(1/2) must be semidefinite."""
+    """Return by how much Z + X^(1/2) log(X^(-1/2) Y X^(-1/2)) X^(1/2) misses being PSD."""
     X, Y, Z = ((M + M.conj().T) / 2 for M in (dense(argument.value) for argument in cone.args))
     spectrum, basis = np.linalg.eigh(X)
     roots = np.sqrt(np.maximum(spectrum, np.finfo(float).eps * np.abs(spectrum).max() + _TINY))
@@ -41,7 +41,7 @@ def _of_operator_entropy(cone: cp.Constraint) -> Array:
 
 
 def _logarithm(u: Array, cone: cp.Constraint) -> Array:
-    """The rational approximation that defines these cones (Fawzi, Saunderson and Parrilo, 2019)."""
+    """Return the rational log that defines these cones (Fawzi, Saunderson, Parrilo, 2019)."""
     nodes, weights = np.polynomial.legendre.leggauss(cone.m)
     excess = np.expm1(np.log(u) / 2**cone.k)[..., None]
     return 2**cone.k * (excess / ((nodes + 1) / 2 * excess + 1)) @ (weights / 2)

@@ -29,7 +29,7 @@ class Membership:
     xi: Array | None = None
 
     def real(self, part: Any) -> cp.Expression:
-        """The real embedding of the expression, or of any part of the same shape."""
+        """Return the real embedding of the expression, or of a part of the same shape."""
         if not self.expression.is_complex():
             return part
         real, imaginary = cp.real(part), cp.imag(part)
@@ -42,7 +42,7 @@ class Membership:
         return np.real(self.real(cp.Constant(xi)).value) if self.expression.is_complex() else xi
 
     def complex_dual(self, dual: Array) -> Array:
-        """The adjoint of `real`."""
+        """Return the complex dual for a dual of the real embedding."""
         if not self.expression.is_complex():
             return dual
         n = self.expression.shape[0]
@@ -56,11 +56,11 @@ class ConeConstraint(ABC):
 
     @abstractmethod
     def _memberships(self) -> list[Membership]:
-        """What the constraint says, in terms of the basic cones."""
+        """Return what the constraint says, in terms of the basic cones."""
 
     @abstractmethod
     def _dual_from(self, duals: list[Array]) -> Any:
-        """Its dual value, from those of its memberships."""
+        """Return its dual value, given those of its memberships."""
 
     def _substituted(self, image: Callable[[cp.Expression], cp.Expression | None]) -> Constraint:
         """Return the constraint with each subexpression that has an image replaced by it."""
@@ -108,7 +108,7 @@ class InCone(Constraint, ConeConstraint):
 
 
 def is_opaque(constraint: Constraint) -> bool:
-    """Does it say more than its arguments show, so that a copy on other arguments would not do?"""
+    """Whether the constraint holds more than its arguments, so that a copy would lose it."""
     return isinstance(constraint, ConeConstraint) and not isinstance(constraint, InCone)
 
 
@@ -152,6 +152,7 @@ def in_cone(expression: Any, cone: _Cone, xi: Any = None) -> Constraint:
 
 
 def _interior(xi: Any, expression: cp.Expression, cone: _Cone) -> Array:
+    """Return xi as an array, after checking that it lies in the cone's interior."""
     xi = dense(xi)
     if isinstance(cone, Nonnegative) and xi.size == 1:
         xi = np.full(expression.shape, xi.item())
@@ -170,6 +171,6 @@ def _interior(xi: Any, expression: cp.Expression, cone: _Cone) -> Array:
 
 
 def dense(value: Any) -> Array:
-    """Numbers as users write them, as an array of doubles."""
+    """Return numbers, in any form that users write, as an array of doubles."""
     array = np.asarray(value.toarray() if sp.issparse(value) else value)
     return array.astype(complex if np.iscomplexobj(array) else float)

@@ -11,7 +11,7 @@ from .membership import ConeConstraint, Membership, dense, is_opaque
 
 
 def memberships(constraint: cp.Constraint) -> list[Membership] | None:
-    """What the constraint says, or None if it is of a kind that cannot hold the level."""
+    """Return the constraint as cone memberships, or None if it cannot hold the level."""
     first = constraint.args[0]
     match constraint:
         case ConeConstraint():
@@ -40,7 +40,7 @@ def memberships(constraint: cp.Constraint) -> list[Membership] | None:
 
 
 def dual_from(constraint: cp.Constraint, duals: list[Array]) -> Any:
-    """The argument for the constraint's `save_dual_value`, from the duals of its memberships."""
+    """Return the constraint's dual value as CVXPY stores it, from its memberships' duals."""
     match constraint:
         case ConeConstraint():
             return constraint._dual_from(duals)
@@ -52,7 +52,7 @@ def dual_from(constraint: cp.Constraint, duals: list[Array]) -> Any:
 
 
 def lagrangian_term(constraint: cp.Constraint, dual: Any) -> float | None:
-    """What it adds to the Lagrangian at the variables' values, for a dual as `dual_from` gives."""
+    """Return the constraint's term of the Lagrangian at the variables' values, or None."""
     if dual is None or is_opaque(constraint) or constraint.args[0].ndim > 2:
         return None
     if isinstance(constraint, cp.constraints.Equality | cp.Zero):

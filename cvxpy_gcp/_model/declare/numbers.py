@@ -17,7 +17,7 @@ from .membership import dense
 def computed(
     compute: Callable[[], Array], shape: tuple[int, ...], source: cp.Expression, sign: int = 0
 ) -> cp.Expression:
-    """A constant; or, if `source` holds parameters, a parameter that follows them."""
+    """Return a constant, or a callback parameter if `source` holds parameters."""
     if not source.parameters():
         return cp.Constant(compute())
 
@@ -32,7 +32,7 @@ def computed(
 
 
 def with_numbers(item: Any) -> Any:
-    """The expression or constraint, with a parameter for each nonlinear function of parameters.
+    """Return the item with a callback parameter for each nonlinear function of parameters.
 
     CVXPY would give such a function a variable of its own, bounded on one side only.
     """
@@ -50,7 +50,7 @@ def _as_number(node: cp.Expression) -> cp.Expression | None:
 
 
 def _is_linear(atom: cp.Expression) -> bool:
-    """In the parameters of its arguments."""
+    """Whether the atom is linear in the parameters of its arguments."""
     has_parameters = [bool(argument.parameters()) for argument in atom.args]
     if isinstance(atom, atoms.Quotient):
         return not has_parameters[1]

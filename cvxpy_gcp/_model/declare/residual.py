@@ -20,7 +20,7 @@ PLAIN = 1e-13  # an equation that holds this closely against its two sides needs
 
 
 def objective_value(objective: cp.Expression, sign: int) -> float:
-    """Sign times the objective; inf outside its domain."""
+    """Return sign times the objective's value, or inf outside its domain."""
     try:
         with np.errstate(all="ignore"):
             value = sign * float(np.real(dense(objective.value)).item())
@@ -33,7 +33,7 @@ def objective_value(objective: cp.Expression, sign: int) -> float:
 def residual(
     constraints: list[cp.Constraint], level: cp.Variable | None = None, noise: float = 0.0
 ) -> float:
-    """The worst violation, as a share of the terms that are added up in its constraint.
+    """Return the worst violation, as a share of the terms that its constraint adds up.
 
     An equation or an inequality may miss by `noise` for free.
     """
@@ -98,6 +98,7 @@ def _divides_by_zero(expression: cp.Expression) -> bool:
 def _outside(
     member: Membership, source: cp.Constraint, level: cp.Variable | None, noise: float
 ) -> float:
+    """Return how far a membership's expression is outside its cone, as a share of its terms."""
     cone, expression = member.cone, member.real(member.expression)
     if isinstance(cone, Nonnegative):
         return _excess(-expression, source, level, noise)
@@ -120,7 +121,7 @@ def _share(violation: Array, terms: Any) -> float:
 
 
 def _evaluated(expression: cp.Expression) -> tuple[Any, Any]:
-    """The value, and by entry the size of all that went into it."""
+    """Return the expression's value, and for each entry the size of all that went into it."""
     is_atom = isinstance(expression, cp.atoms.atom.Atom)
     if not is_atom or isinstance(expression, atoms.Perspective) or not expression.variables():
         return expression.value, abs(expression.value)

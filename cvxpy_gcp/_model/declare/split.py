@@ -37,7 +37,7 @@ class Split(NamedTuple):
 
 
 def split(expression: cp.Expression, level: cp.Expression) -> Split:
-    """`level` is the variable, perhaps marked with its sign."""
+    """Return the slope, offset and f. `level` is the variable, perhaps marked with its sign."""
     splitter = _Splitter(level)
     terms = dict(splitter.terms(expression))
     offset = terms.pop(0, None)
@@ -63,7 +63,7 @@ class _Splitter:
         self._ones: set[int] = set()  # coefficients that are known to be all ones
 
     def function(self, key: Hashable, source: cp.Expression) -> cp.Expression | None:
-        """It has no domain that the products and quotients of `source` did not have."""
+        """Return the function of the level for `key`, with no more domain than `source` has."""
         if not isinstance(key, int | float):
             return self._functions[key]
         if key in (1, -1):
@@ -109,6 +109,7 @@ class _Splitter:
         return {key: ones}
 
     def _combine(self, atom: cp.Expression, parts: list[_Terms]) -> _Terms:
+        """Return an atom's terms by function of the level, given those of its arguments."""
         if isinstance(atom, atoms.Wrap):
             return parts[0]  # what a wrap claims of the whole need not hold for the parts
         is_plain = len(parts[0]) == 1 and id(*parts[0].values()) in self._ones
@@ -128,7 +129,7 @@ class _Splitter:
         return {key: _apply(atom, [part.get(key) for part in parts]) for key in keys}
 
     def _as_factor(self, product: cp.Expression, index: int, terms: _Terms) -> _Terms:
-        """(2 * t - 1) * sqrt(x) is convex by the sign of its first factor, so that stays whole."""
+        """Return a factor's terms. (2 * t - 1) * sqrt(x) stays whole: its sign makes it convex."""
         factor, other = unpromoted(product.args[index]), product.args[1 - index]
         is_function = len(terms) > 1 and factor.size == 1 and only_holds(factor, self._variable)
         if not is_function or other.is_affine() or holds(other, self._variable):
@@ -160,7 +161,7 @@ class _Splitter:
 
 
 def _apply(atom: cp.Expression, arguments: list[cp.Expression | None]) -> cp.Expression:
-    """A linear atom, on other arguments. None stands for zero."""
+    """Apply a linear atom to other arguments. None stands for zero."""
     if isinstance(atom, atoms.Add):
         present = [argument for argument in arguments if argument is not None]
         return _filled(present[0] if len(present) == 1 else atoms.Add(present), atom)

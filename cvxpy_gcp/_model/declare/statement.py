@@ -112,7 +112,7 @@ class Statement:
 
     @cached_property
     def _domains(self) -> list[cp.Constraint]:
-        """Those that evaluation may miss: a power may look like a number, and an index hides NaN.
+        """The domains that evaluation can miss, as when an index hides a NaN.
 
         In a convex part, CVXPY compiles each domain along with its atom.
         """

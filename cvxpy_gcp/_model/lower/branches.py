@@ -24,7 +24,7 @@ Lowered = tuple[Branch, list[cp.Constraint]]
 
 
 def fraction(a: cp.Expression, b: cp.Expression | None, *wrappers: Wrapper) -> Branch:
-    """The entrywise ratio a / b, for b >= 0."""
+    """Return the branch of the entrywise ratio a / b, for b >= 0."""
     return Branch(b, a, Nonnegative(), wrappers, lowest=0.0 if a.is_nonneg() else -inf)
 
 
@@ -43,7 +43,7 @@ _SQUARE = Curve(np.square, np.sqrt, lambda v: 2 * v, low=0.0)
 
 
 def _product(atom: cp.Expression, sign: int) -> Lowered:
-    """The size of a product is the square of a geometric mean, which is concave."""
+    """Lower a product, whose size is the square of a concave geometric mean."""
     if any(argument.is_zero() for argument in atom.args):  # the factors may have any curvature
         domain = [part for part in atom.domain if part.is_dcp()]
         return fraction(cp.Constant(np.zeros(atom.shape)), None), domain
@@ -68,7 +68,7 @@ _SINE_FROM_TANGENT = Curve(
 
 
 def _dist_ratio(atom: cp.Expression, sign: int) -> Lowered:
-    """|x - b|^2 - |x - a|^2 is affine, and is the squared third side of a right triangle."""
+    """Lower `dist_ratio`, by way of the affine expression |x - b|^2 - |x - a|^2."""
     x, a, b = atom.args
     excess = 2 * cp.sum(cp.multiply(a - b, x - (a + b) / 2))
     distance = cp.norm(cp.vec(x - a, order="F"))

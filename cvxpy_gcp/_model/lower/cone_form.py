@@ -32,6 +32,7 @@ class StructureError(DQCPError, DCPError, ValueError):
 
 
 def lower_cone_form(model: Model) -> None:
+    """Fill the model with the branches and constraints of its statement."""
     level = _read_objective(model)
     for constraint in [*level.domain, *model.statement.constraints]:
         try:
@@ -68,6 +69,7 @@ def lower_fixed(constraint: cp.Constraint, model: Model) -> None:
 
 
 def _read_objective(model: Model) -> cp.Variable:
+    """Return the level, and record the monotone function of it that is the objective."""
     objective, level = model.statement.objective, model.level
     remedy = "Minimize or maximize one real scalar variable t, and constrain t*b(x) - a(x)."
     if level is None or not only_holds(objective, level):
@@ -100,7 +102,7 @@ def _read_objective(model: Model) -> cp.Variable:
 
 
 def _about_bounds(expression: cp.Expression, model: Model) -> str:
-    """The advice to give the level a sign, if it has none and that would help."""
+    """Return the advice to give the level a sign, if it has none and that would help."""
     level = model.statement.level
     if level is None or known_sign(level):
         return ""
@@ -119,6 +121,7 @@ def _is_entrywise(item: Membership | Branch) -> bool:
 
 
 def _lower_holder(constraint: cp.Constraint, model: Model) -> None:
+    """Lower a constraint that holds the level to branches, or to limits on the level."""
     if _lower_epigraph(constraint, model):
         return
     members, level = native.memberships(constraint), model.level
@@ -156,7 +159,7 @@ def _lower_holder(constraint: cp.Constraint, model: Model) -> None:
 def _rising(
     function: cp.Expression | None, constraint: cp.Constraint, model: Model
 ) -> tuple[int, tuple[Wrapper, ...]]:
-    """The sign with which the function rises with the level, and the wrapper that undoes it."""
+    """Return the sign with which the function rises with the level, and its inverse wrapper."""
     if function is None:
         return model.orientation, ()
     try:
@@ -176,7 +179,7 @@ def _rising(
 
 
 def _lower_epigraph(constraint: cp.Constraint, model: Model) -> bool:
-    """A quasiconvex expression below a function of the level is a part of the objective."""
+    """Lower `quasiconvex <= f(level)` as a part of the objective. Return whether it is one."""
     if not isinstance(constraint, cp.constraints.Inequality):
         return False
     for sign, (expression, bound) in ((1, constraint.args), (-1, constraint.args[::-1])):
@@ -197,7 +200,7 @@ def _lower_epigraph(constraint: cp.Constraint, model: Model) -> bool:
 
 
 def _is_limit(branch: Branch) -> bool:
-    """A constant pencil with b in its cone can stay a branch, where it gets a dual value."""
+    """Whether a constant pencil only limits the level. With b in its cone, it stays a branch."""
     assert branch.b is not None
     if _is_entrywise(branch):
         return True
@@ -209,7 +212,7 @@ def _is_limit(branch: Branch) -> bool:
 
 
 def _check_convexity(branch: Branch, constraint: cp.Constraint, model: Model) -> None:
-    """With a curved b, a constraint is convex for levels of one sign. Only those are searched."""
+    """Raise unless the branch is convex. For a curved b, limit the search to levels of one sign."""
     b, a = branch.b, branch.a
     if b is None or (b.is_affine() and a.is_affine()):
         return
@@ -232,7 +235,7 @@ def _check_convexity(branch: Branch, constraint: cp.Constraint, model: Model) ->
 
 
 def _keeps_sign(limit: Branch, side: int) -> bool:
-    """Does the limit, t*b >= a, imply side * t >= 0?"""
+    """Whether the limit t*b >= a implies side * t >= 0."""
     assert limit.b is not None
     is_fixed = _is_entrywise(limit) and not (limit.b.parameters() or limit.wrappers)
     return is_fixed and limit.a.is_nonneg() and bool(np.any(side * dense(limit.b.value) > 0))

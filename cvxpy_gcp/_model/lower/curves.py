@@ -41,7 +41,7 @@ class Curve:
 
 
 def curve_of(atom: cp.Expression, index: int) -> Curve:
-    """The atom as a function of its argument `index`, at the parameters' present values."""
+    """Return the atom as a function of one argument, at the parameters' present values."""
     rule = next((CURVES[kind] for kind in type(atom).__mro__ if kind in CURVES), _tabulated)
     return rule(atom, index)
 
@@ -103,7 +103,7 @@ def _odd_power(atom: cp.Expression, index: int) -> Curve:
 
 
 def _tabulated(atom: cp.Expression, index: int) -> Curve:
-    """Any other monotone atom: invert its own evaluation by bisection."""
+    """Return the curve of any monotone atom, whose own evaluation is inverted by bisection."""
     at, argument = _evaluator(atom, index), atom.args[index]
     direction = 1 if atom.is_incr(index) else -1
     low, high = (0.0 if argument.is_nonneg() else -inf), (0.0 if argument.is_nonpos() else inf)
@@ -136,7 +136,7 @@ def _fixed(curve: Curve) -> Callable[[cp.Expression, int], Curve]:
 
 
 def _length(atom: cp.Expression, index: int) -> Curve:
-    """The length is the largest of these entrywise steps, applied to abs(x)."""
+    """Return entrywise steps whose largest value at abs(x) is the length of x."""
     position = np.arange(1.0, atom.args[0].size + 1)
     return Curve(
         value=lambda v: np.where(v > 0, position, 0.0),

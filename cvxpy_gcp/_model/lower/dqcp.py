@@ -60,7 +60,7 @@ def lower_constraint(
 def branches(
     expression: cp.Expression, sign: int, constraint: cp.Constraint, model: Model
 ) -> list[tuple[Branch, Array]]:
-    """Of one side of a constraint, each with the constraint's entry for each of its cones."""
+    """Return the branches of one side of a constraint, and the entry that each cone belongs to."""
     if not _is_quasiconvex(expression, sign):
         raise refusal(expression, sign, f"The constraint {brief(constraint)}")
     owners = np.arange(constraint.size).reshape(constraint.shape, order="F")
@@ -68,7 +68,7 @@ def branches(
 
 
 def _as_sublevel(constraint: cp.Constraint) -> tuple[cp.Expression, int, cp.Expression]:
-    """The constraint as sign * expression <= sign * bound."""
+    """Return the expression, sign and bound that read sign * expression <= sign * bound."""
     if isinstance(constraint, cp.constraints.Inequality):
         left, right = constraint.args
         if not (left.is_constant() or right.is_constant()):
@@ -102,7 +102,7 @@ def _is_convex(expression: cp.Expression, sign: int) -> bool:
 def _walk(
     expression: cp.Expression, sign: int, wrappers: tuple[Wrapper, ...], owners: Array, model: Model
 ) -> Iterator[tuple[Branch, Array]]:
-    """Branches whose maximum is sign * expression.
+    """Yield branches whose maximum is sign * expression.
 
     `owners` says, for each entry of the expression, which entry of the constraint it must meet.
     """
@@ -129,7 +129,7 @@ def _walk(
 
 
 def _unbroadcast(owners: Array, shape: tuple[int, ...]) -> list[Array]:
-    """An entry that was broadcast has several owners. Return one array of `shape` for each."""
+    """Return arrays of `shape` that together list every owner of each broadcast entry."""
     size = int(np.prod(shape))
     entries = np.broadcast_arrays(np.arange(size).reshape(shape), owners)
     order = np.argsort(entries[0].ravel(), kind="stable")
@@ -138,7 +138,7 @@ def _unbroadcast(owners: Array, shape: tuple[int, ...]) -> list[Array]:
 
 
 def _spread(owners: Array, maximum: cp.Expression) -> Array:
-    """The owners of the arguments of a maximum."""
+    """Return the owners of the arguments of a maximum."""
     if isinstance(maximum, atoms.Maximum | atoms.Minimum):
         return owners
     if maximum.axis is not None and not maximum.keepdims:
@@ -147,7 +147,7 @@ def _spread(owners: Array, maximum: cp.Expression) -> Array:
 
 
 def _has_rule(atom: cp.Expression, sign: int) -> bool:
-    """Is it an atom of the table, with arguments that DCP's composition rule accepts?"""
+    """Whether it is an atom of the table, with arguments that DCP's composition rule accepts."""
     if type(atom) not in ATOMS:
         return False
     if isinstance(atom, atoms.Multiply) and any(argument.is_constant() for argument in atom.args):
@@ -161,7 +161,7 @@ def _has_rule(atom: cp.Expression, sign: int) -> bool:
 
 
 def _peel(atom: cp.Expression, sign: int, model: Model) -> tuple[Wrapper, cp.Expression]:
-    """A monotone atom as a wrapper around its argument. Its domain becomes a constraint."""
+    """Return a monotone atom as a wrapper, and its argument. Its domain becomes a constraint."""
     varying = [k for k, argument in enumerate(atom.args) if not argument.is_constant()]
     index, argument, is_step = varying[0], atom.args[varying[0]], isinstance(atom, STEPS)
     if isinstance(atom, atoms.Quotient) and index and not known_sign(argument):

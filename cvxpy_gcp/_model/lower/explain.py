@@ -21,7 +21,7 @@ class SignError(cp.error.DQCPError):
 
 
 def refusal(expression: cp.Expression, sign: int, label: str) -> Exception:
-    """The error for an expression of which sign * expression is not quasiconvex."""
+    """Return the error for an expression such that sign * expression is not quasiconvex."""
     culprit, sign = _culprit(expression, sign)
     needed = "quasiconvex" if sign > 0 else "quasiconcave"
     start = f"{label} is not DQCP. This subexpression must be {needed}:\n    {brief(culprit)}\n"
@@ -67,6 +67,7 @@ def _culprit(expression: cp.Expression, sign: int) -> tuple[cp.Expression, int]:
 
 
 def _diagnosis(atom: cp.Expression, sign: int) -> str:
+    """Return why the atom breaks the rules, and what usually helps."""
     varying = [argument for argument in atom.args if not argument.is_constant()]
     unsigned = [argument for argument in atom.args if not known_sign(argument)]
     if isinstance(atom, atoms.Quotient):

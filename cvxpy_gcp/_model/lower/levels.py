@@ -28,6 +28,7 @@ class Monotone(NamedTuple):
 
 
 def monotone(function: cp.Expression, sign: int, level: cp.Expression) -> Monotone:
+    """Return sign * function as a chain of wrappers, or raise if it is not known monotone."""
     wrappers, domain = [], []
     while not unmarked(function).is_affine():
         indices = varying(function) if is_atom(function) else []
@@ -52,7 +53,7 @@ def monotone(function: cp.Expression, sign: int, level: cp.Expression) -> Monoto
 
 
 def inverted(wrappers: tuple[Wrapper, ...], key: Hashable) -> Wrapper:
-    """From a function of the level back to the level. The function may have flat parts."""
+    """Return the wrapper that inverts a function of the level, which may have flat parts."""
 
     def curve() -> Curve:
         chain, mirror = Chain(wrappers), Chain(mirrored(wrappers))

@@ -7,7 +7,7 @@ from .model import Model
 
 
 def lower(statement: Statement) -> Model:
-    """Its model. Raises an error that explains why, if it has none."""
+    """Return the statement's model, or raise an error that explains why it has none."""
     model = Model(statement)
     if statement.level is not None:
         lower_cone_form(model)

@@ -82,7 +82,7 @@ class Model:
     )  # with the level's branch
 
     def impose(self, constraints: list[cp.Constraint], grounds: Grounds) -> None:
-        """The one way into X. Whatever has no grounds needs a sentence in `assumptions`."""
+        """Add constraints to X, with the grounds on which they cut off no solution."""
         self.imposed += [(constraint, grounds) for constraint in constraints]
 
     @property
@@ -99,5 +99,5 @@ class Model:
 
     @property
     def has_pencils(self) -> bool:
-        """Does a constraint of the user's multiply the level by a variable?"""
+        """Whether a constraint of the user's multiplies the level by a variable."""
         return any(own.membership is not None and not own.b.is_zero() for own in self.branches)  # type: ignore[union-attr]

@@ -21,13 +21,13 @@ class Wrapper:
 
 
 def keys_of(wrappers: Iterable[Wrapper]) -> list[Hashable] | None:
-    """Equal for chains that are the same function. None if that cannot be told."""
+    """Return a key that is equal for chains of the same function, or None if there is none."""
     keys = [(w.key, w.outer, w.inner) for w in wrappers]
     return None if any(key is None for key, _, _ in keys) else list(keys)
 
 
 def mirrored(wrappers: Iterable[Wrapper]) -> list[Wrapper]:
-    """For f, those of v -> -f(-v). What is largest for the one is least for the other."""
+    """Return the wrappers of v -> -f(-v), given those of f."""
     return [replace(w, outer=-w.outer, inner=-w.inner) for w in wrappers]
 
 
@@ -49,7 +49,7 @@ class _Link:
         return self.outer * self.inner * self.curve.slope(v)
 
     def inverse(self, level: Any) -> Any:
-        """The largest argument whose value is at most `level`."""
+        """Return the largest argument whose value is at most `level`."""
         if self.curve.has_exact_inverse:
             return self.inner * self.curve.inverse(self.outer * level)
         v = self.inner * self.curve.inverse(
@@ -85,7 +85,7 @@ class Chain:
 
     @np.errstate(all="ignore")
     def slope(self, v: Any) -> Any:
-        """The derivative at `v`; across a step, that of its envelope."""
+        """Return the derivative at `v`. Across a step it is that of the envelope."""
         slope = np.ones_like(v, float)
         for link in reversed(self._links):
             slope, v = slope * link.slope(v), link.value(v)
@@ -93,7 +93,7 @@ class Chain:
 
     @np.errstate(all="ignore")
     def domain_start(self) -> float:
-        """Below this the chain is undefined, or no smaller."""
+        """Return the argument below which the chain is undefined, or no smaller."""
         start = -inf
         for link in self._links:
             start = max(link.low, link.inverse(np.float64(start)).item() if start > -inf else start)
@@ -101,7 +101,7 @@ class Chain:
 
     @np.errstate(all="ignore")
     def next_value(self, level: float) -> float:
-        """The least value above `level` that the chain takes; `level` itself if it is smooth."""
+        """Return the chain's least value above `level`, or `level` itself if it is smooth."""
         v: Any = np.float64(level)
         for depth, link in enumerate(self._links):
             v = link.inverse(v)

@@ -14,7 +14,10 @@ SMALL_MATRIX = 1e-6  # only below this can all eigenvalues be within CVXPY's tol
 
 
 def keep_small_parts(statement: Statement) -> None:
-    """CVXPY takes a part below 1e-5 for zero when it compiles, though not when it evaluates."""
+    """Rewrite the constants that CVXPY's compiler would take for zero.
+
+    CVXPY takes a part below 1e-5 for zero when it compiles, though not when it evaluates.
+    """
     parts = nodes(statement.objective, *statement.constraints)
     if any(_in_parts(node) is not None for node in parts):
         statement.objective = substituted(statement.objective, _in_parts)

@@ -17,7 +17,7 @@ from .entrywise import entries
 
 
 def level_inside_an_extreme(constraint: cp.Constraint, statement: Statement) -> Replacement | None:
-    """lambda_max(M) <= c is M << c * I, and max(v) <= c is v <= c."""
+    """Rewrite lambda_max(M) <= c as M << c * I, and max(v) <= c as v <= c."""
     if statement.level is None or not isinstance(constraint, Inequality):
         return None
     for sign, (side, bound) in ((1, constraint.args), (-1, constraint.args[::-1])):
@@ -45,7 +45,7 @@ def _replacement(
 
 
 def level_to_one_side(constraint: cp.Constraint, statement: Statement) -> cp.Constraint:
-    """ratio - t >= 0 as ratio >= t. The multiplier is the same."""
+    """Rewrite ratio - t >= 0 as ratio >= t. The multiplier is the same."""
     if statement.level is None or not isinstance(constraint, Inequality):
         return constraint
     level = unmarked(statement.level)
@@ -62,7 +62,7 @@ def level_to_one_side(constraint: cp.Constraint, statement: Statement) -> cp.Con
 
 
 def by_entry(constraint: cp.Constraint, statement: Statement) -> Replacement | None:
-    """A vector of inequalities that DQCP accepts only one at a time."""
+    """Split a vector of inequalities that DQCP accepts only one at a time."""
     if not isinstance(constraint, Inequality) or constraint.size == 1:
         return None
     labels = (np.arange(side.size).reshape(side.shape, order="F") for side in constraint.args)

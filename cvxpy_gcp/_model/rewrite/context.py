@@ -12,7 +12,7 @@ from ..declare.statement import Statement
 
 class Prover(Protocol):
     def sign(self, expression: cp.Expression, may_solve: bool) -> tuple[int, str]:
-        """The sign that the constraints give every entry, or zero; and how it was shown."""
+        """Return the sign that the constraints give every entry, or 0, and how it was shown."""
 
 
 @dataclass
@@ -22,7 +22,7 @@ class Context:
     domain: list[cp.Constraint] = field(default_factory=list)
 
     def signed(self, expression: cp.Expression, may_solve: bool = True) -> cp.Expression:
-        """The expression, marked with its sign if that can be proved."""
+        """Return the expression, marked with its sign if that can be proved."""
         if known_sign(expression) or not expression.is_real():
             return expression
         sign, how = self.prover.sign(expression, may_solve)
@@ -34,7 +34,7 @@ class Context:
         return (Positive if sign > 0 else Negative)(expression)
 
     def in_domain(self, argument: cp.Expression) -> cp.Expression | None:
-        """For an atom that needs `argument >= 0`. None if that can be neither kept nor proved."""
+        """Return the argument marked nonnegative, or None if that cannot be imposed or proved."""
         if argument.is_concave() and not argument.is_nonneg():
             self.domain.append(argument >= 0)
             return Positive(argument)

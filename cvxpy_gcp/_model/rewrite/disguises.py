@@ -22,7 +22,7 @@ from .roots import as_norm
 
 
 def reciprocal_factor(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """a * inv_pos(b), or any other negative power of b."""
+    """Rewrite a * inv_pos(b), or a times any other negative power of b, as a ratio."""
     if len(varying(node)) < 2 or context.holds_level(node):
         return None
     for other, factor in (node.args, node.args[::-1]):
@@ -47,7 +47,7 @@ def equal_factors(node: cp.Expression, context: Context) -> cp.Expression | None
 
 
 def power_of_level(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """A product of the level with itself."""
+    """Rewrite a product of the level with itself as a power."""
     level = context.statement.level
     if level is None or len(varying(node)) < 2 or not only_holds(node, unmarked(level)):
         return None
@@ -60,7 +60,7 @@ def power_of_level(node: cp.Expression, context: Context) -> cp.Expression | Non
 
 
 def nested_quotient(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """a / b / c is a / (b * c), and (a / c) / (b / c) is a / b."""
+    """Rewrite a / b / c as a / (b * c), and (a / c) / (b / c) as a / b."""
     above, below = node.args
     if node.is_dqcp() or context.holds_level(node) or not isinstance(above, atoms.Quotient):
         return None
@@ -77,7 +77,7 @@ def nested_quotient(node: cp.Expression, context: Context) -> cp.Expression | No
 
 
 def difference_of_logs(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """c * log(a) - c * log(b), plus any constants."""
+    """Rewrite c * log(a) - c * log(b), plus any constants, as the logarithm of a ratio."""
     terms = _weighted_terms(node, 1.0)
     logs = sorted((t for t in terms if not t[1].is_constant()), key=lambda term: -term[0])
     if (
@@ -96,7 +96,7 @@ def difference_of_logs(node: cp.Expression, context: Context) -> cp.Expression |
 
 
 def squared_ratio(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """A square over a convex quadratic, or the reverse, if what is squared keeps its sign."""
+    """Rewrite a square over a convex quadratic, or the reverse, as the square of a ratio."""
     if isinstance(node, atoms.QuadOverLin) and node.args[0].size == 1 and node.args[0].is_real():
         node = cp.square(cp.sum(node.args[0])) / node.args[1]
     if not isinstance(node, atoms.Quotient) or any(side.is_concave() for side in node.args):
@@ -109,7 +109,7 @@ def squared_ratio(node: cp.Expression, context: Context) -> cp.Expression | None
 
 
 def _root(square: cp.Expression, context: Context) -> cp.Expression | None:
-    """What is squared, if it keeps its sign; or else a geometric mean, or a norm."""
+    """Return a square root: a base of known sign, a geometric mean or a norm. Else None."""
     square = unmarked(square)
     if isinstance(square, atoms.Multiply) and square.size == 1 and len(varying(square)) == 2:
         is_mean = all(factor.is_nonneg() and factor.is_concave() for factor in square.args)
@@ -122,7 +122,7 @@ def _root(square: cp.Expression, context: Context) -> cp.Expression | None:
 
 
 def _weighted_terms(node: cp.Expression, weight: float) -> list[tuple[float, cp.Expression]]:
-    """The terms of a sum, each with the number that multiplies it."""
+    """Return the terms of a sum, each with the number that multiplies it."""
     if isinstance(node, atoms.Add):
         return [term for part in node.args for term in _weighted_terms(part, weight)]
     if isinstance(node, atoms.Negation):

@@ -21,7 +21,7 @@ ENTRYWISE = (atoms.Elementwise, atoms.Add, atoms.Negation, atoms.Multiply, atoms
 
 
 def selection(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """An entry of an entrywise operation is that operation on entries."""
+    """Rewrite entries of an entrywise operation as that operation on entries."""
     if context.holds_level(node) or (found := entries(node, np.arange(node.size))) is None:
         return None
     context.statement.note(f"{brief(node)} is taken entry by entry.")
@@ -32,7 +32,7 @@ def selection(node: cp.Expression, context: Context) -> cp.Expression | None:
 
 
 def entries(node: cp.Expression, places: Array) -> cp.Expression | None:
-    """Those at `places`, in column-major order, with the picking moved to the convex leaves."""
+    """Return the entries at `places`, in column-major order, by indexing the convex leaves."""
     if node.size == len(places) == 1 and not node.ndim and not isinstance(node, atoms.MOVES):
         return node
     if node.is_dcp():
@@ -55,7 +55,7 @@ def entries(node: cp.Expression, places: Array) -> cp.Expression | None:
 
 
 def extreme(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """A maximum goes through stacks, and through functions that treat all entries alike."""
+    """Move a maximum or minimum inside stacks, and inside entrywise monotone functions."""
     inner, sign = node.args[0], 1 if isinstance(node, atoms.Max) else -1
     is_fine = node.is_quasiconvex() if sign > 0 else node.is_quasiconcave()
     if is_fine or node.size > 1 or is_ratio(inner) or context.holds_level(node):
@@ -77,7 +77,7 @@ def extreme(node: cp.Expression, context: Context) -> cp.Expression | None:
 
 
 def _through(node: cp.Expression, sign: int) -> cp.Expression | None:
-    """The extreme of a monotone function of a vector, as that function of the vector's extreme."""
+    """Rewrite the extreme of a monotone function of a vector as that function of its extreme."""
     if not isinstance(node, ENTRYWISE) or len(indices := varying(node)) != 1:
         return None
     (k,), first = indices, np.zeros(1, int)

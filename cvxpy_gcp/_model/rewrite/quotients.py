@@ -20,14 +20,14 @@ class _Fraction(NamedTuple):
 
 
 def is_ratio(node: cp.Expression) -> bool:
-    """Of convex or concave sides, with a variable below."""
+    """Whether the node divides one DCP expression by another that holds a variable."""
     if not isinstance(node, atoms.Quotient) or node.args[1].is_constant():
         return False
     return all(side.is_dcp() for side in node.args)
 
 
 def one_ratio(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """An affine function of ratios over one denominator is itself such a ratio."""
+    """Rewrite an affine function of ratios over one denominator as a single ratio."""
     if node.is_dqcp() or is_ratio(node) or context.holds_level(node):
         return None
     if (fraction := _as_fraction(node)) is None:
@@ -37,7 +37,7 @@ def one_ratio(node: cp.Expression, context: Context) -> cp.Expression | None:
 
 
 def size_of_ratio(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """abs(a / b) is abs(a) / b. A norm goes inside too, if the denominator is common."""
+    """Rewrite abs(a / b) as abs(a) / b, and likewise a norm over a common denominator."""
     argument = node.args[0]
     if node.is_dqcp() or context.holds_level(node):
         return None
@@ -56,7 +56,7 @@ def size_of_ratio(node: cp.Expression, context: Context) -> cp.Expression | None
 
 
 def even_function(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """A square or Huber's loss rises with the size of its argument."""
+    """Rewrite a square or Huber's loss of a ratio as that function of the ratio's size."""
     argument = node.args[0]
     is_even = isinstance(node, atoms.Huber) or fixed_exponent(node) == 2
     if not is_even or node.is_dqcp() or known_sign(argument) or context.holds_level(node):
@@ -65,6 +65,7 @@ def even_function(node: cp.Expression, context: Context) -> cp.Expression | None
 
 
 def _as_fraction(node: cp.Expression) -> _Fraction | None:
+    """Return the node as one numerator over one denominator, or None."""
     if is_ratio(node):
         a, b = node.args
         return _Fraction(a, unpromoted(b)) if known_sign(b) else None
@@ -92,7 +93,7 @@ def _as_fraction(node: cp.Expression) -> _Fraction | None:
 
 
 def _is_affine_map(node: cp.Expression) -> bool:
-    """Of those of its arguments that vary."""
+    """Whether the node is affine in those of its arguments that hold variables."""
     if isinstance(node, atoms.Quotient):
         return varying(node) == [0]
     if isinstance(node, atoms.BILINEAR):

@@ -56,7 +56,7 @@ class _Rewriter:
         self._done: dict[int, tuple[cp.Expression, cp.Expression]] = {}  # which keeps ids unique
 
     def signed_level(self, level: cp.Expression) -> cp.Expression:
-        """Its sign is noted only by a rule that uses it."""
+        """Return the level marked with its sign, without a note until a rule uses that."""
         notes, marked = list(self._statement.rewrites), self.context.signed(level, may_solve=False)
         self._statement.rewrites[:] = notes
         return marked
@@ -80,6 +80,7 @@ class _Rewriter:
         return node
 
     def constraint(self, constraint: cp.Constraint) -> list[cp.Constraint]:
+        """Return the constraints that replace this one."""
         statement, level = self._statement, self._level
         if is_opaque(constraint) or (constraint.is_dcp() and not holds(constraint, level)):
             return [constraint]

@@ -64,7 +64,7 @@ def _norm(quadratic: cp.Expression) -> cp.Expression | None:
 
 
 def _total(node: cp.Expression) -> _Squares | None:
-    """The sum of the node's entries."""
+    """Return the sum of the node's entries as squares and affine terms, or None."""
     node = unmarked(node)
     if node.is_affine():
         return _Squares([], [cp.sum(node)])
@@ -88,7 +88,7 @@ def _of_terms(total: cp.Expression) -> _Squares | None:
 
 
 def _squared_vector(node: cp.Expression) -> cp.Expression | None:
-    """The vector whose squares add up to the node's entries, if the node is one atom."""
+    """Return the vector whose squares add up to the entries of a single atom, or None."""
     if fixed_exponent(node) == 2:
         return _size_of(node.args[0])
     if isinstance(node, atoms.QuadOverLin):
@@ -103,7 +103,7 @@ def _squared_vector(node: cp.Expression) -> cp.Expression | None:
 
 
 def _of_weighted(node: cp.Expression) -> _Squares | None:
-    """Nonnegative weights: one for all, or one for each of a vector of squares."""
+    """Return `_total` of a node with nonnegative weights: one for all, or one for each square."""
     if not isinstance(node, atoms.Product | atoms.Quotient) or len(varying(node)) != 1:
         return None
     (k,) = varying(node)
@@ -121,7 +121,7 @@ def _of_weighted(node: cp.Expression) -> _Squares | None:
 
 
 def _size_of(base: cp.Expression) -> cp.Expression | None:
-    """A vector with the same squares, which DCP lets stand inside a norm."""
+    """Return a vector with the same squares that DCP allows inside a norm, or None."""
     if base.is_affine() or (base.is_convex() and base.is_nonneg()):
         return _flat(base)
     return _flat(-base) if base.is_concave() and base.is_nonpos() else None
@@ -136,7 +136,7 @@ def _square_root(constant: cp.Expression) -> cp.Expression:
 
 
 def _as_quad_form(node: cp.Expression) -> tuple[cp.Expression, cp.Expression] | None:
-    """The w and S of w @ S @ w, however it is bracketed."""
+    """Return the w and S of w @ S @ w, however it is bracketed, or None."""
     for pair, w in (node.args, node.args[::-1]):
         if type(node) is type(pair) is atoms.Product and w.ndim == 1 and w.is_affine():
             (k,) = varying(pair) if len(varying(pair)) == 1 else (None,)
@@ -157,7 +157,7 @@ def _factor(matrix: cp.Expression, source: cp.Expression) -> cp.Expression:
 
 
 def _completed(squares: cp.Expression, rest: cp.Expression, source: cp.Expression) -> cp.Expression:
-    """Completes the square: the quadratic is z' H z, for z = (variables, 1)."""
+    """Return the norm that completes the square: the quadratic is z' H z, z = (variables, 1)."""
     variables = source.variables()
     z = cp.hstack([*(cp.vec(variable, order="F") for variable in variables), np.ones(1)])
     probe, starts = cp.Variable(z.size - 1), np.cumsum([0, *(v.size for v in variables)])
@@ -182,7 +182,7 @@ def _completed(squares: cp.Expression, rest: cp.Expression, source: cp.Expressio
 
 
 def _root(matrix: Array, source: cp.Expression, rounding: float) -> Array:
-    """F with F' F equal to the matrix. It is continuous in the matrix, which may be singular."""
+    """Return F with F' F equal to the matrix. F is continuous in it, even if it is singular."""
     matrix = (matrix + matrix.conj().T) / 2
     sizes = np.sqrt(np.abs(matrix.diagonal()))
     divisors = np.where(sizes > 0, sizes, 1)

@@ -22,7 +22,7 @@ from .context import Context
 
 
 def of_quotient(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """A denominator needs a sign. Unless it is affine, so does the numerator."""
+    """Mark the sign of a denominator and, unless that is affine, of the numerator too."""
     numerator, denominator = node.args
     if denominator.is_constant() or _multiplies_level(node, context):
         return None
@@ -43,7 +43,7 @@ def of_product(node: cp.Expression, context: Context) -> cp.Expression | None:
 
 
 def of_argument(node: cp.Expression, context: Context) -> cp.Expression | None:
-    """A sign makes an even function monotone."""
+    """Mark the sign of the argument of an even function, which makes that monotone."""
     argument = node.args[0]
     if node.is_incr(0) or node.is_decr(0):
         return None
@@ -51,7 +51,10 @@ def of_argument(node: cp.Expression, context: Context) -> cp.Expression | None:
 
 
 def cover(node: cp.Expression, sign: int, context: Context) -> cp.Expression:
-    """Over a convex denominator, the sublevel sets of sign * ratio are convex up to level zero."""
+    """Mark the ratios whose levels can be searched only on one side of zero.
+
+    Over a convex denominator, the sublevel sets of sign * ratio are convex up to level zero.
+    """
     if node.is_dcp() or not is_atom(node):
         return node
     if (
@@ -76,14 +79,14 @@ def cover(node: cp.Expression, sign: int, context: Context) -> cp.Expression:
 
 
 def _signed(expression: cp.Expression, context: Context) -> cp.Expression:
-    """A scalar that is spread over a shape stays recognizable."""
+    """Return the expression marked with its sign. A broadcast scalar stays recognizable."""
     if isinstance(expression, atoms.Promote):
         return with_arguments(expression, [context.signed(expression.args[0])])
     return context.signed(expression)
 
 
 def _multiplies_level(node: cp.Expression, context: Context) -> bool:
-    """The cone form needs no sign for the level's factor."""
+    """Whether the node multiplies the level by something, which then needs no sign."""
     if (level := context.statement.level) is None:
         return False
     level = unmarked(level)

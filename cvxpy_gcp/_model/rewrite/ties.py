@@ -18,7 +18,7 @@ _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "pos", "neg", "bounds"}  # which `domai
 
 
 def eliminate_aliases(statement: Statement) -> None:
-    """An equation between the level and one other scalar makes that a function of the level."""
+    """Replace each scalar that an equation ties to the level by that function of the level."""
     level = unmarked(statement.level)
     while alias := next(filter(None, (_alias(c, level) for c in statement.constraints)), None):
         assert alias.equation is not None
@@ -59,7 +59,7 @@ class _Tie(NamedTuple):
 
 
 def eliminate_epigraph_variables(statement: Statement) -> None:
-    """A variable that equals a ratio is that ratio. So is one that gains from reaching it."""
+    """Replace each variable that equals a ratio, or gains from reaching one, by that ratio."""
     for variable in filter(_is_plain, statement.variables):
         holders = [c for c in statement.constraints if holds(c, variable)]
         curved = [tie for c in holders if not c.is_dcp() and (tie := _tie(c, variable))]
@@ -102,7 +102,7 @@ def _tie(constraint: cp.Constraint, variable: cp.Variable) -> _Tie | None:
 
 
 def _places(node: cp.Expression, variable: cp.Variable) -> Array | None:
-    """If the node only picks entries of the variable, their places in it."""
+    """Return the places in the variable that the node picks, or None if it does more."""
     if node is variable:
         return np.arange(variable.size).reshape(variable.shape, order="F")
     if not isinstance(node, atoms.MOVES):
@@ -114,7 +114,7 @@ def _places(node: cp.Expression, variable: cp.Variable) -> Array | None:
 
 
 def _tightest(variable: cp.Variable, ties: list[_Tie]) -> cp.Expression | None:
-    """By entry, the bound that the variable meets first. An entry without one stays as it is."""
+    """Return, by entry, the bound that the variable meets first, or the entry if it has none."""
     first = ties[0]
     is_whole = np.array_equal(first.places, np.arange(variable.size))
     if len(ties) == 1 and is_whole and first.bound.shape == variable.shape:
@@ -137,7 +137,7 @@ def _tightest(variable: cp.Variable, ties: list[_Tie]) -> cp.Expression | None:
 def _gains(
     statement: Statement, others: list[cp.Constraint], variable: cp.Variable, side: int
 ) -> bool:
-    """Can a move of the variable to that side hurt neither the objective nor these constraints?"""
+    """Whether moving the variable to that side hurts neither the objective nor `others`."""
     return _never_rises(statement.objective, variable, statement.sign * side) and all(
         not holds(c, variable) or (type(c) is Inequality and _never_rises(c.expr, variable, side))
         for c in others
@@ -145,7 +145,7 @@ def _gains(
 
 
 def _never_rises(node: cp.Expression, variable: cp.Variable, side: int) -> bool:
-    """As `side` times the variable grows."""
+    """Whether the node never rises as `side` times the variable grows."""
     if node is variable:
         return side < 0
     if not holds(node, variable):

@@ -24,6 +24,7 @@ STARTS = 12  # of the search for parameters that meet their bounds
 def read_system(
     f: Any, x: Any, equilibrium: Any, is_discrete: bool, on: Any = None, within: Any = None
 ) -> System:
+    """Check the arguments, and return the system with its origin at the equilibrium."""
     for name, given in (("f", f), ("x", x)):
         if not np.iterable(given) or isinstance(given, Polynomial):
             raise TypeError(f"{name} = {given} is no sequence. For one state, pass [{name}].")
@@ -53,7 +54,7 @@ def read_system(
 
 
 def in_terms_of(item: Any, x: Sequence[Polynomial], role: str) -> Polynomial:
-    """A polynomial with numbers as coefficients, in these indeterminates alone."""
+    """Return `item` as a polynomial in x alone, with numbers as coefficients, or raise."""
     p, names = as_polynomial(item).value, _exponents.merged_names(tuple(map(name_of, x)))
     if p is None:
         raise ValueError(f"The coefficients of {item}, in {role}, have no values. Give numbers.")
@@ -90,7 +91,7 @@ def _parameters(facts: list[Condition], x: Sequence[Polynomial]) -> list[Polynom
 
 
 def _nominal(system: System) -> Array:
-    """Any parameters that meet their conditions. If there are none, every proof would be empty."""
+    """Return any parameters that meet their conditions. With none, every proof would be empty."""
     if not system.parameters:
         return np.zeros(0)
     bounds = [c for c in system.conditions if system.assumptions.parameter_degree(c.g)]
@@ -117,7 +118,7 @@ def _nominal(system: System) -> Array:
 
 
 def _at_rest(system: System) -> list[Polynomial]:
-    """All that vanishes at an equilibrium."""
+    """Return the polynomials that vanish at an equilibrium."""
     drifts = [fi - xi if system.is_discrete else fi for fi, xi in zip(system.f, system.x)]
     return drifts + system.assumptions.equations_of_states
 
@@ -186,7 +187,7 @@ def _centred(system: System, centre: Array) -> System:
 
 
 def _check_equations(stated: System, system: System) -> None:
-    """The rate of each must be a combination of the equations, with polynomial weights."""
+    """Raise unless the rate of each equation of the system is a combination of the equations."""
     equations, names = [g for g, is_equation, _ in system.conditions if is_equation], system.names
     pairs = zip(stated.assumptions.equations_of_states, system.assumptions.equations_of_states)
     for (written, h), normal in zip(pairs, system.manifold.normals):

@@ -35,7 +35,7 @@ class SignClaim(NamedTuple):
     multipliers: list[Weighted]
 
     def certificate(self, target: Terms, *more: Weighted) -> Certificate:
-        """After a solve, for the polynomial formed again in exact arithmetic."""
+        """Return the certificate after a solve, for the exactly formed polynomial `target`."""
         found, weighted = self.constraint.certificate(), [*more, *self.multipliers]
         names, _, parts = found._claim
         parts = [*parts, *(multiplier.part(factor) for multiplier, factor in weighted)]
@@ -57,7 +57,7 @@ class Assumptions:
     def __init__(
         self, conditions: list[Condition], names: tuple[str, ...], is_state: Array, support: Array
     ) -> None:
-        """`support` has the terms whose sign symmetries the multipliers keep."""
+        """Store the conditions. `support` has the terms whose sign symmetries are kept."""
         self.conditions, self._names, self._support = conditions, names, support
         self._is_state = is_state
         self._is_parameter = np.zeros(len(names), bool)
@@ -71,14 +71,14 @@ class Assumptions:
         return int(p._in(self._names)[:, ~self._is_state].sum(1).max(initial=0))
 
     def monomials(self, lowest: int, highest: int, of_parameters: int = 0) -> Array:
-        """From `lowest` to `highest` in the states, and up to a degree of their own in the rest."""
+        """Return the monomials of these degrees in the states, and in the parameters."""
         zeros = np.zeros(len(self._names), int)
         own = _exponents.within(zeros, np.where(self._is_state, highest, 0), lowest, highest)
         most = np.where(self._is_parameter, of_parameters, 0)
         return _exponents.sums(_exponents.within(zeros, most, 0, of_parameters), own)
 
     def independent(self, monomials: Array, lowest: int) -> Array:
-        """Without those that the equations turn into others, of degree `lowest` or more."""
+        """Return the monomials, less those that the equations reduce to degree `lowest` or more."""
         for h in self.equations_of_states:
             terms = h._in(self._names)
             leading, drop = terms[-1], terms[-1].sum() - terms.sum(1).min()
@@ -96,7 +96,7 @@ class Assumptions:
         return Multiplier(self._names, symmetry_blocks(basis, support))
 
     def nonnegative(self, p: Polynomial, vanishes: bool) -> SignClaim:
-        """Wherever the assumptions hold. If p `vanishes` at the origin, so must all multipliers."""
+        """Return the claim p >= 0 under the assumptions. If p `vanishes` at 0, multipliers do."""
         names, lowest = self._names, 1 if vanishes else 0
         bounds = self._bounds() if self.parameter_degree(p) else []
         everything = [p, *(bound.g for bound in bounds), *self.equations_of_states]
@@ -124,7 +124,7 @@ class Assumptions:
     def _on_manifold(
         self, p: Polynomial, lowest: int, degrees: tuple[int, int], support: Array
     ) -> tuple[Polynomial, list[Weighted]]:
-        """Only the terms that a square can have are left, and only those have free multipliers."""
+        """Reduce p by the equations to the terms that a square can have. Return the multipliers."""
         names, equations = self._names, self.equations_of_states
         basis = self.independent(self.monomials(lowest, degrees[0] // 2, degrees[1] // 2), lowest)
         reached = _exponents.unique(_exponents.sums(basis, basis))[0]
@@ -143,7 +143,7 @@ class Assumptions:
         return Multiplier(self._names, [basis] if len(basis) else [], is_free=True)
 
     def _bounds(self) -> list[_Bound]:
-        """Two linear ones confine a parameter only through their product, as squares are even."""
+        """Return the parameters' bounds, and the products of linear pairs, which squares need."""
         names, own = self._names, [c for c in self.conditions if self.parameter_degree(c.g)]
         linear = [c for c in own if c.g.degree == 1 and not c.is_equation]
         found = [_Bound(g, is_equation, exact_terms(g, names)) for g, is_equation, _ in own]

@@ -41,7 +41,7 @@ def region_of_attraction(
     within: Any = None,
     **options: Any,
 ) -> Region:
-    """An inner estimate of an equilibrium's region of attraction, for dx/dt = f(x).
+    """Return an inner estimate of an equilibrium's region of attraction, for dx/dt = f(x).
 
     Each round finds the largest level set of a Lyapunov function V, and then proposes a V with a
     larger one, by a convex program. The result is a local optimum at best. First, a V of this
@@ -119,7 +119,7 @@ def region_of_attraction(
 
 
 def _whole_space(first: Decrease, degree: int, settings: Settings) -> Region | None:
-    """If some V of this degree is proved, in exact arithmetic, to be positive and to fall."""
+    """Return the whole space if some V of this degree is proved exactly to be positive and fall."""
     system, states = first.system, len(first.system.x)
     order = max(map(system.assumptions.state_degree, system.f))
     highest = degree * order if system.is_discrete else degree + order - 1
@@ -140,7 +140,7 @@ def _whole_space(first: Decrease, degree: int, settings: Settings) -> Region | N
 
 
 def _half_degree(decrease: Decrease, degree: int) -> int:
-    """Of the multiplier for a V of that degree: the least that can work, or one more if cheap."""
+    """Return half the multiplier's degree: the least that can work, or one more if it is cheap."""
     system = decrease.system
     order = max(map(system.assumptions.state_degree, system.f))
     least = max(degree * (order - 1) // 2 if system.is_discrete else 0, decrease.half)

@@ -39,7 +39,7 @@ class Decrease:
 
     @classmethod
     def of(cls, V: Polynomial, system: System, multiplier_degree: int | None) -> "Decrease":
-        """Left out, the degree is the least at which V * s reaches that of V's rate."""
+        """Return the claim for V. By default, V * s just reaches the degree of V's rate."""
         rate = system.rate(V)
         if (fall := system.gauge(-rate)) is None:
             raise ValueError(
@@ -50,11 +50,11 @@ class Decrease:
         return cls(V, system, MARGIN * fall, multiplier_degree // 2 if multiplier_degree else least)
 
     def multipliers(self) -> list[Multiplier]:
-        """For the fall of V, and then for each limit."""
+        """Return new multipliers: one for the fall of V, and then one for each limit."""
         return [self._of_fall(), *map(self._of_limit, self.system.limits)]
 
     def claims(self, products: list[Any], V: Polynomial | None = None) -> list[SignClaim]:
-        """`products` stand for each (V - level) * s. Another V may be given for the rate."""
+        """Return the claims, with `products` for each (V - level) * s. `V` replaces its own."""
         system, (of_fall, *of_limits) = self.system, products
         fall = of_fall - system.rate(self.V if V is None else V) - self.margin
         nonnegative = system.assumptions.nonnegative
@@ -62,7 +62,7 @@ class Decrease:
         return [nonnegative(fall, vanishes=True), *limits]
 
     def is_global(self, settings: Settings) -> Report | None:
-        """So much is claimed only with an exact proof: a tolerance grows with x, without bound."""
+        """Return a report if V falls everywhere. That needs an exact proof, as x is unbounded."""
         system = self.system
         is_odd = system.assumptions.state_degree(system.rate(self.V)) % 2
         if system.limits or (is_odd and system.manifold.is_whole_space):
@@ -75,7 +75,7 @@ class Decrease:
         return None
 
     def certificate(self, level: float, number: int, settings: Settings) -> Certificate:
-        """Of the fall of V, which is number 0, or of a limit."""
+        """Return the certificate of V's fall, which is number 0, or of a limit."""
         names, weighted = self.system.names, []
         if level == inf:
             claim = self.claims([0])[number]
@@ -89,13 +89,13 @@ class Decrease:
         return claim.certificate(self._targets()[number], *weighted)
 
     def _targets(self) -> list[Terms]:
-        """The rate of V, which floats have rounded, is formed again in exact arithmetic."""
+        """Return the polynomials to be proved, formed again in exact arithmetic."""
         system, names = self.system, self.system.names
         fall = combination((-1, system.exact_rate(self.V)), (-1, exact_terms(self.margin, names)))
         return [fall, *(exact_terms(g, names) for g in system.limits)]
 
     def _of_fall(self) -> Multiplier:
-        """Without the monomials that are flatter than the rate."""
+        """Return the multiplier for V's fall, without monomials that are flatter than the rate."""
         system, assumptions = self.system, self.system.assumptions
         of_parameters = (max(map(assumptions.parameter_degree, system.f)) + 1) // 2
         basis = assumptions.independent(assumptions.monomials(1, self.half, of_parameters), 1)
@@ -104,7 +104,7 @@ class Decrease:
         return assumptions.sum_of_squares(basis[is_flat_enough], [self.V])
 
     def _of_limit(self, g: Polynomial) -> Multiplier:
-        """A constant loses nothing if V and g are quadratic, and no equation ties the states."""
+        """Return a limit's multiplier. A constant serves for quadratics without equations."""
         assumptions = self.system.assumptions
         half = max((assumptions.state_degree(g) - self.V.degree + 1) // 2, 0)
         is_quadratic = max(self.V.degree, g.degree) <= 2 and self.system.manifold.is_whole_space
@@ -137,7 +137,7 @@ def check_positivity(V: Polynomial, system: System, settings: Settings) -> None:
 
 
 def positivity(V: Polynomial, system: System, settings: Settings) -> Certificate:
-    """V exceeds a definite form, so its sublevel sets are bounded."""
+    """Return the certificate that V exceeds a definite form, so that its level sets are bounded."""
     if (least := system.gauge(V)) is not None:
         claim = system.assumptions.nonnegative(V - (floor := MARGIN * least), vanishes=True)
         if settings.solve(cp.Problem(cp.Minimize(0), [claim.constraint])):

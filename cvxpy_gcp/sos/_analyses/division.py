@@ -40,7 +40,7 @@ def is_among(monomials: Array, others: Array) -> Array:
 def divided(
     p: Polynomial, equations: list[Polynomial], names: tuple[str, ...], kept: Array
 ) -> tuple[list[Polynomial], Polynomial]:
-    """The quotients and the remainder. Terms among the `kept` monomials are not divided."""
+    """Return the quotients and the remainder. Terms among the `kept` monomials are not divided."""
     quotients = [as_polynomial(0) for _ in equations]
     is_done = False
     while not is_done:

@@ -55,7 +55,7 @@ class Growth:
     def __init__(
         self, first: Proved, degree: int, shape: Polynomial | None, half: int, settings: Settings
     ) -> None:
-        """`half` is half the degree of the multipliers from now on."""
+        """Start from the first region. `half` is half the degree of the multipliers."""
         decrease, level = first.region._decrease, first.region.level
         self._system, self._shape, self._settings = decrease.system, shape, settings
         self._kept = [decrease.V, *([] if shape is None else [shape])]  # their symmetries
@@ -75,7 +75,7 @@ class Growth:
         self.best, self.last_gain = self._sized(first), 0.0
 
     def advance(self) -> Region | None:
-        """The region of one more round, if one was certified."""
+        """Run one more round, and return its region if one was certified."""
         V, promised = self._proposed()
         found = None if V is None or self._settings.is_stopped else self._certified(V)
         gain = found.measure / max(self.best.measure, ulp(0)) - 1 if found else -inf
@@ -87,7 +87,7 @@ class Growth:
         return found.region if found else None
 
     def _proposed(self) -> tuple[Polynomial | None, float]:
-        """With the gain that the linearization promises, as a share."""
+        """Return the next V, and the relative gain that the linearization promises."""
         region, (of_fall, *of_limits), of_shape, rise = self.best
         V, fixed = (
             region._decrease.V / region.level,
@@ -103,7 +103,7 @@ class Growth:
         return V + step, self._stride * report.value
 
     def _measure_steps(self, V: Polynomial) -> None:
-        """On the boundary, a change of V moves the radius by minus that over V's radial slope."""
+        """Set the volume's gradient. A change of V moves the boundary by that over V's slope."""
         system, count = self._system, len(self._basis)
         dimension = system.manifold.dimension
         rays = _rays.directions(dimension, RAYS * count) @ _rays.axes(V, system, 1.0).T
@@ -119,7 +119,7 @@ class Growth:
         self._gradient.value = -dimension * weights / slopes @ values[edge] / weights.sum()
 
     def _proposal_problem(self, V: Polynomial, *fixed: Polynomial) -> cp.Problem:
-        """`fixed` are the last multipliers; then any scaled shape less one, and its multiplier."""
+        """Return the problem for a step in V, linearized at the multipliers `fixed`."""
         step, decrease = polynomial(self._basis, self._step), replace(self._decrease, V=V)
         new, nonnegative = decrease.multipliers(), self._system.assumptions.nonnegative
         products = [(V - 1) * s.polynomial + step * last for s, last in zip(new, fixed)]
@@ -153,7 +153,7 @@ class Growth:
         )
 
     def _size_problem(self, room: Polynomial) -> tuple[GeneralizedConeProblem, Polynomial]:
-        """The least t such that {shape <= -t} lies in {room >= 0}, and the multiplier.
+        """Return the problem for the least t with {shape <= -t} in {room >= 0}, and its multiplier.
 
         The shape's constant is left out. It is often tiny, and would then set the level's unit.
         """
@@ -171,7 +171,7 @@ class Growth:
 
 
 def _as_flat_as(least: Polynomial, basis: Any) -> list[Polynomial]:
-    """The monomials that vanish at the origin at least as fast as `least` does."""
+    """Return the monomials that vanish at the origin at least as fast as `least` does."""
     names = merged_names(least._names, basis[0]._names)
     powers = np.maximum(least._in(names).max(0), 1)
     return [m for m in basis if (m._in(names) * powers.prod() // powers).sum() >= powers.prod()]

@@ -51,7 +51,7 @@ def decay_rate(
     on: Any = None,
     **options: Any,
 ) -> DecayRate:
-    """The fastest global decay of dx/dt = f(x) that a polynomial Lyapunov function certifies.
+    """Return the fastest global decay of dx/dt = f(x) that a polynomial V certifies.
 
     Parameters
     ----------
@@ -112,7 +112,7 @@ def largest_level_set(
     within: Any = None,
     **options: Any,
 ) -> Region:
-    """The largest sublevel set of `V` on which `V` is certified to decrease along dx/dt = f(x).
+    """Return the largest sublevel set on which `V` is certified to fall along dx/dt = f(x).
 
     Parameters
     ----------
@@ -192,7 +192,7 @@ def confirmed(region: Region) -> Region:
 
 
 def given_decrease(V: Any, system: System, degree: int | None, settings: Settings) -> Decrease:
-    """For the user's V, or that of the linearization."""
+    """Return the claim that V falls, for the user's V or that of the linearization."""
     system.check_stability(may_be_marginal=V is not None)
     V = (
         _first_guess(system, settings)
@@ -204,7 +204,7 @@ def given_decrease(V: Any, system: System, degree: int | None, settings: Setting
 
 
 def first_region(decrease: Decrease, settings: Settings) -> tuple[Region, list[Polynomial]]:
-    """With the multipliers that prove it, if it is not the whole space."""
+    """Return the largest region for this V, and its multipliers unless it is the whole space."""
     if report := decrease.is_global(settings):
         return Region(inf, report, decrease), []
     search = LevelSearch(decrease)
@@ -215,7 +215,7 @@ def first_region(decrease: Decrease, settings: Settings) -> tuple[Region, list[P
 
 
 def symmetric_monomials(system: System, degree: int, *kept: Polynomial) -> Any:
-    """For a V. Only those that the symmetries of the system and of `kept` leave alone can help."""
+    """Return the monomials for a V that keep the symmetries of the system and of `kept`."""
     names = system.names
     exponents = system.assumptions.independent(system.assumptions.monomials(2, degree), 2)
     support = np.vstack([system.support, *(p._in(names) for p in kept)])
@@ -223,14 +223,14 @@ def symmetric_monomials(system: System, degree: int, *kept: Polynomial) -> Any:
 
 
 def _first_guess(system: System, settings: Settings) -> Polynomial:
-    """A quadratic V of the linearization."""
+    """Return a quadratic Lyapunov function of the linearization."""
     is_uncertain = any(map(system.assumptions.parameter_degree, system.linearized))
     V = _common_function(system, settings) if is_uncertain else system.lyapunov_function()
     return system.gauge(V) or V  # which gives it a fitting curvature across a manifold
 
 
 def _common_function(system: System, settings: Settings) -> Polynomial:
-    """The least quadratic that falls in the linearization, whatever the parameters."""
+    """Return the least quadratic that falls in the linearization, whatever the parameters."""
     bounds = [c._replace(g=system.at_origin(c.g)) for c in system.conditions]
     linear = replace(system, f=system.linearized, conditions=[c for c in bounds if c.g.degree])
     V = polynomial(symmetric_monomials(linear, 2))
@@ -247,7 +247,7 @@ def _common_function(system: System, settings: Settings) -> Polynomial:
 
 
 def _with_multiplier(decrease: Decrease, settings: Settings, level: float) -> Region | None:
-    """If it is affordable, and gives more than `level`."""
+    """Return the region for this multiplier, if it is affordable and exceeds `level`."""
     states = len(decrease.system.x)
     if comb(states + decrease.V.degree // 2 + decrease.half, states) > AFFORDABLE:
         return None

@@ -39,7 +39,7 @@ class Manifold:
 
     @cached_property
     def tangent(self) -> Array:
-        """Orthonormal columns, along the states' own axes where they can be."""
+        """An orthonormal basis of the tangent space, along the states' axes where possible."""
         if self.is_whole_space:
             return np.eye(self._states)
         basis = scipy.linalg.null_space(self.normals)
@@ -61,7 +61,7 @@ class Manifold:
         return found
 
     def follow(self, directions: Array) -> tuple[Array, Array]:
-        """Where the geodesics with these first velocities are after unit time, and how fast."""
+        """Return the points and velocities of the geodesics from the origin after unit time."""
         if self.is_whole_space:
             return directions, directions
         points, velocities = np.zeros_like(directions), directions
@@ -70,7 +70,7 @@ class Manifold:
         return points, velocities
 
     def exits(self, function: Callable[[Array], Array], directions: Array) -> tuple[Array, Array]:
-        """On each geodesic, the last time and point before the function is first positive.
+        """Return the last time and point on each geodesic before the function turns positive.
 
         The time is inf if it never is.
         """
@@ -95,13 +95,13 @@ class Manifold:
         return np.where(is_open, inf, (steps + inside) / STEPS), ends
 
     def nearest(self, points: Array) -> Array:
-        """For points that are close to the set."""
+        """Return the nearest points of the set, for points that are close to it."""
         for _ in range(CORRECTIONS):
             points = points - _least_norm(self._jacobians(points), self._misses(points))
         return points
 
     def _step(self, points: Array, velocities: Array) -> tuple[Array, Array]:
-        """Andersen's RATTLE: back onto the set along the old normals, which keeps the speeds."""
+        """Take one step of Andersen's RATTLE method, which stays on the set and keeps speeds."""
         ahead, normals = points + velocities / STEPS, self._jacobians(points)
         for _ in range(CORRECTIONS):
             ahead = ahead - _least_norm(normals, self._misses(ahead))

@@ -21,7 +21,7 @@ SAMPLES, STARTS = 400, 4  # directions that are tried, and those that are then i
 
 
 def directions(states: int, count: int) -> Array:
-    """Evenly spread unit vectors; in two dimensions, in order."""
+    """Return evenly spread unit vectors. In two dimensions they are in order."""
     if states == 2:
         angles = np.linspace(0, 2 * pi, count, endpoint=False)
         return np.column_stack([np.cos(angles), np.sin(angles)])
@@ -31,7 +31,7 @@ def directions(states: int, count: int) -> Array:
 
 
 def axes(V: Polynomial, system: System, level: float) -> Array:
-    """Those of an ellipsoid that is about the size and shape of {V <= level}."""
+    """Return the axes of an ellipsoid of about the size and shape of {V <= level}."""
     tangent = system.manifold.tangent
     spectrum, basis = np.linalg.eigh(tangent.T @ curvature(V, system.x) @ tangent)
     basis = tangent @ basis * np.sqrt(level / spectrum) if spectrum[0] > 0 else tangent
@@ -40,7 +40,7 @@ def axes(V: Polynomial, system: System, level: float) -> Array:
 
 
 def first_rise(p: Polynomial, system: System, rays: Array) -> Array:
-    """On each ray, the last radius before p is first seen to be positive; inf if it never is."""
+    """Return, for each ray, the last radius before p is seen to be positive, or inf."""
     if not system.manifold.is_whole_space:
         return system.manifold.exits(system.in_states(p).value, rays)[0]
     powers, numbers = system.in_states(p)
@@ -56,14 +56,14 @@ def first_rise(p: Polynomial, system: System, rays: Array) -> Array:
 
 
 def exits(p: Polynomial, system: System, rays: Array) -> Array:
-    """The points at those radii."""
+    """Return the points at the radii of `first_rise`."""
     if not system.manifold.is_whole_space:
         return system.manifold.exits(system.in_states(p).value, rays)[1]
     return rays * first_rise(p, system, rays)[:, None]
 
 
 def least_level_of_growth(V: Polynomial, system: System, level: float) -> float:
-    """The least V that a local search finds where V does not fall. No proof can reach beyond it."""
+    """Return the least V that a local search finds where V does not fall. It limits any proof."""
     if system.conditions:  # the search knows only of free states
         return inf
     rate, frame = system.rate(V), axes(V, system, level)

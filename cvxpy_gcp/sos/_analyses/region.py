@@ -42,14 +42,14 @@ class Region:
         return shifted(self._decrease.V, self.x, -self._decrease.system.centre)
 
     def contains(self, points: Any) -> Any:
-        """For points along the last axis, in the order of x. False off the equations in on=."""
+        """Whether each point is in the region, and on the equations of on=. The last axis is x."""
         system = self._decrease.system
         moved = np.asarray(points, float) - system.centre
         is_low = np.less_equal(system.values(self._decrease.V, moved), self.level)
         return is_low & system.manifold.contains(moved)
 
     def boundary(self, count: int = OUTLINE) -> Array:
-        """Where rays from the equilibrium first leave the region; in two dimensions, in order.
+        """Return where rays from the equilibrium leave the region; in two dimensions, in order.
 
         With equations in on=, the rays are geodesics, and the points meet the equations.
         """
@@ -58,7 +58,7 @@ class Region:
 
     @cached_property
     def volume(self) -> float:
-        """Of the part that those rays reach; a quadrature, rougher above two dimensions.
+        """The volume of the part that those rays reach, by quadrature: rougher above 2D.
 
         An angle that is written as sine and versine, or cosine, counts in radians.
         """
@@ -72,7 +72,7 @@ class Region:
         return float(ball * np.linalg.svdvals(axes).prod() * np.mean(radii**n))
 
     def certificate(self) -> Certificate:
-        """The proof that V falls on the region, for 99.99% of its level. It takes one more solve.
+        """Return the proof that V falls on 99.99% of the region's level, by one more solve.
 
         It is in the coordinates x - equilibrium. Its polynomial is minus the rate of V, less a
         small positive definite margin, and its domain is the sublevel set and what on= states.
@@ -128,5 +128,5 @@ class Region:
         return _rays.first_rise(self._decrease.V - self.level, self._decrease.system, rays)
 
     def _spread(self, count: int) -> Array:
-        """Rays that meet the boundary about evenly."""
+        """Return rays that meet the boundary about evenly."""
         return _rays.directions(self._axes.shape[1], count) @ self._axes.T

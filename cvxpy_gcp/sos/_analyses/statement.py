@@ -16,7 +16,7 @@ from .settings import Settings
 def region_as_data(
     decrease: Decrease, level: float, settings: Settings, claim: Claim
 ) -> dict[str, Any]:
-    """The states come first among the indeterminates, in the user's order."""
+    """Return the exported proof, with the states first and in the user's order."""
     system, V = decrease.system, decrease.V
     writer = Writer(system.names, map(name_of, [*system.x, *system.parameters]))
 

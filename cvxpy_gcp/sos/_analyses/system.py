@@ -51,7 +51,7 @@ class System:
 
     @cached_property
     def linearized(self) -> list[Polynomial]:
-        """Along the manifold, in the parameters. Across it, the motion is made to die out."""
+        """The linearization along the manifold, in the parameters. Motion across it dies out."""
         x, zeros = np.array(self.x), np.zeros(len(self.x))
         slopes = np.array([[self.at_origin(fi.diff(xi)) for xi in x] for fi in self.f])
         if self.manifold.is_whole_space:
@@ -62,7 +62,7 @@ class System:
 
     @property
     def jacobian(self) -> Array:
-        """At the nominal parameters."""
+        """The Jacobian at the equilibrium, for the nominal parameters."""
         rows = map(self._at_nominal, self.linearized)
         return np.array([[row.coefficient(xi) for xi in self.x] for row in rows])
 
@@ -91,7 +91,7 @@ class System:
         return scipy.linalg.matrix_balance(self.jacobian, permute=False)[1].diagonal()
 
     def lyapunov_function(self) -> Polynomial:
-        """Of the linearization, in units that balance it."""
+        """Return a Lyapunov function of the linearization, found in units that balance it."""
         units = self.balancing_units
         A, identity = self.jacobian * units / units[:, None], np.eye(len(units))
         if self.is_discrete:
@@ -102,7 +102,7 @@ class System:
         return np.array(self.x) @ (P / np.outer(units, units)) @ np.array(self.x)
 
     def rate(self, V: Polynomial) -> Polynomial:
-        """The change of V in a unit of time."""
+        """Return the change of V in a unit of time."""
         if self.is_discrete:
             return V.subs(self.x, self.f) - V
         return lie_derivative(V, self.f, self.x)
@@ -118,25 +118,25 @@ class System:
         return rational.combination(*((1, rational.product(slopes[n], f[n])) for n in f))
 
     def values(self, p: Polynomial, points: Array) -> Any:
-        """For points along the last axis, in the order of x; and at the nominal parameters."""
+        """Evaluate p at the nominal parameters, and at points whose last axis is x."""
         named = zip(
             map(name_of, [*self.x, *self.parameters]), [*np.moveaxis(points, -1, 0), *self.nominal]
         )
         return p(**dict(named))
 
     def in_order(self, p: Polynomial) -> Numeric:
-        """With a column for each state, and then for each parameter."""
+        """Return p with a column for each state, and then for each parameter."""
         exponents, numbers = p._numeric(self.names)
         columns = [self.names.index(name_of(xi)) for xi in (*self.x, *self.parameters)]
         return Numeric(exponents[:, columns], numbers)
 
     def in_states(self, p: Polynomial) -> Numeric:
-        """For a p without parameters."""
+        """Return a p that has no parameters, with a column for each state."""
         exponents, numbers = self.in_order(p)
         return Numeric(exponents[:, : len(self.x)], numbers)
 
     def at_origin(self, p: Polynomial) -> Polynomial:
-        """A polynomial in the parameters."""
+        """Return p at the origin, as a polynomial in the parameters."""
         return p.subs(self.x, np.zeros(len(self.x)))
 
     def centred(self, V: Polynomial) -> tuple[Polynomial, Array]:
@@ -159,7 +159,7 @@ class System:
         )
 
     def gauge(self, p: Polynomial) -> Polynomial | None:
-        """A plainly positive definite polynomial that is as flat as p at the origin, if any is.
+        """Return a plainly positive definite polynomial as flat as p at the origin, or None.
 
         It is p's quadratic part, or else its lowest power of each state. On a manifold, only p's
         curvature along it counts.
@@ -177,7 +177,7 @@ class System:
 
     @property
     def _projector(self) -> Array:
-        """Onto the manifold's tangent space, without the noise that would spoil a symmetry."""
+        """The projector onto the tangent space, without noise that would spoil a symmetry."""
         projector = self.manifold.tangent @ self.manifold.tangent.T
         return np.where(np.abs(projector) > EQUAL, projector, 0)
 
@@ -186,12 +186,12 @@ class System:
 
 
 def shifted(p: Polynomial, x: Sequence[Polynomial], point: Array) -> Polynomial:
-    """p(x + point)."""
+    """Return p(x + point)."""
     return p.subs(x, [xi + step for xi, step in zip(x, point)]) if point.any() else p
 
 
 def curvature(V: Polynomial, x: Sequence[Polynomial]) -> Array:
-    """The matrix of V's quadratic part."""
+    """Return the matrix of V's quadratic part."""
     matrix = np.array([[V.coefficient(a * b) for a in x] for b in x])
     return (matrix + np.diag(matrix.diagonal())) / 2
 
@@ -208,7 +208,7 @@ def _lowest_powers(p: Polynomial, x: Sequence[Polynomial]) -> Polynomial | None:
 
 
 def largest(*polynomials: Polynomial) -> float:
-    """Of their coefficients."""
+    """Return the largest size of any coefficient of the polynomials."""
     return max(np.abs(p._coefficients.entries.values).max(initial=0) for p in polynomials)
 
 

@@ -33,12 +33,12 @@ class LinearChange(Substitution):
         super().__init__([{unit: c for unit, c in zip(units, row) if c} for row in rows])
 
     def terms(self, exponents: Array) -> Array:
-        """All that the images of these monomials have."""
+        """Return all the monomials that the images of these have."""
         found = {term for row in exponents.tolist() for term in self._image(tuple(row))}
         return _exponents.unique(np.array(list(found), int).reshape(-1, len(self._factors)))[0]
 
     def matrix(self, old: Array, new: Array) -> Array:
-        """From the coefficients of the old monomials to those of the new, in fractions."""
+        """Return the matrix of fractions from the old monomials' coefficients to the new ones'."""
         images = [self._image(tuple(row)) for row in old.tolist()]
         rows = [[image.get(tuple(term), 0) for image in images] for term in new.tolist()]
         return np.array(rows, object).reshape(len(new), len(old))
@@ -47,7 +47,7 @@ class LinearChange(Substitution):
         return sp.csr_array(self.matrix(old, new).astype(float))
 
     def polynomial(self, p: Polynomial) -> Polynomial:
-        """Each coefficient is summed exactly, as most of what goes into it may cancel."""
+        """Return p in the new indeterminates. It is summed exactly, as much may cancel."""
         (rows, columns, values), monomials = p._coefficients.entries, p._exponents.tolist()
         sums = total(
             ((*term, column), Fraction(value) * c)
@@ -60,7 +60,7 @@ class LinearChange(Substitution):
         return Polynomial(p._names, places[:, :-1], coefficients)
 
     def part(self, part: Part) -> Part:
-        """A Gram matrix, of floats or of fractions."""
+        """Return a Gram matrix, of floats or fractions, in the new indeterminates."""
         old = np.array(part.basis, int).reshape(-1, len(self._factors))
         matrix = self.matrix(old, new := self.terms(old)).astype(part.numbers.dtype)
         return Part(list(map(tuple, new.tolist())), matrix @ part.numbers @ matrix.T, part.factor)
@@ -80,7 +80,7 @@ class Axes:
 
     @classmethod
     def of(cls, p: Polynomial) -> "Axes | None":
-        """Along which p grows most slowly. None if the present axes will do, or none are found."""
+        """Return axes along which p grows most slowly, or None if no better ones are found."""
         (rows, columns, values), degrees = p._coefficients.entries, p._exponents.sum(1)
         is_leading, size = degrees == p.degree, len(p._names)
         if size < 2 or 3**size > GRID or not p.degree or columns[is_leading[rows]].any():
@@ -100,7 +100,7 @@ class Axes:
 
 @cache
 def _grid(size: int) -> Array:
-    """One direction for each line through the origin."""
+    """Return small integer directions, one for each line through the origin."""
     reach = int((GRID ** (1 / size) - 1) / 2)
     grid = np.array([d for d in product(range(-reach, reach + 1), repeat=size) if d > (0,) * size])
     grid = grid[np.gcd.reduce(grid, 1) == 1]
@@ -108,7 +108,7 @@ def _grid(size: int) -> Array:
 
 
 def _growth(exponents: Array, numbers: Array, direction: Array) -> int:
-    """The exact degree of a polynomial on a line in general position, from its differences."""
+    """Return the exact degree of a polynomial on a generic line, from its differences."""
     start = np.random.default_rng(0).integers(100, 1000, len(direction))
     points = start + np.outer(np.arange(exponents.sum(1).max() + 1), direction)
     monomials = np.prod(points.astype(object)[:, None] ** exponents.astype(object), 2)

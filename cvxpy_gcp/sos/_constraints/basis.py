@@ -24,7 +24,7 @@ def check_size(count: int, limit: int = MAX_BASIS) -> None:
 
 
 def reduced_basis(support: Array) -> Array:
-    """The monomials that may appear in the squares of a polynomial with these terms."""
+    """Return the monomials that may appear in the squares of a polynomial with these terms."""
     if not len(support):
         return support
     is_used = support.sum(0) > 0
@@ -34,7 +34,7 @@ def reduced_basis(support: Array) -> Array:
 
 
 def _near_newton_polytope(support: Array) -> Array:
-    """Half the Newton polytope holds the basis (Reznick, 1978). Cut it out in simple directions.
+    """Return monomials around half the Newton polytope, which holds the basis (Reznick, 1978).
 
     No hull is needed to finish the job: a vertex outside the polytope has a zero diagonal.
     """
@@ -88,6 +88,6 @@ def symmetry_blocks(basis: Array, support: Array) -> list[Array]:
 
 
 def invariant(monomials: Array, support: Array) -> Array:
-    """Those that no sign symmetry of the terms changes."""
+    """Return the monomials that no sign symmetry of the terms changes."""
     constant = np.zeros((1, monomials.shape[1]), int)
     return symmetry_blocks(np.vstack([constant, monomials]), support)[0][1:]

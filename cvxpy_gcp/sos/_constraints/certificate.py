@@ -41,7 +41,7 @@ class Certificate:
         return cls(basis, gram, _squares(basis, gram), residual, least, multipliers, claim)
 
     def exact(self) -> ExactCertificate:
-        """The proof in rational numbers, for the polynomial exactly as its floats define it.
+        """Return the proof in rational numbers, for the polynomial as its floats define it.
 
         Returns
         -------
@@ -79,7 +79,7 @@ class Certificate:
 
 
 def _squares(basis: Any, gram: Array) -> list[Polynomial]:
-    """The largest first."""
+    """Return the polynomials whose squares add up to z'Qz, the largest first."""
     found = []
     for block in diagonal_blocks(gram):
         spectrum, vectors = np.linalg.eigh(gram[np.ix_(block, block)])

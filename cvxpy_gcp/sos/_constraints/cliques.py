@@ -8,7 +8,7 @@ from ..._linalg.types import Array
 
 
 def chordal_cliques(groups: Iterable[Array], count: int) -> list[Array]:
-    """The largest cliques of a chordal graph in which each group's members are all neighbours.
+    """Return the largest cliques of a chordal graph that joins the members of each group.
 
     Groups and cliques are masks over `count` indeterminates. The graph is extended by eliminating
     a vertex of least degree again and again.
@@ -27,5 +27,5 @@ def chordal_cliques(groups: Iterable[Array], count: int) -> list[Array]:
 
 
 def lies_in(exponents: Array, clique: Array) -> Array:
-    """By monomial."""
+    """Return a mask of the monomials that use only the indeterminates in `clique`."""
     return exponents[:, ~clique].sum(1) == 0

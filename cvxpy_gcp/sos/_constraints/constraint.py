@@ -99,7 +99,7 @@ class SOS(Equality, ConeConstraint):
         self._equate(rest, turned, [basis for own in by_clique for basis in own])
 
     def _equate(self, rest: Polynomial, turned: Polynomial, bases: list[Array]) -> None:
-        """Become the equation rest = z'Qz, with a block of Q for each basis."""
+        """Set up the equation rest = z'Qz, with a block of Q for each basis."""
         products = [_exponents.sums(basis, basis) for basis in bases]
         terms, self._coefficients, of_blocks = _aligned(turned, products)
         self._blocks = [GramBlock(basis, at, len(terms)) for basis, at in zip(bases, of_blocks)]
@@ -120,7 +120,7 @@ class SOS(Equality, ConeConstraint):
         return f"SOS({self._polynomial})"
 
     def certificate(self) -> Certificate:
-        """The proof, after a solve, for anyone to check.
+        """Return the proof, after a solve, for anyone to check.
 
         Returns
         -------
@@ -153,7 +153,7 @@ class SOS(Equality, ConeConstraint):
         return replace(found, _turned=(self._axes, parts))
 
     def minimizers(self) -> Array:
-        """The points of the domain at which the polynomial is zero, read from the dual's moments.
+        """Return the polynomial's zeros in the domain, which are read from the dual's moments.
 
         With ``p - bound`` and the largest bound, they are the global minimizers of p. A flagged
         solve has no dual, so the Gram matrix's null space stands in for the moments.
@@ -204,7 +204,7 @@ class SOS(Equality, ConeConstraint):
         ]
 
     def _numeric(self) -> tuple[Numeric, Domain]:
-        """The polynomial and the domain, at the variables' values."""
+        """Return the polynomial and the domain at the variables' values."""
         names, domain = self._names, Domain()
         for g, is_equation, matrix in self._conditions:
             entries = [[entry._numeric(names) for entry in row] for row in matrix]
@@ -219,7 +219,7 @@ class SOS(Equality, ConeConstraint):
 
     @cached_property
     def _maps(self) -> list[Sparse]:
-        """From the coefficients to each membership: the Gram blocks, then any unreached terms."""
+        """The maps from the coefficients to each Gram block, and then to any unreached terms."""
         size = self._coefficients.size
         shares = sum((np.bincount(b.terms, minlength=size) for b in self._blocks), np.zeros(size))
         maps = [block.spreading(shares) for block in self._blocks]
@@ -265,7 +265,7 @@ Polynomial._as_constraint = SOS
 
 
 def _aligned(p: Polynomial, others: list[Array]) -> tuple[Array, Coefficients, list[Array]]:
-    """The terms of p and the other monomials; p's coefficients on them; and the others' places."""
+    """Return the union of the terms, p's coefficients on it, and the places of the others."""
     constant = np.zeros((1, len(p._names)), int)  # keeps the equation from being empty
     parts = [p._exponents if len(p._exponents) else constant, *others]
     terms, places = _exponents.unique(np.vstack(parts))
@@ -274,7 +274,7 @@ def _aligned(p: Polynomial, others: list[Array]) -> tuple[Array, Coefficients, l
 
 
 def _gap(blocks: list[SolvedBlock]) -> float | None:
-    """The solve's duality gap, for moments of mass one. None without a dual."""
+    """Return the solve's duality gap for moments of mass one, or None without a dual."""
     if not blocks or blocks[0].moments is None:
         return None
     gap = sum(np.sum(block.moments * block.gram) for block in blocks)
@@ -282,7 +282,7 @@ def _gap(blocks: list[SolvedBlock]) -> float | None:
 
 
 def _matrix(p: Any) -> Matrix:
-    """Empty, for a scalar."""
+    """Return the rows of a symmetric matrix of polynomials, or nothing for a scalar."""
     if not isinstance(p, list | tuple | np.ndarray) or np.ndim(p) == 0:
         return ()
     rows = [[as_polynomial(e) for e in row] if np.iterable(row) else [] for row in p]
@@ -298,7 +298,7 @@ def _matrix(p: Any) -> Matrix:
 
 
 def _quadratic_form(rows: Matrix) -> tuple[Polynomial, list[Polynomial]]:
-    """A matrix M as v'Mv, and v."""
+    """Return v'Mv for a matrix M, and the new indeterminates v."""
     pairs = np.ndindex(len(rows), len(rows))
     taken, stem = {name for row in rows for entry in row for name in entry._names}, "v"
     while any(name.startswith(stem) for name in taken):
@@ -308,12 +308,12 @@ def _quadratic_form(rows: Matrix) -> tuple[Polynomial, list[Polynomial]]:
 
 
 def _may_be_equal(p: Polynomial, q: Polynomial) -> bool:
-    """With variables, such as the entries of a symmetric one, equality cannot be told here."""
+    """Whether p and q may be equal. With variables as coefficients, that cannot be told."""
     return not isinstance(p == q, Unequal)
 
 
 def _basis(form: Polynomial, vector: list[Polynomial], clique: Array) -> Array:
-    """For a matrix, each diagonal entry decides the monomials of its own row."""
+    """Return the Gram basis. For a matrix, each diagonal entry decides that of its own row."""
     parts, support = [], form._exponents[lies_in(form._exponents, clique)]
     for v in vector:
         (own,) = v._in(form._names)

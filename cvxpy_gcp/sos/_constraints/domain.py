@@ -24,12 +24,12 @@ class Condition(NamedTuple):
         return [entry for row in self.matrix for entry in row] or [self.g]
 
     def indeterminates(self, names: tuple[str, ...]) -> Array:
-        """For each name, is it used?"""
+        """Return a mask of the names that the condition uses."""
         return np.vstack([entry._in(names) for entry in self.entries]).sum(0) > 0
 
 
 def conditions(on: Any, role: str = "on") -> Iterator[Condition]:
-    """A polynomial g stands for g >= 0."""
+    """Yield the conditions in `on`. A polynomial g stands for g >= 0."""
     if isinstance(on, Polynomial):
         yield Condition(on)
     elif hasattr(on, "_difference"):

@@ -56,7 +56,7 @@ class ExactCertificate:
     )
 
     def to_json(self) -> str:
-        """The claim and its proof, for anyone to check without this package.
+        """Return the claim and its proof as JSON, for anyone to check without this package.
 
         The manual's page on exported proofs gives the format, and a checker.
 
@@ -75,7 +75,7 @@ class ExactCertificate:
 
 
 def exact_parts(target: Terms, parts: list[Part]) -> list[Part] | None:
-    """In fractions, if any near these add up to the target."""
+    """Return parts in fractions, near these, that add up to the target; or None."""
     for share in VANISHING:
         for denominator in DENOMINATORS:
             rounded = [_rounded(part, denominator, share) for part in parts]
@@ -101,7 +101,7 @@ def _rounded(part: Part, denominator: int | None, share: float) -> Part:
 
 
 def _project(target: Terms, parts: list[Part]) -> bool:
-    """The multipliers mend the terms that the Gram matrix does not reach, and it mends the rest."""
+    """Change the parts so that they add up to the target exactly. Return whether they do."""
     main, *multipliers = parts
     reached = defaultdict(list)
     for place, monomial, count in main.places():

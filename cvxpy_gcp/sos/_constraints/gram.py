@@ -42,19 +42,19 @@ class GramBlock:
         self.matrix = cp.Variable((len(basis), len(basis)), PSD=True)
 
     def expansion(self) -> Sparse:
-        """From Q to the coefficients of z'Qz."""
+        """Return the map from Q to the coefficients of z'Qz."""
         size = len(self.terms)
         return Entries(self.terms, np.arange(size), np.ones(size)).csr((self._term_count, size))
 
     def spreading(self, shares: Array) -> Sparse:
-        """From coefficients to their Gram matrix of least norm. Term k has `shares[k]` entries."""
+        """Return the map from coefficients to their least Gram matrix; `shares` counts entries."""
         size = len(self.terms)
         entries = Entries(np.arange(size), self.terms, 1 / shares[self.terms])
         return entries.csr((size, self._term_count))
 
 
 def kernel(blocks: list[GramBlock]) -> Sparse:
-    """A basis of the Gram matrices of zero: each moves weight between two entries of one term.
+    """Return a basis of the Gram matrices of zero. Each moves weight within one term.
 
     Its rows are the entries of all blocks, one block after the other.
     """

@@ -24,7 +24,7 @@ class SolvedBlock(NamedTuple):
 
 
 def proposals(cliques: list[list[SolvedBlock]]) -> Iterator[Array]:
-    """Sets of points. None is checked."""
+    """Yield unchecked sets of points that may be the zeros."""
     if len(cliques) == 1:
         basis, _, moments = _joined(cliques[0])
         yield from map(np.nan_to_num, candidates(basis, moments))
@@ -41,7 +41,7 @@ def proposals(cliques: list[list[SolvedBlock]]) -> Iterator[Array]:
 
 
 def _joined(blocks: list[SolvedBlock]) -> tuple[Array, Array, Array]:
-    """Along the central path, the moment matrix is a multiple of the Gram matrix's inverse."""
+    """Return the basis, Gram matrix and moments. Without a dual, those are the Gram's inverse."""
     if not blocks:
         return np.zeros((0, 0), int), np.zeros((0, 0)), np.zeros((0, 0))
     basis = np.vstack([block.basis for block in blocks])
@@ -61,7 +61,7 @@ def _vanishes(basis: Array, gram: Array, points: Array) -> bool:
 
 
 def _glued(known: Array, more: Array) -> Array:
-    """All pairs that agree where both have a coordinate. NaN stands for none."""
+    """Join all pairs of points that agree where both have a coordinate. NaN stands for none."""
     left, right = np.repeat(known, len(more), 0), np.tile(more, (len(known), 1))
     is_clash = np.abs(left - right) > AGREE * np.maximum(np.abs(left), 1)
     return np.where(np.isnan(left), right, left)[~is_clash.any(1)]

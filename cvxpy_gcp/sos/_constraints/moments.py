@@ -42,7 +42,7 @@ Domain = list[tuple[Numeric | LeastEigenvalue, bool]]  # with whether each is an
 
 
 def refined(point: Array, p: Numeric, domain: Domain) -> Array:
-    """Moments give half of a solver's digits. A local search from there gives the rest."""
+    """Return the point after a local search, since moments give only half of a solver's digits."""
     constraints = [
         {"type": "eq" if is_equation else "ineq", "fun": g.value, "jac": g.gradient}
         for g, is_equation in domain
@@ -76,7 +76,7 @@ def _are_in(domain: Domain, points: Array) -> bool:
 
 
 def candidates(basis: Array, matrix: Array) -> Iterator[Array]:
-    """Sets of points, one for each degree and rank that the matrix suggests.
+    """Yield sets of points, one for each degree and rank that the matrix suggests.
 
     None is checked. A coordinate that the basis does not hold is NaN.
     """
@@ -103,12 +103,12 @@ def candidates(basis: Array, matrix: Array) -> Iterator[Array]:
 
 
 def _unit(degrees: Array, diagonal: Array) -> float:
-    """About the points' size, unless they are small."""
+    """Return about the size of the points, and at least one."""
     return float(np.sqrt(max(diagonal[degrees == 1].sum() / diagonal[degrees.argmin()], 1)))
 
 
 def _points(root: Array, shifts: Array) -> Array | None:
-    """Multiplying by an indeterminate acts on the root's rows, with the points as eigenvectors.
+    """Return the points, as the eigenvectors of multiplication by each indeterminate, or None.
 
     `shifts` has the row of each such product, or -1. A pruned basis shows the action of only some
     indeterminates, which will do if they tell the points apart.

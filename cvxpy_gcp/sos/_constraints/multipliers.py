@@ -43,7 +43,7 @@ class Multiplier:
         return self.part(exact_terms(condition.g, self._names))
 
     def part(self, factor: Terms) -> Part:
-        """At the variables' values."""
+        """Return the multiplier's part of the certificate, at the variables' values."""
         basis = [tuple(row) for basis in self._bases for row in basis.tolist()]
         values = [unknown.value for unknown in self._unknowns]
         if self._is_free:
@@ -108,7 +108,7 @@ class DomainMultipliers:
         self._is_free = self._support.any(0) & ~self._rows.any(0)
 
     def of(self, condition: Condition, cliques: list[Array]) -> Multiplier | MatrixMultiplier:
-        """With a summand for each clique that holds the condition."""
+        """Return a condition's multiplier, with a summand for each clique that holds it."""
         used, own = condition.indeterminates(self.names), max(g.degree for g in condition.entries)
         cliques = [clique for clique in cliques if clique[used].all()]
         if condition.is_equation:

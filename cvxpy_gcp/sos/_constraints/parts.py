@@ -29,7 +29,7 @@ class Part(NamedTuple):
     blocks: list[int] | None = None  # of each monomial, if `numbers` must stay block diagonal
 
     def places(self) -> Iterator[tuple[Place, Monomial, int]]:
-        """Each independent entry, with its monomial and how often it counts."""
+        """Yield each independent entry, with its monomial and how often it counts."""
         numbers, blocks = self.numbers, self.blocks or [0] * len(self.basis)
         for i, monomial in enumerate(self.basis):
             if numbers.ndim == 1:
@@ -56,7 +56,7 @@ class Part(NamedTuple):
 
 
 def diagonal_blocks(gram: Array) -> list[Array]:
-    """The indices of each. Rows of zeros are left out."""
+    """Return the indices of each diagonal block. Rows of zeros are left out."""
     is_filled = (gram != 0).astype(bool)
     count, labels = connected_components(is_filled, directed=False) if len(gram) else (0, gram)
     blocks = (np.flatnonzero(labels == label) for label in range(count))

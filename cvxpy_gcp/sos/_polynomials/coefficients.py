@@ -50,7 +50,7 @@ class Coefficients:
         return parts.mapped(self.entries.csr((self.size, self.starts[-1])))
 
     def moved(self, rows: Array, size: int, weights: Array | None = None) -> "Coefficients":
-        """Entry k, times `weights[k]`, goes to `rows[k]`. Entries that meet are added."""
+        """Return the vector with entry k, times `weights[k]`, added into `rows[k]`."""
         entries = self.entries if weights is None else self.entries.scaled(weights)
         return _tidy(entries._replace(rows=rows[entries.rows]), size, self.sources)
 
@@ -71,7 +71,7 @@ class Coefficients:
         return Coefficients(entries, self.size + other.size, tuple(sources))
 
     def outer(self, other: "Coefficients") -> "Coefficients":
-        """All products: entry i of this times entry j of the other is at i * other.size + j."""
+        """Return all products. Entry i of this times entry j of other is at i * other.size + j."""
         parts, sources, start = [], [], 1
         for left, u in self._by_source():
             for right, v in other._by_source():
@@ -106,7 +106,7 @@ class Coefficients:
         return self.entries.times(stacked, self.size)
 
     def _by_source(self) -> list[tuple[Entries, cp.Expression | None]]:
-        """The nonempty column blocks. None is the source of the constants."""
+        """Return the nonempty column blocks with their sources. The constants' source is None."""
         starts, parts = [0, *self.starts], []
         for source, start, stop in zip([None, *self.sources], starts, starts[1:]):
             inside = (start <= self.entries.columns) & (self.entries.columns < stop)

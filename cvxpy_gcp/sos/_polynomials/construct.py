@@ -16,7 +16,7 @@ from .polynomial import Polynomial, PolynomialArray, as_polynomial, name_of
 
 
 def indeterminates(name: str, count: int) -> Any:
-    """A NumPy array of `count` indeterminates, called `name` with an index from 1.
+    """Return a NumPy array of `count` indeterminates, called `name` with an index from 1.
 
     Examples
     --------
@@ -31,7 +31,7 @@ def indeterminates(name: str, count: int) -> Any:
 
 
 def monomials(x: Sequence[Polynomial], lowest: int, highest: int) -> Any:
-    """A NumPy array of the monomials in `x` of total degree `lowest` to `highest`, by degree.
+    """Return a NumPy array of the monomials in `x` of degree `lowest` to `highest`, by degree.
 
     Examples
     --------
@@ -53,7 +53,7 @@ def monomials(x: Sequence[Polynomial], lowest: int, highest: int) -> Any:
 
 
 def polynomial(monomials: Sequence[Polynomial], coefficients: Any = None) -> Polynomial:
-    """A linear combination of monomials, or of any polynomials with numeric coefficients.
+    """Return a linear combination of monomials, or of polynomials with numeric coefficients.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def polynomial(monomials: Sequence[Polynomial], coefficients: Any = None) -> Pol
 
 
 def sos_polynomial(monomials: Sequence[Polynomial]) -> Polynomial:
-    """The sum of squares z'Qz, for the monomials z and a new semidefinite variable Q.
+    """Return the sum of squares z'Qz, for the monomials z and a new semidefinite variable Q.
 
     Examples
     --------
@@ -100,7 +100,7 @@ def sos_polynomial(monomials: Sequence[Polynomial]) -> Polynomial:
 
 
 def lie_derivative(V: Polynomial, f: Sequence[Any], x: Sequence[Polynomial]) -> Polynomial:
-    """The rate of change of `V` along the trajectories of dx/dt = f(x).
+    """Return the rate of change of `V` along the trajectories of dx/dt = f(x).
 
     Examples
     --------
@@ -122,14 +122,14 @@ def from_exponents(names: tuple[str, ...], exponents: Array) -> Any:
 def gram_form(
     names: tuple[str, ...], basis: Array, gram: cp.Variable, corner: tuple[int, int] = (0, 0)
 ) -> Polynomial:
-    """z'Qz, for the square block Q of `gram` that begins at `corner`."""
+    """Return z'Qz, for the square block Q of `gram` that begins at `corner`."""
     rows, columns = (start + np.arange(len(basis)) for start in corner)
     places = np.add.outer(rows, columns * gram.shape[0]).ravel()
     return _combination(names, _exponents.sums(basis, basis), np.ones(len(places)), places, gram)
 
 
 def _terms(basis: Sequence[Any]) -> tuple[tuple[str, ...], Array, Array, Array]:
-    """Of all terms of all members: the exponents, the coefficients and the member."""
+    """Return the names, and the exponents, coefficient and member of every term in `basis`."""
     members = [as_polynomial(member) for member in basis]
     if not members or any(member._coefficients.sources for member in members):
         raise ValueError("Give at least one monomial, and none with variables as coefficients.")

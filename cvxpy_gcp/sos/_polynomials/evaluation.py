@@ -8,7 +8,7 @@ from ..._linalg.types import Array
 
 
 def table(names: tuple[str, ...], points: tuple[Any, ...]) -> Array:
-    """One argument for each name, or one array. The result has the names along its last axis."""
+    """Return the points with the names along the last axis, from one argument each or an array."""
     count = len(names)
     if len(points) == count and not (count == 1 and np.shape(points[0])[1:] == (1,)):
         return np.stack(np.broadcast_arrays(*points), -1) if count else np.zeros(0)
@@ -21,7 +21,7 @@ def table(names: tuple[str, ...], points: tuple[Any, ...]) -> Array:
 
 
 def named_table(names: tuple[str, ...], exponents: Array, named: dict[str, Any]) -> Array:
-    """Names that the polynomial does not use may be given or left out."""
+    """Return `table` for keyword arguments. Unused names may be given or left out."""
     used = [name for name, powers in zip(names, exponents.T) if powers.any()]
     if not set(used) <= set(named):
         raise ValueError(

@@ -10,7 +10,7 @@ MAX_MONOMIALS = 200_000
 
 
 def unique(exponents: Array) -> tuple[Array, Array]:
-    """The distinct rows, by degree and then with x1 before x2, and where each row went."""
+    """Return the distinct rows, by degree and then with x1 before x2, and where each row went."""
     order = np.lexsort([*-exponents.T[::-1], exponents.sum(1)])
     ordered = exponents[order]
     is_new = np.ones(len(ordered), bool)
@@ -21,12 +21,12 @@ def unique(exponents: Array) -> tuple[Array, Array]:
 
 
 def sums(left: Array, right: Array) -> Array:
-    """Of all products, with row i of `left` and j of `right` at i * len(right) + j."""
+    """Return the exponents of all products; row i of `left`, j of `right` at i * len(right) + j."""
     return (left[:, None] + right[None]).reshape(len(left) * len(right), left.shape[1])
 
 
 def within(least: Array, most: Array, lowest: int, highest: int) -> Array:
-    """All exponents between `least` and `most` whose total degree is from `lowest` to `highest`."""
+    """Return all exponents from `least` to `most` of total degree `lowest` to `highest`."""
     exponents = np.zeros((1, 0), int)
     for k in range(len(least)):
         degrees = exponents.sum(1)
@@ -48,7 +48,7 @@ def within(least: Array, most: Array, lowest: int, highest: int) -> Array:
 
 
 def merged_names(*groups: tuple[str, ...]) -> tuple[str, ...]:
-    """All the names, in natural order: x2 comes before x10."""
+    """Return all the names in natural order, in which x2 comes before x10."""
 
     def natural(name: str) -> list[str | int]:
         return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]

@@ -69,7 +69,7 @@ class Polynomial:
         return Polynomial(self._names, self._exponents, Coefficients.of(values))
 
     def terms(self) -> list[tuple["Polynomial", Any]]:
-        """Pairs of a monomial and its coefficient, by rising degree.
+        """Return pairs of a monomial and its coefficient, by rising degree.
 
         Examples
         --------
@@ -81,7 +81,7 @@ class Polynomial:
         return [(monomial, self.coefficient(monomial)) for monomial in monomials]
 
     def coefficient(self, monomial: Any) -> Any:
-        """That of a monomial, or of 1: a number or a CVXPY expression.
+        """Return the coefficient of a monomial, or of 1: a number or a CVXPY expression.
 
         Examples
         --------
@@ -96,7 +96,7 @@ class Polynomial:
         return self._total((self._in(names) == monomial._in(names)).all(1))
 
     def truncated(self, degree: int | None = None, below: float = 0) -> "Polynomial":
-        """Without the terms above `degree`, and those whose number is smaller than `below`.
+        """Return it without terms above `degree`, or whose number is smaller than `below`.
 
         Examples
         --------
@@ -113,7 +113,7 @@ class Polynomial:
         return Polynomial(self._names, self._exponents, kept)._public()
 
     def integral(self, x: Any, low: Any, high: Any) -> Any:
-        """Over the box low <= x <= high. A number or an expression, if no indeterminate is left.
+        """Integrate over the box low <= x <= high. With no indeterminate left, it is a scalar.
 
         Examples
         --------
@@ -131,7 +131,7 @@ class Polynomial:
         return Polynomial(left, rest, self._coefficients.moved(each, len(each), weights))
 
     def diff(self, xi: "Polynomial") -> "Polynomial":
-        """The derivative with respect to an indeterminate.
+        """Return the derivative with respect to an indeterminate.
 
         Examples
         --------
@@ -185,7 +185,7 @@ class Polynomial:
 
     @classmethod
     def from_sympy(cls, expression: Any, x: Sequence["Polynomial"] | None = None) -> "Polynomial":
-        """From a SymPy polynomial or series, whose symbols name the indeterminates. `x` adds more.
+        """Convert a SymPy polynomial or series. Its symbols, and `x`, are the indeterminates.
 
         Examples
         --------
@@ -273,12 +273,12 @@ class Polynomial:
         return Polynomial._as_scalar(self) if is_scalar else self
 
     def _total(self, weights: Array) -> Any:
-        """A weighted sum of the coefficients."""
+        """Return a weighted sum of the coefficients."""
         total = self._coefficients.moved(np.zeros(len(weights), int), 1, weights)
         return cp.sum(total.expression()) if total.sources else float(total.entries.values.sum())
 
     def _in(self, names: tuple[str, ...]) -> Array:
-        """The exponents, with a column for each of `names`."""
+        """Return the exponents, with a column for each of `names`."""
         if names == self._names:
             return self._exponents
         exponents = np.zeros((len(self._exponents), len(names)), int)
@@ -286,7 +286,7 @@ class Polynomial:
         return exponents
 
     def _numeric(self, names: tuple[str, ...]) -> evaluation.Numeric:
-        """At the variables' values."""
+        """Return the exponents and coefficients at the variables' values."""
         return evaluation.Numeric(self._in(names), np.asarray(self._coefficients.value()))
 
     def _plus(self, other: "Polynomial") -> "Polynomial":
@@ -317,7 +317,7 @@ class Polynomial:
         return True if is_equal else Unequal(difference)
 
     def _substitute(self, images: list[tuple[str, "Polynomial"]]) -> "Polynomial":
-        """Horner's rule, in one indeterminate after the other."""
+        """Substitute by Horner's rule, in one indeterminate after the other."""
         if not images:
             return self
         (name, image), rest = images[0], images[1:]
@@ -379,7 +379,7 @@ def _unwrapped(result: Any) -> Any:
 
 
 def _entries(matrix: cp.Expression) -> Array:
-    """The entries as constant polynomials, which share the matrix as their one source."""
+    """Return the entries as constant polynomials, which share the matrix as their one source."""
     whole, entries = Coefficients.of(matrix), np.empty(matrix.size, object)
     for k in range(matrix.size):
         picked = whole.moved(np.zeros(matrix.size, int), 1, np.arange(matrix.size) == k)
@@ -402,7 +402,7 @@ def as_polynomial(item: Any) -> Polynomial:
 
 
 def name_of(xi: Any) -> str:
-    """The name of an indeterminate."""
+    """Return the name of an indeterminate, or raise if it is none."""
     if isinstance(xi, Polynomial) and xi._exponents.sum() == len(xi._exponents) == 1:
         entries = xi._coefficients.entries
         if not xi._coefficients.sources and entries.values[0] == 1:

@@ -40,6 +40,7 @@ def _join(
     unknown: Callable[[int], str],
     times: str,
 ) -> str:
+    """Return the sum of the terms as text, in the notation that the arguments give."""
     rows, columns, values = coefficients.entries
     constants = np.bincount(rows, values * (columns == 0), len(exponents))
     is_unknown = np.bincount(rows, columns > 0, len(exponents)) > 0

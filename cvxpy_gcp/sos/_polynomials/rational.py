@@ -63,7 +63,7 @@ class Substitution:
 
 
 def is_semidefinite(matrix: Array) -> bool:
-    """By Bareiss's elimination, whose pivots are principal minors and whose divisions are exact."""
+    """Whether a matrix of fractions is semidefinite, by Bareiss's exact elimination."""
     scale = lcm(*(entry.denominator for entry in matrix.flat))
     rest = np.array([int(entry * scale) for entry in matrix.flat], object).reshape(matrix.shape)
     minor = 1
@@ -77,7 +77,7 @@ def is_semidefinite(matrix: Array) -> bool:
 
 
 def solution(rows: list[dict[int, Fraction]], right: list[Fraction]) -> dict[int, Fraction] | None:
-    """Of sparse linear equations, with one nonzero for each pivot; None if there is none."""
+    """Return a solution of sparse linear equations in fractions, or None if there is none."""
     pivots: list[tuple[int, dict[int, Fraction], Fraction]] = []
     for row, value in zip(rows, right):
         for k, known, known_value in pivots:

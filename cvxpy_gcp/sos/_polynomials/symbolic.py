@@ -11,7 +11,7 @@ from . import exponents as _exponents
 
 
 def read(expression: Any, more_names: tuple[str, ...]) -> tuple[tuple[str, ...], Array, Array]:
-    """The names, the exponents and the coefficients. The order term of a series is dropped."""
+    """Return the names, exponents and coefficients. The order term of a series is dropped."""
     sympy = require("sympy", extra="sympy")
     expression = sympy.sympify(expression).as_expr().removeO()
     symbols = {symbol.name: symbol for symbol in expression.free_symbols}
