@@ -34,7 +34,7 @@ _UNSUPPORTED = ("gp", "nlp", "requires_grad")
 
 @dataclass(frozen=True)
 class Options:
-    """Levels are values of the objective, in the user's sense."""
+    """The checked options of one solve. Levels are values of the objective, in the user's sense."""
 
     solver: Any = None
     warm_start: bool = True

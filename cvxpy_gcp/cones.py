@@ -124,6 +124,8 @@ class Semidefinite(_Cone):
 
 
 class _ThreeDimensional(_Cone):
+    """A cone of triples."""
+
     _shapes = "a vector of three entries, or a matrix with three rows"
 
     def _fits(self, shape: tuple[int, ...]) -> bool:

@@ -1,1 +1,1 @@
-"""What every step may use: types, optional imports and CVXPY's undocumented names."""
+"""Reads, copies and compiles CVXPY's expressions. Only this package uses its private names."""

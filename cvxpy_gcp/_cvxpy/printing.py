@@ -38,6 +38,8 @@ def _text(node: cp.Expression) -> str:
 
 
 class _Named(Marked):
+    """An expression that prints as the given text."""
+
     def __init__(self, expression: cp.Expression, text: str) -> None:
         self._text = text
         super().__init__(expression)

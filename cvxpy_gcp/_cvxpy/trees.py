@@ -27,14 +27,14 @@ class Marked(atoms.Wrap):
 
 
 class Positive(Marked):
-    """Not negative wherever the constraints hold."""
+    """An expression marked as nonnegative wherever the constraints hold."""
 
     def sign_from_args(self) -> tuple[bool, bool]:
         return True, False
 
 
 class Negative(Marked):
-    """Not positive wherever the constraints hold."""
+    """An expression marked as nonpositive wherever the constraints hold."""
 
     def sign_from_args(self) -> tuple[bool, bool]:
         return False, True
@@ -45,7 +45,7 @@ class Gain(Positive):
 
 
 class Loss(Negative):
-    """Likewise, and not positive there."""
+    """The numerator of a `CoveredRatio`, which is not positive at the levels that are searched."""
 
 
 class CoveredRatio(atoms.Quotient):
@@ -56,7 +56,7 @@ class CoveredRatio(atoms.Quotient):
 
 
 class OddPower(atoms.Elementwise):
-    """Such as t * t * t, which rises on the whole line. cp.power would demand t >= 0."""
+    """An odd power such as t * t * t, which rises on the whole line. cp.power demands t >= 0."""
 
     def __init__(self, base: cp.Expression, exponent: int) -> None:
         self.exponent = exponent

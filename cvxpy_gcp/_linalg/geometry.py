@@ -113,7 +113,7 @@ class Lorentz(Geometry):
 
 @dataclass(frozen=True)
 class Rotated(Geometry):
-    """(u, v, w) with 2 * u * v >= |w|^2 and u, v >= 0. Unlike a Lorentz cone, it has two units."""
+    """The cone 2 * u * v >= |w|^2 with u, v >= 0, in which u and v may have different units."""
 
     @cached_property
     def axis(self) -> Array:
@@ -164,7 +164,7 @@ class ExponentialCone(Geometry):
 
 @dataclass(frozen=True)
 class PowerCone(Geometry):
-    """x**alpha * y**(1 - alpha) >= |z| with x, y >= 0."""
+    """The cone x**alpha * y**(1 - alpha) >= |z| with x, y >= 0."""
 
     dim: int = 3
     alpha: float = 0.5

@@ -33,7 +33,7 @@ class LevelMap(NamedTuple):
 
 @dataclass
 class Pencil:
-    """All rows act on z = (x, tau). The last row of X is tau >= 0."""
+    """The rows B, A and X, which act on z = (x, tau). The last row of X is tau >= 0."""
 
     b: Entries
     a: Entries

@@ -44,7 +44,7 @@ class OracleConfig:
 
 
 class ConicOracle(PencilOracle):
-    """Theta and its slope from a conic solver, with a point and a bound where they can be verified.
+    """Gives theta and its slope from a conic solver, with any point and bound that it verifies.
 
     A solve that should have moved the bracket and has not is a *trouble*. After `patience` of
     them, or after `most_solves`, the oracle gives way to the next method. Until then, and where

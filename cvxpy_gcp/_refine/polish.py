@@ -78,13 +78,15 @@ def _descend(equations: Equations, vector: Array, moves: Entries, effort: Effort
 
 
 class _Trial(NamedTuple):
+    """An iterate of the descent, with its residual."""
+
     vector: Array
     moves: Entries
     resivector: Array
 
 
 class _Descent:
-    """Each step starts from the best iterate so far."""
+    """Safeguarded Gauss-Newton steps, each of which starts from the best iterate so far."""
 
     def __init__(self, weights: Array) -> None:
         self._weights, self.is_slow = weights, False

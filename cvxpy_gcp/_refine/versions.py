@@ -21,6 +21,8 @@ DIGITS = 8  # that a solver gets right. Rounding to them finds a vertex that is 
 
 
 class Versions:
+    """Makes corrected versions of an iterate."""
+
     def __init__(self, instance: Instance) -> None:
         self._pencil, self._scaled = instance.pencil, instance.scaled
         self._is_stepwise = instance.is_stepwise

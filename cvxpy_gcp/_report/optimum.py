@@ -21,7 +21,7 @@ from .._verify import DualCertificate
 
 @dataclass(frozen=True)
 class Multipliers:
-    """In the model's units. All are zero if the level rests on its floor."""
+    """The optimal multipliers in the model's units. All are zero if the level is on its floor."""
 
     pencil: Array
     x: Array

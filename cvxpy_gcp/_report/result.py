@@ -30,7 +30,7 @@ class Prediction(Protocol):
 
 
 class Radius(NamedTuple):
-    """Within which a bound holds, around a point whose largest entry has this size."""
+    """The distance within which a bound holds, around a point whose largest entry has `size`."""
 
     length: float = inf
     size: float = 0.0
@@ -61,7 +61,7 @@ class Unverified(NamedTuple):
 
 @dataclass
 class Result:
-    """Values are of sign * objective. If there is a point, the variables hold it."""
+    """A route's outcome, in values of sign * objective. The variables hold the point, if any."""
 
     status: str
     reason: Reason

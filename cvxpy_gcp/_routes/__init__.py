@@ -1,1 +1,1 @@
-"""The ways to an answer: one convex solve, a search on pencils, or a search on sublevel sets."""
+"""Chooses which search a problem gets, runs its stages, and concludes from them."""

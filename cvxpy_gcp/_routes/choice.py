@@ -63,6 +63,8 @@ class RouteOptions(NamedTuple):
 
 
 class _Reading(NamedTuple):
+    """One way to read a problem: as DQCP or in cone form, and with or without rewriting."""
+
     level: cp.Variable | None = None  # of the cone form; None for DQCP
     is_rewritten: bool = True
     drops_epigraph_variables: bool = False

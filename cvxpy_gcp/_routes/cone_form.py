@@ -30,7 +30,7 @@ FAR_BELOW = 1e3  # times the level's size: where only a b outside its cone is li
 
 
 class ConeFormRoute(PencilRoute):
-    """`is_declared` if b(x) in K is part of the problem's definition."""
+    """The route for the cone form. `is_declared` if b(x) in K is part of its definition."""
 
     def __init__(self, model: Model, as_written: Statement, is_declared: bool) -> None:
         super().__init__(model)

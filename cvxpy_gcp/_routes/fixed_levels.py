@@ -32,7 +32,7 @@ NEAR = 1e3  # closed widths: the dual of a level this near the optimum gives the
 
 
 class FixedLevelRoute:
-    """Keeps the compilation, the simplex method's bases and the last optimal level."""
+    """The route, which keeps the compilation, the simplex bases and the last optimal level."""
 
     def __init__(self, statement: Statement) -> None:
         self.slices = Slices(statement)
@@ -59,6 +59,8 @@ class FixedLevelRoute:
 
 
 class _FixedLevelSearch(IntervalSearch):
+    """One solve on the fixed-level route."""
+
     def __init__(self, route: FixedLevelRoute, options: Options, journal: Journal) -> None:
         super().__init__(options, journal)
         self._route, self._model, self._statement = route, route.model, route.slices.statement

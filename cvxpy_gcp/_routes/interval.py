@@ -1,4 +1,4 @@
-"""The search where the feasible levels are only known to be an interval, on the user's word."""
+"""The search where the feasible levels are only assumed to be an interval."""
 
 import time
 from abc import ABC, abstractmethod

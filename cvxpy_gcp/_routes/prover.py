@@ -41,7 +41,7 @@ from .pencils import PencilRoute
 
 
 class SignProver:
-    """It reasons from the constraints that need no rewriting, which admit more points than all."""
+    """Proves signs from the constraints that need no rewriting, which admit a larger set."""
 
     def __init__(self, statement: Statement, options: Options, journal: Journal | None) -> None:
         self._statement = statement

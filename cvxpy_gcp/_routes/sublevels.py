@@ -33,7 +33,7 @@ class _Values(NamedTuple):
 
 
 class SublevelRoute(Oracle):
-    """Its own oracle: theta is the least relaxation of the set's inequalities, a convex problem."""
+    """The route and its oracle. Theta is the least relaxation of the sublevel set's rows."""
 
     def __init__(self, problem: cp.Problem, atom: str) -> None:
         self._objective, self._sign = problem.objective.expr, sign_of(problem)

@@ -47,6 +47,8 @@ def search(
 
 
 class _Search:
+    """The state of one run of the loop."""
+
     def __init__(
         self, oracle: Oracle, rule: Rule, bracket: Bracket, limits: Limits, observe: Observer
     ) -> None:

@@ -97,6 +97,8 @@ def is_slight(blocks: list[Block], entries: int) -> bool:
 
 
 class Outcome(Enum):
+    """How a solver says that it has ended."""
+
     SOLVED = auto()  # perhaps inaccurately: the caller measures the residuals itself
     STOPPED = auto()  # with a point, and no claim that it is optimal
     INFEASIBLE = auto()

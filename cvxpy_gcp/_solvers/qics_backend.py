@@ -35,6 +35,8 @@ _OF_THE_DUAL = {Outcome.INFEASIBLE: Outcome.UNBOUNDED, Outcome.UNBOUNDED: Outcom
 
 
 class Qics:
+    """The backend for QICS."""
+
     name = QICS
     first_order = False
 

@@ -20,7 +20,7 @@ PATIENCE = 2  # steps after the best one
 
 
 class Matrices(qics.cones.PosSemidefinite):
-    """Its own Schur complement is three times slower, and compiles for seconds in each process."""
+    """QICS's semidefinite cone with our Schur complement, which is three times as fast."""
 
     _share: SchurShare | LyapunovShare | None = None
 
@@ -37,7 +37,7 @@ class Matrices(qics.cones.PosSemidefinite):
 
 
 class LeanModel(qics.Model):
-    """Its own would make G dense from 1% of nonzeros on, at more cost than several steps."""
+    """QICS's model, but G stays sparse. Making it dense would cost more than several steps."""
 
     G: Any
     A: Any
@@ -63,7 +63,7 @@ def _as_qics_would(rows: Any) -> Any:
 
 
 class Solver(qics.Solver):
-    """Stops once it is at the limit of its accuracy, where it would go on for a dozen steps."""
+    """QICS's main loop, stopped at the limit of its accuracy and not a dozen steps later."""
 
     def retrieve_best_data(self) -> None:
         """Restore the best iterate in place.

@@ -12,7 +12,7 @@ CHUNK = 40_000  # entries that are worked on at once, so that they stay in the c
 
 
 class SchurShare:
-    """`rows` has one flattened symmetric matrix A_i in each row."""
+    """Computes the share. `rows` has one flattened symmetric matrix A_i in each row."""
 
     def __init__(self, rows: Sparse | Array, order: int) -> None:
         self._triangle = PSDCone.of_order(order)

@@ -7,6 +7,8 @@ import cvxpy as cp
 
 
 class _Dialect(NamedTuple):
+    """The names of one solver's options."""
+
     tolerances: tuple[str, ...] = ()
     finest: float = 0.0  # that they take
     gaps: tuple[str, ...] = ()  # relative, then absolute

@@ -144,7 +144,7 @@ def _multipliers_of_cost(program: Program, is_equation: Array) -> Array:
 
 
 class Simplex:
-    """For linear programs, with or without integers."""
+    """The backend for HiGHS, which takes linear programs with or without integers."""
 
     name = "HIGHS"
     first_order = False

@@ -23,6 +23,8 @@ _TOLERANCES = ("eps", "eps_abs", "eps_rel", "tol_feas", "feastol")
 
 
 class Backend(Protocol):
+    """A solver, as `Solvers` calls it."""
+
     name: str
     first_order: bool
 

@@ -13,7 +13,7 @@ SETBACK = 10.0  # times the least error: only the present iterate can be had
 
 
 class Watch:
-    """For one solve. With an accuracy of zero, only an interrupt ends it."""
+    """Watches one solve. With an accuracy of zero, only an interrupt ends it."""
 
     def __init__(self, accuracy: float) -> None:
         self._accuracy = accuracy

@@ -22,7 +22,7 @@ ROUNDING = 1e-15
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Theta and its error are in the program's own units."""
+    """A solver's reply at one level. Theta and its error are in the program's own units."""
 
     setting: LevelRows
     formulation: Formulation

@@ -20,7 +20,7 @@ ZOOM_AT = 1e-4  # a's terms this far below the level's unit set a smaller one
 
 @dataclass(frozen=True)
 class Frame:
-    """Rows are divided by `sizes`. In those units xi is about the cone's axis, and <eta, xi> = 1.
+    """The scaling of one solve. In rows divided by `sizes`, xi is about the axis; <eta, xi> = 1.
 
     The solver sees z / columns, whose entries are at most about one. Its tolerances are relative to
     the largest entry, so one large entry would cost the others their digits.

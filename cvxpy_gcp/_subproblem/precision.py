@@ -19,7 +19,7 @@ ROUGH = (1e-6, 1e-4)  # the finest and the coarsest accuracy of a solve that onl
 
 
 class Precision:
-    """With a costly solver, long steps are rough: they give points and tangents, but no proofs."""
+    """Chooses each solve's accuracy. A costly solver's long steps are rough, with no proof."""
 
     def __init__(self, solvers: Solvers, pencil: Pencil, goal: Goal, may_be_rough: bool) -> None:
         self._solvers, self._goal = solvers, goal

@@ -23,7 +23,7 @@ _UP_TO = (
 
 
 class Bound(NamedTuple):
-    """No point meets a level just below `level`; and none a lower one, if b is in K."""
+    """A proof that no point meets a level just below `level`, nor a lower one if b is in K."""
 
     level: float
     assumptions: tuple[str, ...] = ()

@@ -22,7 +22,7 @@ SAME = 1e-14  # of their size: coefficients this close differ by the rounding of
 
 
 class Implications:
-    """For every z = (x, 1) that meets X."""
+    """Bounds that hold for every z = (x, 1) that meets X."""
 
     def __init__(self, pencil: Pencil) -> None:
         self._pencil, self.boxes = pencil, Boxes(pencil)

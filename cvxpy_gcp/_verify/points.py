@@ -49,7 +49,7 @@ class Prices(NamedTuple):
 
 
 class Point(NamedTuple):
-    """z = (x, 1) meets `level`."""
+    """A verified point z = (x, 1) that meets `level`."""
 
     z: Array
     level: float

@@ -64,7 +64,7 @@ def exactly(matrix: Entries, vector: Array, height: int) -> Array:
 
 
 class Rows(NamedTuple):
-    """Xz, Bz and Az."""
+    """The values of Xz, Bz and Az, with their terms."""
 
     x: Sums
     b: Sums

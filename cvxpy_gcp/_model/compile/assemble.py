@@ -42,7 +42,7 @@ class Placed:
 
 
 class Maps(NamedTuple):
-    """From the compiled rows to those of b, of a and of X."""
+    """Linear maps from the compiled rows to those of b, of a and of X."""
 
     b: Entries
     a: Entries
@@ -51,7 +51,7 @@ class Maps(NamedTuple):
 
 
 class Assembler:
-    """Knows where every branch goes. X holds: constraints, sublevels, symmetry, booleans, tau."""
+    """Builds pencils. X holds, in order: constraints, sublevels, symmetry, booleans and tau."""
 
     def __init__(self, model: Model, compiled: Compiled) -> None:
         self.model, self.compiled = model, compiled

@@ -26,7 +26,7 @@ PAIRS = 2e7  # of a row and a constraint, beyond which only the first constraint
 
 
 class AffineRanges:
-    """Compiles the constraints once, together with the expressions that may be asked about."""
+    """Bounds affine expressions over the constraints, which it compiles once."""
 
     def __init__(self, constraints: list[cp.Constraint], expressions: list[cp.Expression]) -> None:
         self._constraints = constraints

@@ -17,7 +17,7 @@ from ...cones import Nonnegative, SecondOrder, Semidefinite, _Cone
 
 @dataclass(frozen=True)
 class Symmetric(Semidefinite):
-    """As `Semidefinite`, but the matrix must itself be symmetric, as lambda_max demands."""
+    """The cone of symmetric semidefinite matrices, as lambda_max demands."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Membership:
 
 
 class ConeConstraint(ABC):
-    """Mixed into a CVXPY constraint, this is all that the core needs to know of it."""
+    """A mixin for a CVXPY constraint that can be stated as memberships of the basic cones."""
 
     @abstractmethod
     def _memberships(self) -> list[Membership]:

@@ -29,7 +29,7 @@ class NonlinearError(Exception):
 
 
 class Split(NamedTuple):
-    """Neither `slope` nor `offset` holds the level. `function` is None for the level itself."""
+    """An expression as function(level) * slope + offset. None stands for the level itself."""
 
     slope: cp.Expression
     offset: cp.Expression
@@ -56,6 +56,8 @@ def _filled(part: cp.Expression | None, whole: cp.Expression) -> cp.Expression:
 
 
 class _Splitter:
+    """Collects an expression's terms by the function of the level that multiplies them."""
+
     def __init__(self, level: cp.Expression) -> None:
         self._level, self._variable = level, unmarked(level)
         self._seen: dict[int, _Terms] = {}

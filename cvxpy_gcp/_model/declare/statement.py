@@ -35,7 +35,7 @@ class Alias(NamedTuple):
 
 @dataclass
 class Statement:
-    """It refers to the user's expressions, and never to the problem."""
+    """A problem's objective and constraints as they are rewritten, beside their originals."""
 
     written_objective: cp.Expression
     written: list[cp.Constraint]

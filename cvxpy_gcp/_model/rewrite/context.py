@@ -11,12 +11,16 @@ from ..declare.statement import Statement
 
 
 class Prover(Protocol):
+    """Something that proves signs from the constraints."""
+
     def sign(self, expression: cp.Expression, may_solve: bool) -> tuple[int, str]:
         """Return the sign that the constraints give every entry, or 0, and how it was shown."""
 
 
 @dataclass
 class Context:
+    """The statement and the prover, and the domain constraints that the rules have asked for."""
+
     statement: Statement
     prover: Prover
     domain: list[cp.Constraint] = field(default_factory=list)

@@ -50,6 +50,8 @@ def rewrite(statement: Statement, prover: Prover) -> None:
 
 
 class _Rewriter:
+    """Applies the rules to a statement's expressions and constraints."""
+
     def __init__(self, statement: Statement, prover: Prover) -> None:
         self.context, self._statement = Context(statement, prover), statement
         self._level = None if statement.level is None else unmarked(statement.level)

@@ -12,7 +12,7 @@ WELL_CONDITIONED = 1e-7  # least reciprocal condition of R: the Gram matrix then
 
 
 class Factorization(ABC):
-    """Of a tall matrix, with the diagonal `ridge` stacked below it."""
+    """A QR factorization of a tall matrix, with the diagonal `ridge` stacked below it."""
 
     _R: Array
 

@@ -46,7 +46,7 @@ class Scaling(ABC):
 
 
 class NonnegativeScaling(Scaling):
-    """T is diagonal."""
+    """The scaling of nonnegative rows, for which T is diagonal."""
 
     def __init__(self, weights: Array, lam: Array) -> None:
         self._weights, self.lam, self.identity = weights, lam, np.ones(len(lam))
@@ -71,7 +71,7 @@ class NonnegativeScaling(Scaling):
 
 
 class PSDScaling(Scaling):
-    """T maps S to R S R', and lam is diagonal.
+    """The scaling of matrices: T maps S to R S R', and lam is diagonal.
 
     Each step multiplies R by a well-conditioned factor. So S and Y are never formed, and keep
     eigenvalues that rounding would take from them.
@@ -115,7 +115,7 @@ class PSDScaling(Scaling):
 
 
 class SecondOrderScaling(Scaling):
-    """T is a multiple of a hyperbolic rotation. `s` and `y` have one cone in each row."""
+    """The scaling of second-order cones, one in each row: T is a scaled hyperbolic rotation."""
 
     def __init__(self, s: Array, y: Array) -> None:
         size_of_s, size_of_y = _hyperbolic_norm(s), _hyperbolic_norm(y)

@@ -30,7 +30,7 @@ HUGE = 1e6  # a level to settle for, if every level tried has a proof but infini
 
 @dataclass(frozen=True)
 class Decrease:
-    """V may have parameters as coefficients, and then stands for all that are as flat as it."""
+    """The claim that V falls. A V with parameters stands for all that are as flat as it."""
 
     V: Polynomial
     system: System
@@ -113,7 +113,7 @@ class Decrease:
 
 
 class LevelSearch:
-    """Compiled once, for all values of V's parameters."""
+    """The search for V's largest level, compiled once for all values of V's parameters."""
 
     def __init__(self, decrease: Decrease) -> None:
         t, self.multipliers = Level(), decrease.multipliers()

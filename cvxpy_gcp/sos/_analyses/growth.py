@@ -50,7 +50,7 @@ class Proved(NamedTuple):
 
 
 class Growth:
-    """Each step starts from the best region so far."""
+    """The state of the iteration. Each step starts from the best region so far."""
 
     def __init__(
         self, first: Proved, degree: int, shape: Polynomial | None, half: int, settings: Settings

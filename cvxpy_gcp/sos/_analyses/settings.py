@@ -21,7 +21,7 @@ _STOPS = (Reason.CALLBACK, Reason.TIME_LIMIT)
 
 
 class Settings:
-    """`time_limit` is for the whole analysis."""
+    """Runs the solves of one analysis with its options. `time_limit` is for them all."""
 
     def __init__(self, options: dict[str, Any], analysis: Callable[..., Any]) -> None:
         known = [*inspect.signature(analysis).parameters, *(f.name for f in fields(Options))]

@@ -26,7 +26,7 @@ ROUNDING = 1e-12  # of its terms: a value below this is looked at in exact arith
 
 
 class LinearChange(Substitution):
-    """Indeterminate k becomes row k of a matrix, times the new indeterminates."""
+    """A change in which indeterminate k becomes row k of a matrix, times the new ones."""
 
     def __init__(self, rows: list[list[Fraction]]) -> None:
         units = list(map(tuple, np.eye(len(rows), dtype=int).tolist()))

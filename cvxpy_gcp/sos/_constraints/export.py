@@ -12,7 +12,7 @@ FORMAT = 1
 
 
 class Writer:
-    """From exponents in the order of `names` to those in the order of `indeterminates`."""
+    """Writes polynomials as JSON data, with exponents in the order of `indeterminates`."""
 
     def __init__(self, names: tuple[str, ...], indeterminates: Iterable[str] | None = None) -> None:
         self._indeterminates = list(names if indeterminates is None else indeterminates)

@@ -13,14 +13,14 @@ from ...cones import Semidefinite, _Cone
 
 @dataclass(frozen=True)
 class GramCone(Semidefinite):
-    """Gram matrices are not unique, so b's may be indefinite though b is a sum of squares."""
+    """The cone of Gram matrices. That of b may be indefinite though b is a sum of squares."""
 
     _holds_b_exactly = False
 
 
 @dataclass(frozen=True)
 class ZeroCoefficients(_Cone):
-    """For the terms that no product of two basis monomials reaches."""
+    """The zero cone, for the terms that no product of two basis monomials reaches."""
 
     _holds_b_exactly = False
 

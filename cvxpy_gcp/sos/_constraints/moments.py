@@ -19,7 +19,7 @@ GAPS = 10.0  # times the solve's duality gap: likewise, after one that has
 
 
 class LeastEigenvalue(NamedTuple):
-    """Of a matrix of polynomials. It stands in for a polynomial that must be nonnegative."""
+    """The least eigenvalue of a matrix of polynomials, used like a nonnegative polynomial."""
 
     entries: list[list[Numeric]]
 

@@ -88,7 +88,7 @@ class MatrixMultiplier:
 
 
 class DomainMultipliers:
-    """For v'Mv. They keep the sign symmetries, which loses nothing."""
+    """Makes the multipliers for v'Mv. They keep the sign symmetries, which loses nothing."""
 
     def __init__(
         self, form: Polynomial, vector: list[Polynomial], domain: list[Condition], degree: Any

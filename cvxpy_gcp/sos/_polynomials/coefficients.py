@@ -18,7 +18,7 @@ from ..._model.declare.membership import dense
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """Column 0 is for the constants. Each source follows, in column-major order."""
+    """The vector's matrix has the constants in column 0, and then each source, by columns."""
 
     entries: Entries
     size: int

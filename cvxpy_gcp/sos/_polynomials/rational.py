@@ -45,7 +45,7 @@ def derivative(p: Terms, k: int) -> Terms:
 
 
 class Substitution:
-    """With one image for each indeterminate. Those of the monomials are kept."""
+    """Replaces each indeterminate by its image, and remembers the images of monomials."""
 
     def __init__(self, images: Sequence[Terms]) -> None:
         constant, self._factors = (0,) * len(images), images

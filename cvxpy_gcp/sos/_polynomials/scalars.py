@@ -11,7 +11,7 @@ from .polynomial import Polynomial
 
 
 class UnknownConstant(Polynomial, Marked):
-    """Its one coefficient is a CVXPY expression, and so is the polynomial."""
+    """A polynomial of degree zero whose coefficient is a CVXPY expression, and so is it."""
 
     def __init__(self, p: Polynomial) -> None:
         Polynomial.__init__(self, p._names, p._exponents, p._coefficients)
