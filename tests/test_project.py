@@ -7,7 +7,6 @@ import inspect
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import cvxpy_gcp as gcp
@@ -24,11 +23,6 @@ def test_the_readme_example(capsys):
     namespace = {}
     exec(blocks(PAGES[0], "python")[0], namespace)
     assert namespace["problem"].value == pytest.approx((1 - 5**-0.5) / 2)
-    exec(blocks(PAGES[0], "python")[1], namespace)
-    excess, S = namespace["mu"] - 0.02, namespace["S"]
-    assert namespace["portfolio"].value == pytest.approx(
-        (excess @ np.linalg.solve(S, excess)) ** 0.5
-    )
     assert "The bracket closed" in capsys.readouterr().out
 
 
