@@ -8,7 +8,7 @@ import numpy as np
 
 from .blocks import Block, Factors, axis_of, cone_maxima, is_of_kind
 from .entries import Entries, unit_vector
-from .geometry import NonnegativeCone, PSDCone, ZeroCone
+from .geometry import NonnegativeCone, ZeroCone
 from .noise import has_cancelled, is_rounding_noise
 from .types import Array
 
@@ -90,10 +90,6 @@ class Pencil:
     def axis(self) -> Array:
         return axis_of(self.cones)
 
-    @cached_property
-    def is_matrix_of_x(self) -> Array:
-        """By row of X."""
-        return is_of_kind(self.constraints, PSDCone)
 
     @cached_property
     def noise_of_x(self) -> Array:

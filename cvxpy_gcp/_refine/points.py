@@ -89,7 +89,10 @@ class Points:
             verdicts.append(self._verdict(version, own, target_level, wanted, effort.is_thorough))
         if points := [verdict for verdict in verdicts if isinstance(verdict, Point)]:
             return self._kept(min(points, key=lambda point: point.level))
-        return max((flaw for flaw in verdicts if isinstance(flaw, Flaw)), key=lambda f: f.value)
+        flaw = max((flaw for flaw in verdicts if isinstance(flaw, Flaw)), key=lambda f: f.value)
+        if flaw is Flaw.OUTSIDE_X and self.best and self.best.level <= target_level < inf:
+            return self.best  # it meets that level too, and bisection has not yet been told
+        return flaw
 
     def at_level(self, z: Array, level: float) -> Point | Flaw:
         """Return the verifier's word on a point in the user's units that should meet `level`."""

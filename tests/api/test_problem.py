@@ -169,7 +169,7 @@ def test_the_optimum_is_the_root_of_the_subproblem(cone, solver, algorithm):
     problem = pencil_in(cone)
     value = problem.solve(solver, algorithm=algorithm)
     assert (problem.status, problem.solver_stats.solver_name) == (cp.OPTIMAL, solver)
-    assert solves(problem) <= {"auto": 5, "paper": 8, "bisection": 36}[algorithm]
+    assert solves(problem) <= {"auto": 5, "paper": 8, "bisection": 30}[algorithm]
     below, above = (problem.subproblem(value + step).solve(cp.CLARABEL) for step in (-2e-6, 2e-6))
     assert below > 0 > above
 

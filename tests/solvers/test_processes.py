@@ -43,7 +43,9 @@ def test_a_sweep_in_a_worker_after_a_solve_in_the_parent(method, build):
     assert point.value == pytest.approx(truth, abs=1e-5)
 
 
-def test_ctrl_c_during_highs_ends_the_search(monkeypatch):
+def test_ctrl_c_during_highs_ends_the_search(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     run = highspy.Highs.run
 
     def interrupted(self):
