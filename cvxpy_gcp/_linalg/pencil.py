@@ -90,7 +90,6 @@ class Pencil:
     def axis(self) -> Array:
         return axis_of(self.cones)
 
-
     @cached_property
     def noise_of_x(self) -> Array:
         """The size of the constant in each linear row of X, if it is rounding noise; else 0."""

@@ -30,6 +30,7 @@ NAME = "path following"
 INSIDE = 0.3  # with p >= INSIDE * lam the iterate is a point, and the level may fall
 NEARLY = 0.1  # with q >= -NEARLY * lam the certificate is worth verifying
 GAP = 0.3  # closed widths: a duality gap at which to look for the certificate
+ASTRAY = 0.1  # with mu below this, from 1, a negative gap shows a dual that leads away: recentre
 FACE_WIDENING = 100.0  # on top of that, if the level has points but no interior
 STEP_BACK = 1e-3  # share of its level and of its rows' terms: how far from a point to start
 LEAST_SIZE = 0.1  # share of a point's largest entry, to expect of any. Less inflates the points
@@ -98,6 +99,8 @@ class Refinement(PencilOracle):
             best, anchor = self._points.best, self._anchor
             if best and self._goal.is_met(floor, best.level):
                 return
+            if iterate and iterate.gap < 0 and best and iterate.mu < ASTRAY:
+                iterate = yield from self._settled(partial(self._beside, best))
             if iterate and not 0 < iterate.gap < GAP * self._goal.width(iterate.level):
                 iterate = yield from self._settled(partial(iterate.descend, floor))
                 continue

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import threadpoolctl
 
+from benchmarks.families import spectral_radius
 from cvxpy_gcp._linalg.blocks import axis_of, depths, lay_out
 from cvxpy_gcp._linalg.geometry import Lorentz, NonnegativeCone, PSDCone
 from cvxpy_gcp._refine.path.factorization import Cholesky, Householder
@@ -141,3 +142,12 @@ def test_a_short_radius_gets_a_warning(monkeypatch):
     monkeypatch.setattr(conclusion, "_radius", lambda ending, z: Radius(1.0, 1.0))
     with pytest.warns(UserWarning, match="covers only the points within"):
         assert lyapunov().solve() == pytest.approx(-2, abs=1e-6)
+
+
+def test_a_dual_that_leads_away_is_recentred():
+    """A Gram matrix of b is indefinite, so the first duals can make the duality gap negative."""
+    problem = spectral_radius(np.random.default_rng(0), 10)
+    modes = np.random.default_rng(0).normal(size=(30, 3, 3))
+    bound = problem.solve() ** 0.25
+    assert problem.status == cp.OPTIMAL and len(report(problem).steps) <= 10
+    assert np.abs(np.linalg.eigvals(modes)).max() <= bound <= np.linalg.norm(modes, 2, (1, 2)).max()
