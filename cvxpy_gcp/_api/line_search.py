@@ -22,7 +22,7 @@ from .method import leaves
 from .sensitivity import sensitivity
 from .sweep import SweepPoint, Values, check_grammar, solve_rows
 
-MAX_POINTS = 80
+MAX_POINTS = 80  # the finest grid, and bisection from there to the resolution, take fewer
 
 
 @dataclass(frozen=True, repr=False)

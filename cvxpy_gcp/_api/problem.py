@@ -14,7 +14,7 @@ from .._options import Options
 from .._routes.pencils import PencilRoute
 from .state import ConeForm, state_of
 
-THETA_TRIES = 5
+THETA_TRIES = 5  # solves, each with other settings, before theta is given up
 
 
 class Level(cp.Variable):

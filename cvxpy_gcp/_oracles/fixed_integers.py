@@ -13,7 +13,7 @@ from .._subproblem.programs import LevelRows, level_program
 from .._verify import Flaw, Point
 
 MOST_STEPS = 8  # they converge superlinearly
-ACCURACY = 1e-9
+ACCURACY = 1e-9  # of each continuous solve, whose point must pass the verifier
 
 
 def with_best_continuous_part(

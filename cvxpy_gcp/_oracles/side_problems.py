@@ -34,7 +34,7 @@ from .tangents import with_margin
 
 SIGNS = 4  # of a flat theta, before a side solve is worth its cost
 FLAT = 1e3  # a tangent whose root is this many times the level's size away
-RETRIES = 2
+RETRIES = 2  # of a side solve that gave no answer
 CLEAR = 1e-4  # far above the tolerances of a solver whose word is taken
 
 

@@ -15,7 +15,7 @@ from .._linalg.geometry import (
 )
 from .._linalg.types import Array
 
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # a few machine epsilons, which keep a computed boundary inside the cone
 _NO_RANK = 1e-13  # an eigenvalue this far below the largest is the eigensolver's error
 
 

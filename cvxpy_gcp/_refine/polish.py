@@ -17,7 +17,7 @@ from .equations import EXACT, NOISE, Equations, Misfit, RankGuess
 PATIENCE = 6  # steps in a row that do not halve the residual
 RAPID = 1e-3  # while each step leaves less than this, the normal equations are accurate enough
 RANKS = (RankGuess(1e-13, 0.0), RankGuess(1e-11, 1e-6), RankGuess(1e-9, 1e-3))
-QUICK_STEPS, THOROUGH_STEPS = 6, 40
+QUICK_STEPS, THOROUGH_STEPS = 6, 40  # before and after a solve has proved nothing
 ON_COURSE = 0.1  # a quick polish ends at a step that leaves more than this share of the residual
 ENOUGH = 5e-14  # share of an equation's terms that the verifier accepts, once progress has stopped
 COARSE = 1e-3  # at first, equations count by their terms only down to this share of the largest

@@ -62,7 +62,9 @@ def outcome(report: Any) -> tuple[str, str]:
     residual = "" if isnan(report.residual) else f" Residual: {report.residual:.1g}."
     count, solving = len(report.steps), sum(step.seconds for step in report.steps)
     solves = "1 solve" if count == 1 else f"{count} solves"
-    reason = report.reason.value[0].upper() + report.reason.value[1:]
+    reason = report.reason.value
+    if "_" not in reason.split()[0]:  # an option's name keeps its case
+        reason = reason[0].upper() + reason[1:]
     return (
         f"{report.lower:.9g} <= {report.objective} <= {report.upper:.9g}",
         f"{reason}, after {solves} in {report._seconds:.3g} s, of which the solvers took "

@@ -36,9 +36,7 @@ HUGE = 1e12  # a level this far out shows that the problem is to blame, and not 
 SECOND_CHANCE = 15  # solves in the user's units: where those help, they do so at once
 PATIENCE = 4  # troubles, after the simplex method or path following: more seldom help
 SOLVES_AHEAD = 3  # that a Newton search needs after its first, as a rule
-AFFORDABLE = (
-    30.0  # solves that a search with all its fallbacks takes: a dearer refinement is not tried
-)
+AFFORDABLE = 30.0  # solves that a search with its fallbacks takes: a dearer refinement is not tried
 _STUCK = (Reason.STALLED, Reason.SOLVER_FAILED)
 _GAVE_UP = (*_STUCK, Reason.ALL_FEASIBLE, Reason.ALL_INFEASIBLE)
 

@@ -13,8 +13,8 @@ from .rule import Progress, Rule
 HORIZON = 1e15  # in units of the data's own scale: beyond it, floats no longer see the data
 FAR = 1e3  # a divergence as slow as that of sqrt(x) exhausts the solver soon after this
 CLOSER_LOOKS = 6  # solves spent on the digits of a tiny optimum that is known not to be zero
-MAX_MISSES_IN_A_ROW = 8
-MAX_MISSES = 20
+MAX_MISSES_IN_A_ROW = 8  # solves that teach nothing, after which the search gives up
+MAX_MISSES = 20  # likewise, in all
 MAX_NEAR_ZERO = 40  # solves that chase the noise around an optimum of zero, without a bound
 
 Observer = Callable[[Evidence, str, Bracket], bool]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import inf, isfinite
 
-ABSOLUTE = 1e-6
+ABSOLUTE = 1e-6  # the default width of a closed bracket, as in CVXPY
 RELATIVE = 1e-7
 FIVE_DIGITS = 5e-6
 HIDDEN = 1e-4  # of the tolerance at zero: how closely a bracket around it is searched for digits
-SUBNORMAL = 1e-307
+SUBNORMAL = 1e-307  # below this, floats lose digits
 ZERO = 1e-8  # of the data's own scale: an optimum this small has no digits to get right
 
 

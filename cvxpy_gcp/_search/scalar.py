@@ -10,7 +10,7 @@ from .goal import Goal
 
 FIRST_GRID, FINEST_GRID = 8, 32  # intervals: at first, and while no value is finite
 RESOLUTION = 1e-7  # share of the whole interval
-GOLDEN = 0.382
+GOLDEN = 0.382  # the shorter part of a golden section
 NEARER = 0.05  # share of the interval, at which a far tangent is checked by a nearer one
 MARGIN = 1e-3  # share of the interval that an interpolated step keeps from its ends
 SMOOTH = 0.1  # a parabola's end tangents cross in the middle. So near it, one is assumed

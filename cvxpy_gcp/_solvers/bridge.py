@@ -42,10 +42,9 @@ class Bridge:
 
     def solve(self, program: Program, request: Request) -> Reply:
         """Restate the program in CVXPY, solve it, and return the reply."""
-        # A tree over cones stalls at fine tolerances. It begins roughly, and the digits come after.
-        is_rough = (request.variant % 2 == 0) == (
-            len(program.integers) > 0 and not program.is_linear
-        )
+        # Branch and bound over cones stalls at fine tolerances, so its first variant is rough.
+        starts_rough = len(program.integers) > 0 and not program.is_linear
+        is_rough = (request.variant % 2 == 0) == starts_rough
         accuracy = ROUGH if is_rough else request.accuracy
         matrix, integers = sp.csr_array(program.csc()), program.integers
         matrix.eliminate_zeros()

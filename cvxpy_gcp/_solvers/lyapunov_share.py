@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from .._linalg.types import Array, Sparse
 
-MOST_TERMS = 2
+MOST_TERMS = 2  # rows and columns that one matrix may fill, as in A'P + PA
 CHUNK, LEAST_BATCH = 50_000, 16  # entries and matrices that are formed at once, in the cache
 MOST_OTHERS = 0.05  # the share of the matrices that may have more terms, and are taken in full
 

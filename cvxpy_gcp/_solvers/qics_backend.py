@@ -21,7 +21,7 @@ from .program import Outcome, Program, Reply, Request, UnavailableError
 
 QICS = "QICS"
 FINEST = 1e-10  # normal equations give no more, and asking for it doubles the iterations
-MAX_ITERATIONS = 60
+MAX_ITERATIONS = 60  # a solve that converges takes about half as many
 _OUTCOMES = {
     "optimal": Outcome.SOLVED,
     "near_optimal": Outcome.SOLVED,
@@ -76,12 +76,7 @@ class Qics:
         is_equation = is_of_kind(program.blocks, ZeroCone)
         equations = matrix[is_equation], -program.offset[is_equation]
         reply, multipliers = self._run(
-            program.cost,
-            matrix,
-            program.offset,
-            program.blocks,
-            equations,
-            settings,
+            program.cost, matrix, program.offset, program.blocks, equations, settings
         )
         assert reply.dual is not None
         reply.dual[is_equation] = -multipliers

@@ -20,7 +20,7 @@ FILLED = 0.2  # the share of nonzeros from which R is no denser than the rows
 
 
 class Shortened(NamedTuple):
-    """The original's rows from `start` are `basis` times the program's."""
+    """A shorter program. The original's rows from `start` are `basis` times its own."""
 
     program: Program
     start: int

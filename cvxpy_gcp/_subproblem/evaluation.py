@@ -1,4 +1,4 @@
-"""One solve at one level, read as theta and its slope. Nothing here is believed."""
+"""One solve at one level, read as theta and its slope. None of it is verified yet."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,11 +13,11 @@ from .._solvers.program import Program, Reply
 from .._verify import DualCertificate
 from .programs import INTEGER_ZOOM, Formulation, LevelRows
 
-TRUSTED_ERROR = 2e-9  # of a solver that gives no duals: twice the tolerance that it is set
+TRUSTED_ERROR = 2e-9  # assumed of a solver that gives no duals: twice the tolerance that we set
 DIRECTION = 1e-6  # with tau this far below the other entries, an iterate is a direction
 SINGULAR = 1e-5  # b with an eigenvalue this far below its size is about to lose rank
-CLEAR = 10.0  # times its error: a slope or a theta that is no noise
-ROUNDING = 1e-15
+CLEAR = 10.0  # a slope or a theta counts only if it is this many times its error
+ROUNDING = 1e-15  # a few machine epsilons
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,12 +48,7 @@ class Frame:
         return cls(np.ones(len(xi)), xi, xi, np.ones(pencil.width))
 
     def centred(
-        self,
-        pencil: Pencil,
-        z: Array,
-        dual: Array | None,
-        caution: float,
-        units: Array,
+        self, pencil: Pencil, z: Array, dual: Array | None, caution: float, units: Array
     ) -> "Frame":
         """Return the frame at a point, given its dual in the present frame's units.
 

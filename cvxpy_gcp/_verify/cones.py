@@ -1,4 +1,8 @@
-"""Membership of cones, for rows that are known only up to a share of their terms."""
+"""Membership of cones, for rows that are known only up to a share of their terms.
+
+A row's *play* is that share times its terms. With a positive play, some vector that close to the
+rows must lie in the cone. With a negative one, every such vector must.
+"""
 
 import numpy as np
 
@@ -42,9 +46,8 @@ def interior(blocks: list[Block], rows: Sums) -> Array:
 
 def inside_dual(blocks: list[Block], dual: Array) -> bool:
     """Whether the dual is in the dual cones up to rounding, which the caller must account for."""
-    return all(_is_in_dual(b.geometry, b.of(dual)) for b in blocks) and bool(
-        np.isfinite(dual).all()
-    )
+    is_inside = all(_is_in_dual(block.geometry, block.of(dual)) for block in blocks)
+    return is_inside and bool(np.isfinite(dual).all())
 
 
 def _is_in_dual(geometry: Geometry, own: Array) -> bool:
@@ -78,7 +81,10 @@ def _holds(geometry: Geometry, v: Array, terms: Array, play: Array) -> Array:
 
 
 def _is_semidefinite(S: Array, terms: Array, play: Array) -> Array:
-    """Return a mask of the matrices that are semidefinite, after scaling, with `play` to spare."""
+    """Return a mask of the matrices that are semidefinite with the given `play`.
+
+    Scaled by its diagonal, S keeps its small eigenvalues. Gershgorin's discs hold the play.
+    """
     is_helped = play.min((1, 2))[:, None] >= 0
     diagonal = np.where(is_helped, terms.diagonal(0, 1, 2), S.diagonal(0, 1, 2))
     is_used = diagonal > 0

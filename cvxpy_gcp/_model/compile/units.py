@@ -17,7 +17,7 @@ from ..._linalg.pencil import Pencil
 from ..._linalg.types import Array
 
 _NEGLIGIBLE = 7.0  # an entry this many e-folds below its row's largest says little about units
-_PASSES = 5
+_PASSES = 5  # of the fit, each with new weights for the entries
 _DENSE = 40_000  # entries up to which the fit is solved directly
 _RIDGE = 1e-9  # leaves a unit that the data do not decide as the user has it
 _ROUGH = 0.005  # the residual at which the iteration ends: units need no digits

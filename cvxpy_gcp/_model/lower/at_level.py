@@ -1,4 +1,4 @@
-"""A statement whose constraints are convex at each fixed level, whatever else they do with it."""
+"""Lowers constraints that are convex at each fixed level, in whatever way they hold it."""
 
 from dataclasses import replace
 from functools import partial
@@ -32,7 +32,7 @@ Signs = tuple[int, ...]  # of the functions of the level; zero where none is nee
 class Slices:
     """The constraints, with a parameter for each function of the level.
 
-    Raises a DQCPError if they are not convex so. `model` holds the objective, and the constraints
+    Raises a DQCPError if those are not convex. `model` holds the objective, and the constraints
     that only bound the level.
     """
 

@@ -18,7 +18,7 @@ Function = Callable[[Any], Any]
 
 _FARTHEST = 1e150  # an atom that squares its argument can be evaluated up to here
 POSITIVE_FROM = 1e-6  # closes the open set on which sign is one
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # a level this close below a whole number counts as that number
 
 
 @dataclass(frozen=True)

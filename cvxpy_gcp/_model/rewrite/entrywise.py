@@ -5,13 +5,7 @@ import numpy as np
 
 from ..._cvxpy import atoms
 from ..._cvxpy.printing import brief
-from ..._cvxpy.trees import (
-    Marked,
-    domains,
-    own_domain,
-    trend,
-    varying,
-)
+from ..._cvxpy.trees import Marked, domains, own_domain, trend, varying
 from ..._linalg.types import Array
 from ..declare.membership import dense
 from .context import Context

@@ -11,14 +11,7 @@ import numpy as np
 
 from ..._linalg.types import Array
 from .._polynomials.construct import from_exponents
-from .._polynomials.rational import (
-    Monomial,
-    Terms,
-    combination,
-    is_semidefinite,
-    solution,
-    times,
-)
+from .._polynomials.rational import Monomial, Terms, combination, is_semidefinite, solution, times
 from .export import Writer
 from .parts import Part, diagonal_blocks
 

@@ -12,7 +12,7 @@ from .moments import candidates
 REGULARIZED = 1e-10  # of a Gram matrix's largest eigenvalue: about what a solver leaves of a zero
 VANISHES = 1e-3  # of its terms: a clique's own sum of squares, at a point read from its moments
 AGREE = 1e-2  # of their size: two cliques' figures for one coordinate
-MOST_POINTS = 1000
+MOST_POINTS = 1000  # joining the cliques' points can multiply their number
 
 
 class SolvedBlock(NamedTuple):
