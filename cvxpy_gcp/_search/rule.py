@@ -7,7 +7,7 @@ from math import copysign, inf, isfinite, sqrt
 from .bracket import Bracket
 from .evidence import Evidence
 
-LEAP = 100.0
+LEAP = 100.0  # growth of the stride into an open end, after each solve that taught nothing
 LOST = 1e4  # closed widths: with no sign of a root this near, small moves are wasted
 
 

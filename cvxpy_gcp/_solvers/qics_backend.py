@@ -21,7 +21,7 @@ from .program import Outcome, Program, Reply, Request, UnavailableError
 
 QICS = "QICS"
 FINEST = 1e-10  # normal equations give no more, and asking for it doubles the iterations
-MAX_ITERATIONS = 60  # a solve that converges takes about half as many
+MAX_ITERATIONS = 60  # a solve that needs more has stalled
 _OUTCOMES = {
     "optimal": Outcome.SOLVED,
     "near_optimal": Outcome.SOLVED,
