@@ -244,6 +244,9 @@ class ConicOracle(PencilOracle):
             proof = self._tangents.proof(evaluation, evidence.solver, best, is_wanted, self._effort)
             evidence = self._with(evidence, proof)
 
+        is_hopeless = evidence.is_below and evidence.slope == 0 and evidence.upper == upper == inf
+        if is_hopeless and self._poser.b_margin is not None and self._gives_up_b():
+            return evidence._replace(is_last=True)
         self.has_seen_b_outside |= flaw is Flaw.OUTSIDE_DOMAIN and evaluation.is_outside
         if flaw is Flaw.OUTSIDE_DOMAIN or (flaw is Flaw.SINGULAR and evaluation.is_outside):
             if self._impose_b():
@@ -305,8 +308,7 @@ class ConicOracle(PencilOracle):
         if reply.outcome is Outcome.INFEASIBLE and upper == inf:
             if found := self._side_problems.refuted(evidence, setting, formulation, reply):
                 return found
-            if self.has_seen_b_outside and self._config.may_drop_b:
-                self.is_cut_short = True
+            if self._gives_up_b():
                 return evidence._replace(is_last=True)
             if self.is_normalized and not self._pencil.is_strict:  # <eta, b> = 1 leaves out b = 0
                 self._renormalize(is_definite=False)
@@ -321,6 +323,11 @@ class ConicOracle(PencilOracle):
         if not self._faces.impose(False):
             self._vary()
         return evidence._replace(failed=True)
+
+    def _gives_up_b(self) -> bool:
+        """End this search, in which b in K seems to leave no level, if another can do without."""
+        self.is_cut_short = self.has_seen_b_outside and self._config.may_drop_b
+        return self.is_cut_short
 
     def _renormalize(self, is_definite: bool) -> None:
         self._poser.renormalize(is_definite)

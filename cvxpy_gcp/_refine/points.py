@@ -75,7 +75,8 @@ class Points:
             wanted = self._instance.floor  # where the objective may be infinitely steep
         if self.best:
             versions = chain(versions, self.versions.mixed(z, units, self.best.z))
-        if effort.is_thorough and target_level < inf:
+        may_lack_interior = not self.best or target_level <= self.no_interior.level
+        if effort.is_thorough and target_level < inf and may_lack_interior:
             versions = chain(versions, self._projections(z, units, wanted, effort))
 
         verdicts = [self._verdict(first, own, target_level, wanted, effort.is_thorough)]

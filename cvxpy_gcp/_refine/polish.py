@@ -41,7 +41,7 @@ class Effort(NamedTuple):
 
     @classmethod
     def thorough(cls, deadline: float) -> "Effort":
-        return cls(RANKS, THOROUGH_STEPS, deadline)
+        return cls(RANKS[::-1], THOROUGH_STEPS, deadline)  # a quick one has failed with the first
 
     @property
     def is_thorough(self) -> bool:
@@ -82,7 +82,7 @@ class _Trial(NamedTuple):
 
     vector: Array
     moves: Entries
-    resivector: Array
+    residual: Array
 
 
 class _Descent:
@@ -91,9 +91,9 @@ class _Descent:
     def __init__(self, weights: Array) -> None:
         self._weights, self.is_slow = weights, False
         self.best: _Trial | None = None
-        self.size = self._mark = inf  # of the best resivector, now and when it last halved
+        self.size = self._mark = inf  # of the best residual, now and when it last halved
         self.idle = 0  # steps since then
-        self.decline = 0.0  # the share of the resivector that the last step left
+        self.decline = 0.0  # the share of the residual that the last step left
         self._damping, self._is_doubled = 0.0, False
 
     @property
@@ -101,12 +101,12 @@ class _Descent:
         return self.idle >= PATIENCE or not EXACT**2 < self.size < inf
 
     def note(self, vector: Array, moves: Entries, misfit: Misfit) -> None:
-        resivector = misfit.weighted(self._weights)
-        size = float(np.linalg.norm(resivector))
+        residual = misfit.weighted(self._weights)
+        size = float(np.linalg.norm(residual))
         self.decline = decline = size / self.size
         self.is_slow |= decline > RAPID
         if decline < 1:
-            self.best, self.size = _Trial(vector, moves, resivector), size
+            self.best, self.size = _Trial(vector, moves, residual), size
             self._damping /= RELEASE
         else:
             self._damping = max(self._damping * RELEASE**2, 0.0 if self._is_doubled else DAMPING)
@@ -115,8 +115,6 @@ class _Descent:
 
     def next(self, equations: Equations, is_hard: bool) -> Array:
         assert self.best is not None
-        vector, moves, resivector = self.best
-        step = equations.stepper(moves, self._weights, self._damping * self.size, is_hard)(
-            resivector
-        )
+        vector, moves, residual = self.best
+        step = equations.stepper(moves, self._weights, self._damping * self.size, is_hard)(residual)
         return vector + (2 * step if self._is_doubled else step)

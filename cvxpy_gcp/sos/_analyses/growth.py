@@ -32,8 +32,10 @@ SLOW = 0.05  # a step that promises less than this share is near the end, and is
 ROUND = {"t0": -1.0, "eps": 1e-4, "max_iters": 12}  # a level that takes longer has a poor V
 RAYS = 10  # for each coefficient of V
 SHELLS = (0.5, 1.0, 1.25)  # of the region's radius: where the change of V is measured
-# Any point will do, so it needs no bound.
-PROPOSAL: dict[str, Any] = {"eps": 1e-3, "max_iters": 6, "target": -inf, "warm_start": False}
+# A step only proposes a V, whose level is then verified. So one solve's iterate will do.
+PROPOSAL: dict[str, Any] = dict(
+    eps=1e-3, max_iters=1, target=-inf, warm_start=False, accept_unverified=True
+)
 
 
 class Proved(NamedTuple):
