@@ -33,9 +33,13 @@ ROUND = {"t0": -1.0, "eps": 1e-4, "max_iters": 12}  # a level that takes longer 
 RAYS = 10  # for each coefficient of V
 SHELLS = (0.5, 1.0, 1.25)  # of the region's radius: where the change of V is measured
 # A step only proposes a V, whose level is then verified. So one solve's iterate will do.
-PROPOSAL: dict[str, Any] = dict(
-    eps=1e-3, max_iters=1, target=-inf, warm_start=False, accept_unverified=True
-)
+PROPOSAL: dict[str, Any] = {
+    "eps": 1e-3,
+    "max_iters": 1,
+    "target": -inf,
+    "warm_start": False,
+    "accept_unverified": True,
+}
 
 
 class Proved(NamedTuple):

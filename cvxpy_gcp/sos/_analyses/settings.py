@@ -37,7 +37,7 @@ class Settings:
         self.warnings: list[warnings.WarningMessage] = []  # of the last solve
 
     def solve(self, problem: cp.Problem, is_level: bool = False, **own: Any) -> Report | None:
-        """Solve, and return the report if there is a verified point. Only levels get hints."""
+        """Solve, and return the report if there is a point. Only searches for a level get hints."""
         options = {k: v for k, v in self._options.items() if is_level or k not in _OF_THE_LEVEL}
         options.pop("accept_unverified", None)  # an analysis claims only what is verified
         options["time_limit"] = max(self._deadline - time.monotonic(), LAST_MOMENT)
