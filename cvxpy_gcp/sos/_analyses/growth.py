@@ -32,14 +32,10 @@ SLOW = 0.05  # a step that promises less than this share is near the end, and is
 ROUND = {"t0": -1.0, "eps": 1e-4, "max_iters": 12}  # a level that takes longer has a poor V
 RAYS = 10  # for each coefficient of V
 SHELLS = (0.5, 1.0, 1.25)  # of the region's radius: where the change of V is measured
-# A step only proposes a V, whose level is then verified. So one solve's iterate will do.
-PROPOSAL: dict[str, Any] = {
-    "eps": 1e-3,
-    "max_iters": 1,
-    "target": -inf,
-    "warm_start": False,
-    "accept_unverified": True,
-}
+# A step only proposes a V, whose level is then verified. So it needs no bound, and one solve's
+# unverified iterate will do, until the gains are so small that the solver's error matters.
+PROPOSAL: dict[str, Any] = {"eps": 1e-3, "max_iters": 6, "target": -inf, "warm_start": False}
+ROUGH_PROPOSAL = PROPOSAL | {"max_iters": 1, "accept_unverified": True}
 
 
 class Proved(NamedTuple):
@@ -71,7 +67,7 @@ class Growth:
         basis = symmetric_monomials(self._system, max(degree, decrease.V.degree), *self._kept)
         self._basis = _as_flat_as(least, basis)
         count, self._stride = len(self._basis), STRIDE[0]
-        self._step, self._trust = cp.Variable(count), TRUST[1]
+        self._step, self._trust, self._promised = cp.Variable(count), TRUST[1], inf
         self._metric, self._gradient = cp.Parameter((count, count)), cp.Parameter(count)
         self._proposal, self._size = (
             CompilationCache(self._proposal_problem),
@@ -83,6 +79,7 @@ class Growth:
     def advance(self) -> Region | None:
         """Run one more round, and return its region if one was certified."""
         V, promised = self._proposed()
+        self._promised = promised
         found = None if V is None or self._settings.is_stopped else self._certified(V)
         gain = found.measure / max(self.best.measure, ulp(0)) - 1 if found else -inf
         self._trust *= GROW if gain > promised / 2 else 1 if gain > promised / 10 else SHRINK
@@ -102,7 +99,8 @@ class Growth:
         if self._shape is not None and of_shape is not None and rise:
             fixed += [(self._shape - self._shape.coefficient(1)) / rise - 1, of_shape * rise]
         self._measure_steps(V)
-        report = self._settings.solve(self._proposal(V, *fixed), **PROPOSAL)
+        options = ROUGH_PROPOSAL if self._promised > PROPOSAL["eps"] else PROPOSAL
+        report = self._settings.solve(self._proposal(V, *fixed), **options)
         if report is None:
             return None, 0.0
         step = polynomial(self._basis, self._stride * self._step.value)
