@@ -211,8 +211,8 @@ def record(
 
 @contextmanager
 def dense_values(variables: list[cp.Variable]) -> Iterator[None]:
-    """Give sparse variables dense values for a while: many of CVXPY's atoms take no others."""
-    sparse = [variable for variable in variables if sp.issparse(variable._value)]
+    """Give diagonal variables dense values for a while: many of CVXPY's atoms take no others."""
+    sparse = [v for v in variables if v.attributes["diag"] and sp.issparse(v._value)]
     with values_kept(sparse):
         for variable in sparse:
             variable._value = variable._value.toarray()

@@ -91,7 +91,7 @@ def test_a_stopped_quadratic_solver_leaves_no_point_outside_the_attributes():
 
 
 def test_a_small_complex_parameter_keeps_its_real_part():
-    z, gain = cp.Variable(complex=True), cp.Parameter(complex=True, value=3e-6 + 4e-5j)
+    z, gain = cp.Variable(complex=True), cp.Parameter(complex=True, value=np.array(3e-6 + 4e-5j))
     unit = cp.Parameter(pos=True, value=1e-5)
     problem = cp.Problem(cp.Maximize(cp.real(gain * z) / unit), [cp.abs(z) <= 1])
     assert_optimal(problem, np.hypot(0.3, 4))

@@ -42,7 +42,7 @@ def residual(
 
 def attribute_violation(variable: cp.Variable) -> float:
     """Return by how much a value misses its variable's sign, bounds or integrality, as a share."""
-    has, value = variable.attributes, np.real(stored_value(variable))
+    has, value = variable.attributes, np.real(dense(stored_value(variable)))
     low, high = (dense(getattr(end, "value", end)) for end in variable.bounds or (-inf, inf))
     low = np.maximum(low, 0) if has["nonneg"] or has["pos"] or has["boolean"] is True else low
     high = np.minimum(high, 0) if has["nonpos"] or has["neg"] else high
