@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._cvxpy.internals import parameter_value, values_kept
-from .._cvxpy.trees import substituted
+from .._cvxpy.trees import declared_attributes, substituted
 from .._model.declare.membership import ConeConstraint, dense
 from .._model.declare.residual import attribute_violation
 from .._verify import TOLERANCE
@@ -87,7 +87,7 @@ def _image(variable: cp.Variable, value: Any) -> cp.Expression:
             except ValueError:
                 is_valid = False
         if not is_valid:
-            has = [k for k, v in variable.attributes.items() if not (v is None or v is False)]
+            has = declared_attributes(variable)
             raise ValueError(
                 f"The value of {variable} must be finite, and meet its attributes "
                 f"({', '.join(has) or 'real'}). Change the value, or drop them."

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._cvxpy.internals import restore, snapshot
+from .._cvxpy.trees import is_discrete
 from .._model.declare.checks import check_belongs
 from .._model.declare.statement import sign_of
 from .._options import Options
@@ -133,15 +134,15 @@ def _with_parameter(
         isinstance(scalar, cp.Variable | cp.Parameter) and scalar.size == 1 and scalar.is_real()
     ):
         raise ValueError(f"{scalar} is no real scalar. Pass a cp.Variable() or a cp.Parameter().")
-    if scalar.attributes["integer"] or scalar.attributes["boolean"]:
+    if is_discrete(scalar):
         raise ValueError(f"{scalar} is an integer. Try each value, with gcp.fix and gcp.sweep.")
     if not (isfinite(low) and isfinite(high) and low < high):
         raise ValueError(f"low={low} and high={high} must be finite, and low must be the smaller.")
     if isinstance(scalar, cp.Parameter):
         check_belongs(scalar, problem)
         return type(problem)(problem.objective, problem.constraints), scalar
-    for end in (low, high):
-        fix(cp.Problem(cp.Minimize(scalar)), {scalar: np.full(scalar.shape, end)})  # or it refuses
+    for end in (low, high):  # `fix` refuses an end that breaks the variable's attributes
+        fix(cp.Problem(cp.Minimize(scalar)), {scalar: np.full(scalar.shape, end)})
     parameter = cp.Parameter(scalar.shape, scalar.name(), nonneg=low >= 0, nonpos=high <= 0)
     return fix(problem, {scalar: parameter}), parameter
 

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._cvxpy.internals import adopt, parameter_value, values_kept
-from .._cvxpy.trees import fingerprint
+from .._cvxpy.trees import fingerprint, is_discrete
 from .._model.declare.checks import check_constants
 from .._options import Options
 from .._report.journal import Journal
@@ -82,18 +82,16 @@ class State:
 
 def _about_line_search(problem: cp.Problem, options: Options) -> str:
     """Return the advice to search over a scalar, if fixing one makes the problem acceptable."""
-    variables = problem.variables()
+    variables, in_objective = problem.variables(), problem.objective.variables()
+    if len(variables) < 2:
+        return ""
+    level = in_objective[0] if len(in_objective) == 1 else None
     scalars = [
         v
         for v in variables
-        if v.size == 1 and v.is_real() and not (v.attributes["integer"] or v.attributes["boolean"])
+        if v is not level and v.size == 1 and v.is_real() and not is_discrete(v)
     ]
-    levels = problem.objective.variables() if len(problem.objective.variables()) == 1 else []
-    for scalar in (
-        [v for v in scalars if not any(v is own for own in levels)][:MOST_SCALARS]
-        if len(variables) > 1
-        else []
-    ):
+    for scalar in scalars[:MOST_SCALARS]:
         sign = -1 if scalar.is_nonpos() else 1
         parameter = cp.Parameter(scalar.shape, nonneg=sign > 0, nonpos=sign < 0)
         with suppress(cp.error.DQCPError, cp.SolverError, ValueError), values_kept(variables):

@@ -16,7 +16,7 @@ from cvxpy.reductions.solution import Solution
 from .._linalg.types import Array
 from . import atoms
 from .internals import without_values
-from .trees import nodes, with_arguments
+from .trees import declared_attributes, nodes, with_arguments
 
 try:
     from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
@@ -142,7 +142,7 @@ class _Graph:
     def _operator(self, node: cp.Expression) -> Any:
         """Return the node's linear operator, or raise if it needs CVXPY's whole chain."""
         if isinstance(node, cp.Variable):
-            given = {name for name, v in node.attributes.items() if not (v is None or v is False)}
+            given = set(declared_attributes(node))
             _require(given <= _ATTRIBUTES)
             self.variables.append(node)
             return node.canonicalize()[0]

@@ -208,3 +208,13 @@ def domains(*roots: cp.Expression | cp.Constraint) -> list[cp.Constraint]:
     """Return what all the atoms in the expressions or constraints demand of their arguments."""
     curved = (node for node in nodes(*roots) if is_atom(node) and node.variables())
     return [constraint for atom in curved for constraint in own_domain(atom)]
+
+
+def declared_attributes(variable: cp.Variable) -> list[str]:
+    """Return the names of the attributes that the variable was declared with, such as nonneg."""
+    return [name for name, v in variable.attributes.items() if not (v is None or v is False)]
+
+
+def is_discrete(leaf: cp.Variable | cp.Parameter) -> bool:
+    """Whether any entry of the variable or parameter is declared integer or boolean."""
+    return bool(leaf.attributes["integer"] or leaf.attributes["boolean"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._cvxpy.internals import restore, snapshot
 from .._cvxpy.printing import brief
-from .._cvxpy.trees import holds
+from .._cvxpy.trees import holds, is_discrete
 from .._model.declare.membership import dense
 from .._model.declare.residual import objective_value
 from .._model.lower.model import Model
@@ -52,7 +52,7 @@ def refusal(denominators: list[cp.Expression]) -> Exception:
 def step_inside(model: Model, solution: list, result: Result) -> None:
     """Move from the solution toward the point that the variables hold, if that costs nothing."""
     statement, inside = model.statement, snapshot(model.statement.variables)
-    is_convex = not any(v.attributes["integer"] or v.attributes["boolean"] for v, _ in solution)
+    is_convex = not any(is_discrete(v) for v, _ in solution)
     for share in SHARES if is_convex else ():
         restore([(v, old + share * (new - old)) for (v, old), (_, new) in zip(solution, inside)])
         value = objective_value(statement.written_objective, model.sign)

@@ -11,6 +11,7 @@ from ..._cvxpy.trees import (
     Positive,
     fingerprint,
     holds,
+    is_discrete,
     known_sign,
     only_holds,
     signed,
@@ -78,7 +79,7 @@ def _read_objective(model: Model) -> cp.Variable:
         raise StructureError(
             f"The level {level}, of shape {level.shape}, is no real scalar. {remedy}"
         )
-    if level.attributes["integer"] or level.attributes["boolean"]:
+    if is_discrete(level):
         raise StructureError(
             f"The level {level} is an integer. Make it real, and round the optimum."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
 from ..._cvxpy import atoms
-from ..._cvxpy.trees import domains, holds, is_atom, trend, unmarked
+from ..._cvxpy.trees import declared_attributes, domains, holds, is_atom, trend, unmarked
 from ..._linalg.types import Array
 from ..declare.membership import is_opaque
 from ..declare.split import NonlinearError, split
@@ -158,7 +158,7 @@ def _never_rises(node: cp.Expression, variable: cp.Variable, side: int) -> bool:
 
 
 def _is_plain(variable: cp.Variable) -> bool:
-    given = {name for name, v in variable.attributes.items() if not (v is None or v is False)}
+    given = set(declared_attributes(variable))
     return given <= _PLAIN_ATTRIBUTES
 
 
